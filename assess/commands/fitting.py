@@ -1,0 +1,25 @@
+"""The fit that `fit`, and every command that builds on a fit, starts with."""
+
+from assess.inference.fit import Fit, fit_problem
+from assess.inference.problem import Problem
+from assess.inputs.study import Study
+from assess.outputs.fit_results import fit_results
+from assess.outputs.results import Results
+from assess.outputs.starts import Start, starting_point
+from assess.progress import activity
+
+
+def fit_study(study: Study, start: Start | None = None) -> tuple[Fit, Results]:
+    with activity("Compiling") as show:
+        problem = Problem(study)
+        x, notes = (None, []) if start is None else starting_point(start, problem.layout)
+        problem.compile()
+
+        def progress(phase: str, objective: float, gradient: float) -> None:
+            show(f"Fitting, {phase}: objective {objective:.8g}, gradient {gradient:.1e}")
+
+        fit = fit_problem(problem, x, progress=progress)
+        show("Standard errors")
+        results = fit_results(fit)
+    results.sections["fit"].notes += notes
+    return fit, results

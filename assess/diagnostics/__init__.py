@@ -1,0 +1,1 @@
+"""Checks of a fit, each a function of that fit."""

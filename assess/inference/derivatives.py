@@ -1,0 +1,113 @@
+"""Compiled derivatives of a function of (x, inputs), called with and returning NumPy arrays."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from assess.inference.compilation import Program
+
+Function = Callable[[Any, Any], Any]
+
+# Directions go 8 at a time through one linearisation: wider batches fall out of the processor's cache.
+_BATCH = 8
+_BLOCK = 64
+
+
+def unit_directions(size: int, elements: np.ndarray) -> np.ndarray:
+    directions = np.zeros((len(elements), size))
+    directions[np.arange(len(elements)), elements] = 1.0
+    return directions
+
+
+def _block_shape(size: int) -> tuple[int, int, int]:
+    batch = min(size, _BATCH)
+    return -(-min(size, _BLOCK) // batch), batch, size
+
+
+def _blocks(directions: np.ndarray) -> Iterator[tuple[np.ndarray, np.int64, int]]:
+    """Padded blocks of one shape, each with its counts of batches and of directions in use."""
+    batches, batch, size = _block_shape(directions.shape[1])
+    for first in range(0, len(directions), batches * batch):
+        used = directions[first : first + batches * batch]
+        block = np.zeros((batches * batch, size))
+        block[: len(used)] = used
+        yield block.reshape(batches, batch, size), np.int64(-(-len(used) // batch)), len(used)
+
+
+class Tangents:
+    """The derivatives of a vector function along any number of directions."""
+
+    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any) -> None:
+        def tangents(x: Any, block: Any, batches: Any, inputs: Any) -> Any:
+            if len(block) == 1:
+                return jax.vmap(lambda v: jax.jvp(lambda x: function(x, inputs), (x,), (v,))[1])(block[0])[None]
+            value, linear = jax.linearize(lambda x: function(x, inputs), x)
+            empty = jnp.zeros(block.shape[:2] + value.shape)
+            return jax.lax.fori_loop(0, batches, lambda i, out: out.at[i].set(jax.vmap(linear)(block[i])), empty)
+
+        self._program = Program(identity, tangents, x, np.zeros(_block_shape(x.size)), np.int64(0), inputs)
+
+    def __call__(self, x: np.ndarray, directions: np.ndarray, inputs: Any) -> np.ndarray:
+        """One row for each direction."""
+        rows = []
+        for block, batches, count in _blocks(directions):
+            result = np.asarray(self._program(x, block, batches, inputs))
+            rows.append(result.reshape(block.shape[0] * block.shape[1], result.shape[-1])[:count])
+        return np.concatenate(rows)
+
+
+class Objective:
+    """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
+
+    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any) -> None:
+        self.identity, self.function = identity, function
+        self._x, self._inputs = x, inputs
+
+    @cached_property
+    def _gradient(self) -> Program:
+        def gradient(x: Any, inputs: Any) -> Any:
+            value, gradient = jax.value_and_grad(self.function)(x, inputs)
+            return jnp.append(gradient, value)
+
+        return Program(self.identity, gradient, self._x, self._inputs)
+
+    @cached_property
+    def curvature(self) -> Tangents:
+        """Hessian-vector products."""
+        return Tangents(self.identity + " curvature", jax.grad(self.function), self._x, self._inputs)
+
+    @cached_property
+    def _third(self) -> Program:
+        def third(x: Any, left: Any, right: Any, batches: Any, inputs: Any) -> Any:
+            def along(x: Any, u: Any, v: Any) -> Any:
+                def slope(x: Any) -> Any:
+                    return jax.jvp(lambda x: self.function(x, inputs), (x,), (u,))[1]
+
+                return jax.jvp(slope, (x,), (v,))[1]
+
+            def add_batch(i: Any, total: Any) -> Any:
+                return total + jax.grad(lambda x: jax.vmap(along, (None, 0, 0))(x, left[i], right[i]).sum())(x)
+
+            return jax.lax.fori_loop(0, batches, add_batch, jnp.zeros_like(x))
+
+        block = np.zeros(_block_shape(self._x.size))
+        return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs)
+
+    def compile(self, third: bool = False) -> None:
+        """Start the compilations together, so that they share the cores."""
+        _ = self.curvature, third and self._third, self._gradient
+
+    def value_and_gradient(self, x: np.ndarray, inputs: Any) -> tuple[float, np.ndarray]:
+        packed = np.asarray(self._gradient(x, inputs))
+        return float(packed[-1]), packed[:-1]
+
+    def curvature_gradient(self, x: np.ndarray, left: np.ndarray, right: np.ndarray, inputs: Any) -> np.ndarray:
+        """The gradient of the sum over rows of left' H(x) right."""
+        total = np.zeros_like(x)
+        for (u, batches, _), (v, _, _) in zip(_blocks(left), _blocks(right), strict=True):
+            total += np.asarray(self._third(x, u, v, batches, inputs))
+        return total

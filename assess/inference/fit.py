@@ -1,0 +1,178 @@
+"""A problem at its optimum: verdict, covariance and estimates, each computed when first asked for."""
+
+from functools import cached_property
+
+import numpy as np
+
+from assess.distributions import Distribution
+from assess.findings import Estimate
+from assess.inference.optimise import FitProgress, optimise
+from assess.inference.problem import Problem
+from assess.inference.surface import Surface
+from assess.inference.tracing import Evaluation
+from assess.inference.verdict import Verdict, judge, listed
+from assess.intervals import Z_95, interval
+from assess.labels import element_names
+
+
+def fit_problem(
+    problem: Problem,
+    start: np.ndarray | None = None,
+    *,
+    hold: np.ndarray | None = None,
+    phased: bool = True,
+    progress: FitProgress | None = None,
+) -> "Fit":
+    x, iterations = optimise(problem, start, hold=hold, phased=phased, progress=progress)
+    return Fit(problem, x, hold, iterations)
+
+
+class Fit:
+    def __init__(self, problem: Problem, x: np.ndarray, hold: np.ndarray | None = None, iterations: int = 0) -> None:
+        self.problem, self.layout, self.x, self.iterations = problem, problem.layout, x, iterations
+        self.surface: Surface = problem.surface(hold=hold)
+        self.objective, self.gradient = self.surface.value_and_gradient(x)
+
+    @property
+    def converged(self) -> bool:
+        return self.verdict.converged
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        return self.problem.evaluate(self.x)
+
+    @cached_property
+    def distributions(self) -> dict[str, Distribution]:
+        return self.problem.distributions(self.evaluation)
+
+    @cached_property
+    def components(self) -> dict[str, float]:
+        """They sum to the objective; 'laplace' is what integrating out the random effects adds."""
+        components = dict(zip(self.problem.trace.components, self.evaluation.components.tolist(), strict=True))
+        if type(self.surface) is not Surface:
+            components["laplace"] = self.objective - sum(components.values())
+        return components
+
+    @cached_property
+    def hessian(self) -> np.ndarray:
+        """Over `surface.free`."""
+        return self.surface.hessian(self.x)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        if not (np.isfinite(self.objective) and np.isfinite(self.gradient).all()):
+            return Verdict(np.zeros(self.surface.free.size, dtype=bool), np.nan, [self._why_not_finite()])
+        verdict = judge(self.surface, self.x, self.gradient, self.hessian)
+        outside = self.problem.integrated & ((self.x < self.layout.lower) | (self.x > self.layout.upper))
+        if outside.any():
+            names = listed(self.layout.names[i] for i in np.flatnonzero(outside))
+            verdict.warnings.append(f"Bounds do not hold what is integrated out; outside theirs: {names}.")
+        return verdict
+
+    @cached_property
+    def covariance_factor(self) -> np.ndarray | None:
+        """Rows R over all of x, with R'R its covariance; None where the fit did not converge."""
+        if not self.converged or self.verdict.factor is None:
+            return None
+        return self.surface.covariance_factor(self.x, self.verdict.factor)
+
+    @cached_property
+    def parameter_factor(self) -> np.ndarray | None:
+        """`covariance_factor` on the natural scale, with the dependent elements filled in."""
+        if self.covariance_factor is None:
+            return None
+        rows = self.covariance_factor * self.layout.slope(self.x)
+        for place in self.layout.slices.values():
+            block = rows[:, place]
+            block[:, self.layout.dependent[place]] = -block.sum(axis=1, keepdims=True)
+        return rows
+
+    @cached_property
+    def derived_factor(self) -> np.ndarray | None:
+        """The same over the derived elements, by the delta method."""
+        if self.covariance_factor is None:
+            return None
+        return self.problem.derived_tangents(self.x, self.covariance_factor)
+
+    @cached_property
+    def status(self) -> np.ndarray:
+        """Of each element: estimated, at_bound, random or fixed."""
+        status = np.where(self.layout.dependent, "estimated", "fixed").astype(object)
+        status[self.surface.free] = np.where(self.verdict.at_bound, "at_bound", "estimated")
+        status[getattr(self.surface, "integrated", [])] = "random"
+        return status
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        return self._parameter_estimates() | self._derived_estimates()
+
+    def _parameter_estimates(self) -> dict[str, Estimate]:
+        layout, natural = self.layout, self.layout.natural(self.x)
+        se = np.where(np.isin(self.status, ["fixed", "at_bound"]), np.nan, _se(self.parameter_factor, layout.size))
+        with np.errstate(all="ignore"):
+            centre, half = np.where(layout.dependent, natural, self.x), Z_95 * se / layout.slope(self.x)
+            lower, upper = (
+                np.clip(layout.to_natural(end), layout.natural_lower, layout.natural_upper)
+                for end in (centre - half, centre + half)
+            )
+        return {
+            name: Estimate(
+                name,
+                "parameter",
+                block.shape,
+                block.labels,
+                *(values[layout.slices[name]] for values in (natural, se, lower, upper, self.status)),
+                unit=block.declaration.unit,
+                description=block.declaration.description,
+            )
+            for name, block in layout.blocks.items()
+        }
+
+    def _derived_estimates(self) -> dict[str, Estimate]:
+        trace, estimates = self.problem.trace, {}
+        values = self.evaluation.derived
+        errors = np.where(np.isfinite(values), _se(self.derived_factor, values.size), np.nan)
+        for name, q in trace.quantities.items():
+            value, se = values[trace.slices[name]], errors[trace.slices[name]]
+            lower, upper = interval(value, se, q.scale)
+            estimates[name] = Estimate(
+                name, "derived", q.shape, q.labels, value, se, lower, upper, "estimated", q.unit, q.description, q.plot
+            )
+        return estimates
+
+    def _why_not_finite(self) -> str:
+        """Optimisers never step to such a point, so this is where the fit, or its last phase, began."""
+        trace, evaluation = self.problem.trace, self.evaluation
+        broken = []
+        for name, value in zip(trace.components, evaluation.components, strict=True):
+            if np.isfinite(value):
+                continue
+            broken.append(f"'{name}' is {value}")
+            if name in trace.observations and (bad := ~np.isfinite(evaluation.pointwise[name])).any():
+                elements = element_names(name, trace.observations[name].labels)
+                broken[-1] += f" (first at {elements[int(bad.argmax()) * (len(elements) // bad.size)]})"
+        if broken:
+            return (
+                f"The objective is not finite at the start: the component {'; '.join(broken)}. "
+                "Change the starting values, or look for a log or a division of something that is not positive."
+            )
+        _, gradient = self.problem.objective.value_and_gradient(self.x, self.problem.inputs)
+        if (bad := self.layout.estimated & ~np.isfinite(gradient)).any():
+            return (
+                f"The gradient is not finite at the start, for {listed(np.array(self.layout.names)[bad])}. "
+                "Look for a square root of zero, or a NaN in the unused branch of a `where`."
+            )
+        return self._why_no_mode()
+
+    def _why_no_mode(self) -> str:
+        joint = Surface(self.problem.objective, self.problem.inputs, self.layout, self.problem.integrated)
+        names = judge(joint, self.x, joint.value_and_gradient(self.x)[1], joint.hessian(self.x)).unidentified
+        return (
+            "The Laplace approximation fails at the start: the random effects have no strict minimum"
+            + (f". Not identified: {listed(names)}." if names else ".")
+            + " Each needs a density or data of its own, and a start at which its variance is above zero."
+        )
+
+
+def _se(factor: np.ndarray | None, size: int) -> np.ndarray:
+    return np.full(size, np.nan) if factor is None else np.sqrt(np.square(factor).sum(axis=0))

@@ -1,0 +1,127 @@
+"""Integrate parameters out by the Laplace approximation (Skaug and Fournier 2006; Kristensen et al. 2016)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from assess.inference.banded import Band, BandedHessian
+from assess.inference.derivatives import Objective, unit_directions
+from assess.inference.layout import Layout
+from assess.inference.surface import Surface
+
+
+class _Mode(NamedTuple):
+    x: np.ndarray
+    joint: float
+    gradient: np.ndarray
+    hessian: BandedHessian
+
+    @property
+    def marginal(self) -> float:
+        return self.joint + 0.5 * (self.hessian.log_determinant - self.hessian.band.size * np.log(2 * np.pi))
+
+
+class LaplaceSurface(Surface):
+    """The marginal objective. The integral is over the scale of estimation, and knows no bounds."""
+
+    hessian_cost = 2.0
+
+    def __init__(
+        self, objective: Objective, inputs: Any, layout: Layout, free: np.ndarray, integrated: np.ndarray
+    ) -> None:
+        super().__init__(objective, inputs, layout, free)
+        self.integrated = np.flatnonzero(integrated)
+        self._band: Band | None = None
+        self._best: _Mode | None = None
+
+    def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The gradient is exact: it follows the log determinant, and the mode as it moves."""
+        mode = self._mode(x)
+        if mode is None:
+            return np.nan, np.full(self.free.size, np.nan)
+        weights, seeds = self._widened(mode.hessian.trace_weights()), self._widened(mode.hessian.band.seeds)
+        total = mode.gradient + 0.5 * self.objective.curvature_gradient(mode.x, weights, seeds, self.inputs)
+        shift = self._widened(mode.hessian.solve(total[self.integrated])[None])
+        total = total - self.objective.curvature(mode.x, shift, self.inputs)[0]
+        return mode.marginal, total[self.free]
+
+    def hessian(self, x: np.ndarray) -> np.ndarray:
+        """Central differences of the exact gradient, as in TMB; one-sided at a bound."""
+        z, rows = x[self.free], np.zeros((self.free.size, self.free.size))
+        size = np.where(self.layout.is_log | self.layout.is_logit, 1.0, np.maximum(np.abs(x), 1e-2))[self.free]
+        for i, step in enumerate(np.diag(1e-4 * size)):
+            above, below = np.minimum(z + step, self.upper), np.maximum(z - step, self.lower)
+            gradients = [self.value_and_gradient(self.moved(x, end))[1] for end in (above, below)]
+            rows[i] = (gradients[0] - gradients[1]) / (above[i] - below[i])
+        return (rows + rows.T) / 2
+
+    def complete(self, x: np.ndarray) -> np.ndarray:
+        mode = self._mode(x)
+        return x if mode is None else mode.x
+
+    def covariance_factor(self, x: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """The random effects' own uncertainty, plus what they inherit from the free elements."""
+        mode = self._mode(x)
+        assert mode is not None
+        rows = super().covariance_factor(x, factor)
+        if len(factor):
+            cross = self.objective.curvature(mode.x, unit_directions(x.size, self.free), self.inputs)
+            rows[:, self.integrated] = -factor @ mode.hessian.solve(cross[:, self.integrated].T).T
+        return np.vstack([rows, self._widened(mode.hessian.inverse_factor())])
+
+    def _widened(self, rows: np.ndarray) -> np.ndarray:
+        wide = np.zeros((len(rows), self.layout.size))
+        wide[:, self.integrated] = rows
+        return wide
+
+    def _mode(self, x: np.ndarray) -> _Mode | None:
+        """Start from the best mode so far: one from a rejected trial step can be far away."""
+        warm = x.copy()
+        if self._best is not None:
+            warm[self.integrated] = self._best.x[self.integrated]
+            if np.array_equal(warm, self._best.x):
+                return self._best
+        mode = self._search(warm)
+        if mode is not None and (self._best is None or mode.marginal < self._best.marginal + 1e-9):
+            self._best = mode
+        return mode
+
+    def _search(self, x: np.ndarray) -> _Mode | None:
+        """Damped Newton steps on the random effects. None if they have no strict minimum."""
+        value, gradient = self.objective.value_and_gradient(x, self.inputs)
+        previous = np.inf
+        for _ in range(200):
+            if not (np.isfinite(value) and np.isfinite(gradient).all()):
+                return None
+            hessian = self._inner_hessian(x)
+            definite = hessian.factorise()
+            step = -hessian.solve(gradient[self.integrated])
+            decrement = -gradient[self.integrated] @ step
+            # Newton's method squares the decrement until rounding stops it.
+            if decrement < 1e-20 or (decrement < 1e-10 and decrement > previous / 4):
+                return _Mode(x, value, gradient, hessian) if definite else None
+            previous, noise = decrement, 1e-10 * (1 + abs(value))
+            for fraction in 0.4 ** np.arange(40):
+                trial = x + self._widened(fraction * step[None])[0]
+                trial_value, trial_gradient = self.objective.value_and_gradient(trial, self.inputs)
+                if trial_value <= value - 1e-4 * fraction * decrement + noise:
+                    break
+            else:
+                return None
+            x, value, gradient = trial, trial_value, trial_gradient
+        return None
+
+    def _inner_hessian(self, x: np.ndarray) -> BandedHessian:
+        def products(directions: np.ndarray) -> np.ndarray:
+            return self.objective.curvature(x, self._widened(directions), self.inputs)[:, self.integrated]
+
+        if self._band is None:
+            # Zeros at a plain start, such as all effects equal, would hide third derivatives that are not zero.
+            jitter = np.random.default_rng(0).normal(0, 1e-3, x.size) * self.layout.typical(x)
+            nearby = np.clip(x + jitter * self.layout.estimated, self.layout.lower, self.layout.upper)
+            units = unit_directions(x.size, self.integrated)
+            dense = self.objective.curvature(nearby, units, self.inputs)[:, self.integrated]
+            self._band = Band((dense != 0) | (dense.T != 0) | np.eye(len(dense), dtype=bool))
+        hessian = BandedHessian(products, self._band, self.integrated.size)
+        self._band = hessian.band
+        return hessian

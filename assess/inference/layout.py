@@ -1,0 +1,95 @@
+"""Every element of every parameter, fixed ones too, as one vector `x` on the scale of estimation."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from assess.inference.declared import Block
+from assess.labels import element_names
+
+# A logit never reaches its ends, so this close to one (3e-7 of the range) counts as at the bound.
+LOGIT_LIMIT = 15.0
+
+
+class Layout:
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.blocks = {block.name: block for block in blocks}
+        ends = np.cumsum([block.value.size for block in blocks])
+        self.slices = {b.name: slice(end - b.value.size, end) for b, end in zip(blocks, ends, strict=True)}
+        self.size = int(ends[-1])
+
+        def gather(values: Sequence[Any]) -> np.ndarray:
+            return np.concatenate([np.broadcast_to(v, b.value.shape) for v, b in zip(values, blocks, strict=True)])
+
+        self.natural_lower = gather([block.lower for block in blocks])
+        self.natural_upper = gather([block.upper for block in blocks])
+        self.phase = gather([block.phase for block in blocks])
+        self.fixed = self.phase == 0
+        self.dependent = np.zeros(self.size, dtype=bool)
+        """The last free element of a sum-to-zero vector: minus the sum of the others, whatever x holds there."""
+        for block in blocks:
+            if block.declaration.sum_to_zero and block.phase.any():
+                last = np.flatnonzero(block.phase == block.phase[block.phase > 0].min())[-1]
+                self.dependent[self.slices[block.name].start + last] = True
+        self.estimated = ~self.fixed & ~self.dependent
+        self.random = self.estimated & gather([block.random for block in blocks])
+        self.mean = self.estimated & gather([block.declaration.mean for block in blocks])
+        # Fixed elements stay on the natural scale, where 0 and the ends of a logit are exact.
+        self.is_log = ~self.fixed & gather([block.scale == "log" for block in blocks])
+        self.is_logit = ~self.fixed & gather([block.scale == "logit" for block in blocks])
+        self._origin = np.where(self.is_logit, self.natural_lower, 0.0)
+        self._width = np.where(self.is_logit, self.natural_upper - self._origin, 1.0)
+        self.lower = self.to_estimation(self.natural_lower)
+        self.upper = self.to_estimation(self.natural_upper)
+        self.start = self.to_estimation(gather([block.value for block in blocks]))
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each element's name, such as 'M' or 'F[2007]'."""
+        return [name for block in self.blocks.values() for name in element_names(block.name, block.labels)]
+
+    def to_estimation(self, natural: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            share = (natural - self._origin) / self._width
+            logit = np.clip(np.log(share) - np.log1p(-share), -LOGIT_LIMIT, LOGIT_LIMIT)
+            return np.where(self.is_log, np.log(natural), np.where(self.is_logit, logit, natural))
+
+    def to_natural(self, x: Any, xp: Any = np) -> Any:
+        """Each element by its own transform; `xp` is numpy or jax.numpy."""
+        # Every branch gets a safe argument, since a NaN in an unused one would reach the gradient.
+        exponential = xp.exp(xp.where(self.is_log, x, xp.where(self.is_logit, -x, 0.0)))
+        logistic = self._origin + self._width / (1 + xp.where(self.is_logit, exponential, 1.0))
+        return xp.where(self.is_log, exponential, xp.where(self.is_logit, logistic, x))
+
+    def slope(self, x: Any, xp: Any = np) -> Any:
+        """The derivative of `to_natural`."""
+        natural = self.to_natural(x, xp)
+        share = (natural - self._origin) / self._width
+        return xp.where(self.is_log, natural, xp.where(self.is_logit, self._width * share * (1 - share), 1.0))
+
+    def unpack(self, x: Any, xp: Any = np) -> dict[str, Any]:
+        """The parameters as the model sees them."""
+        natural, values = self.to_natural(x, xp), {}
+        for name, block in self.blocks.items():
+            value = natural[self.slices[name]]
+            if block.declaration.sum_to_zero:
+                dependent = self.dependent[self.slices[name]]
+                value = xp.where(dependent, -xp.where(dependent, 0.0, value).sum(), value)
+            values[name] = value.reshape(block.shape)
+        return values
+
+    def natural(self, x: np.ndarray) -> np.ndarray:
+        """`unpack`, as one flat vector."""
+        return np.concatenate([value.ravel() for value in self.unpack(x).values()])
+
+    def typical(self, x: np.ndarray) -> np.ndarray:
+        """The size of a large change in each element."""
+        return np.where(self.is_log | self.is_logit, 1.0, np.maximum(np.abs(x), 1.0))
+
+    def starting_from(self, natural: Mapping[str, float]) -> np.ndarray:
+        """`start`, with the estimated elements that are named moved to these values, inside their bounds."""
+        wanted = np.array([natural.get(name, np.nan) for name in self.names], dtype=float)
+        x = self.to_estimation(np.clip(wanted, self.natural_lower, self.natural_upper))
+        return np.where(self.estimated & np.isfinite(x), x, self.start)

@@ -1,0 +1,58 @@
+"""What optimisers see of a problem."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from assess.inference.derivatives import Objective, unit_directions
+from assess.inference.layout import Layout
+
+
+class Surface:
+    """An objective at one phase and one set of data, over the elements in `free`; the others keep their x."""
+
+    hessian_cost = 0.3
+    """Roughly what each column of the Hessian costs, in gradients."""
+
+    def __init__(self, objective: Objective, inputs: Any, layout: Layout, free: np.ndarray) -> None:
+        self.objective, self.inputs, self.layout = objective, inputs, layout
+        self.free = np.flatnonzero(free)
+        self.lower, self.upper = layout.lower[self.free], layout.upper[self.free]
+
+    def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self.objective.value_and_gradient(x, self.inputs)
+        return value, gradient[self.free]
+
+    def hessian(self, x: np.ndarray) -> np.ndarray:
+        if not self.free.size:
+            return np.zeros((0, 0))
+        rows = self.objective.curvature(x, unit_directions(x.size, self.free), self.inputs)[:, self.free]
+        return (rows + rows.T) / 2
+
+    def complete(self, x: np.ndarray) -> np.ndarray:
+        """`x` with whatever follows from its free elements filled in."""
+        return x
+
+    def covariance_factor(self, x: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """From rows R over the free elements whose R'R is their covariance, the same over all of x."""
+        rows = np.zeros((len(factor), x.size))
+        rows[:, self.free] = factor
+        return rows
+
+    def moved(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """`x` with its free elements at `values`."""
+        x = x.copy()
+        x[self.free] = values
+        return x
+
+
+class Stop(NamedTuple):
+    """Where an optimiser stopped."""
+
+    x: np.ndarray
+    iterations: int
+
+
+Progress = Callable[[float, float], None]
+"""Told the objective and the largest gradient at each step."""

@@ -1,0 +1,1 @@
+"""YAML and tables, turned into validated settings and arrays."""

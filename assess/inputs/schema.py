@@ -1,0 +1,95 @@
+"""The keys of a config."""
+
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from assess.parameters import Scale
+from assess.settings import Settings
+
+PerElement = float | list[Any] | dict[str, float]
+
+
+class Source(Settings):
+    """Where a table is. A bare path is short for {path: ...}."""
+
+    path: str | None = Field(None, description="The file, relative to the config.")
+    sheet: str | None = Field(None, description="The sheet of a workbook.")
+    columns: dict[str, str] = Field({}, description="The file's header for each of the model's columns.")
+    where: dict[str, Any] = Field({}, description="Keep the rows whose column has this value, or one of these.")
+
+
+class NormalPrior(Settings):
+    mean: float
+    sd: float = Field(gt=0)
+
+
+class LognormalPrior(Settings):
+    median: float = Field(gt=0)
+    sd: float = Field(gt=0, description="The standard deviation of the logarithm.")
+
+
+class BetaPrior(Settings):
+    a: float = Field(gt=0)
+    b: float = Field(gt=0)
+    lower: float = Field(0.0, description="The low end of the distribution's range.")
+    upper: float = Field(1.0, description="The high end of the distribution's range.")
+
+
+class GammaPrior(Settings):
+    shape: float = Field(gt=0)
+    rate: float = Field(gt=0)
+
+
+class Prior(Settings):
+    """A density on the natural scale, for every element."""
+
+    normal: NormalPrior | None = None
+    lognormal: LognormalPrior | None = None
+    beta: BetaPrior | None = None
+    gamma: GammaPrior | None = None
+
+    @model_validator(mode="after")
+    def _one_family(self) -> Self:
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise ValueError("give exactly one of normal, lognormal, beta and gamma")
+        return self
+
+
+class ParameterConfig(Settings):
+    """Changes to one of the model's parameters. A bare number is short for {value: ...}."""
+
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    value: PerElement | None = Field(None, description="The start: one number, a list, or {label: number}.")
+    lower: PerElement | None = Field(None, description="The lower bound, in the same forms.")
+    upper: PerElement | None = Field(None, description="The upper bound, in the same forms.")
+    fixed: bool | list[Any] | dict[str, bool] | None = Field(
+        None, description="Hold it at its value: true, a list of true and false, or {label: true}."
+    )
+    phase: int | list[Any] | dict[str, int] | None = Field(
+        None, description="The first phase in which it is estimated; a negative phase fixes it."
+    )
+    scale: Scale | None = Field(None, description="The scale of estimation.")
+    prior: Prior | None = Field(None, description="A prior; null removes the model's own.")
+    random: bool | None = Field(None, description="Integrate it out by the Laplace approximation.")
+
+
+class FitConfig(Settings):
+    optimizer: Literal["auto", "newton", "lbfgsb", "simplex"] = Field(
+        "auto", description="auto is Newton's method, with quasi-Newton steps between Hessians in a large model."
+    )
+    method: Literal["ml", "reml"] = Field("ml", description="reml also integrates out the mean parameters.")
+    polish: bool = Field(True, description="End lbfgsb and simplex with Newton steps.")
+    max_iterations: int | None = Field(None, ge=0, description="The limit in each phase; by default, ample.")
+    weights: dict[str, float] = Field({}, description="A multiplier for each named component of the objective.")
+
+
+class Config(Settings):
+    model: str = Field(description="A built-in model's name, or the path of a Python file, which is then run.")
+    title: str = Field("", description="The heading of the report.")
+    data: dict[str, Source] = Field({}, description="The model's tables.")
+    settings: dict[str, Any] = Field({}, description="The model's own settings.")
+    parameters: dict[str, ParameterConfig] = Field({}, description="Changes to the model's parameters.")
+    fit: FitConfig = Field(default_factory=FitConfig, description="How to fit.")
+    seed: int = Field(1, ge=0, description="The seed of everything random.")

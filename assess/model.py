@@ -1,0 +1,89 @@
+"""What a config can name under `model`: a Model, an Estimator or a Simulator."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+from assess import settings as _settings
+
+if TYPE_CHECKING:
+    import jax
+    import numpy as np
+
+    from assess.data import Data
+    from assess.findings import Estimates, Findings
+    from assess.parameters import Parameter
+    from assess.recording import Output
+    from assess.tables import Table
+
+
+class Analysis:
+    """Settings and tables in, results out."""
+
+    Settings: ClassVar[type[_settings.Settings]] = _settings.Settings
+    tables: ClassVar[Mapping[str, Table]] = {}
+
+    def __init__(self, settings: Any, data: Mapping[str, Data]) -> None:
+        self.settings = settings
+        self.data = data
+        self.prepare()
+
+    @classmethod
+    def tables_for(cls, settings: Any) -> Mapping[str, Table]:
+        """Override where the settings decide which tables or columns are needed."""
+        return cls.tables
+
+    def prepare(self) -> None:
+        """Check the tables against each other and build arrays from them, with NumPy or pandas."""
+
+
+class Plan(NamedTuple):
+    """The future fishing that a projection applies."""
+
+    kind: Literal["catch", "F"]
+    amounts: jax.Array
+    """The catch or fishing mortality in each future year."""
+    key: jax.Array
+    """A JAX random key, for future recruitment."""
+
+
+class Model(Analysis):
+    """A model with an objective. Write `parameters` and `evaluate`; the rest is optional."""
+
+    phases: int = 1
+    """The least number of phases, for penalties that change by phase."""
+    stock_measure: str | None = None
+    """The derived quantity, by year, that projections and retrospectives follow."""
+
+    def parameters(self) -> Mapping[str, Parameter]:
+        raise NotImplementedError("a model needs a `parameters` method")
+
+    def evaluate(self, p: dict[str, jax.Array], out: Output) -> None:
+        """Record observations, penalties and derived quantities in `out`, as a pure JAX function of `p`."""
+        raise NotImplementedError("a model needs an `evaluate` method")
+
+    def project(self, p: dict[str, jax.Array], plan: Plan, out: Output) -> None:
+        """Run on from the last year of data, as a pure JAX function of `p` and `plan`.
+
+        Derive by year `catch`, the catch really taken in each year of the plan, and `stock_measure` at the
+        start of each of those years and of the year after. Anything else derived by year is reported too.
+        """
+        raise NotImplementedError
+
+    def summarise(self, fit: Estimates, out: Findings) -> None:
+        """Add tables, charts and warnings of the model's own to a finished fit."""
+
+
+class Estimator(Analysis):
+    """A design-based estimator: formulas, with no objective."""
+
+    def estimate(self, out: Findings) -> None:
+        raise NotImplementedError("an estimator needs an `estimate` method")
+
+
+class Simulator(Analysis):
+    """A maker of simulated tables."""
+
+    def simulate(self, rng: np.random.Generator, out: Findings) -> None:
+        raise NotImplementedError("a simulator needs a `simulate` method")

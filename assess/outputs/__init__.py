@@ -1,0 +1,1 @@
+"""The results folder, its report and ADMB's files."""

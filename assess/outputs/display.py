@@ -1,0 +1,66 @@
+"""Wording and number formats that the terminal and the report share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.findings import VALUE_COLUMNS
+from assess.labels import label_text
+from assess.outputs.results import Results
+
+
+def cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"
+    return str(value.date() if isinstance(value, pd.Timestamp) else value)
+
+
+def cells(table: pd.DataFrame) -> list[list[str]]:
+    return [[cell(value) for value in row] for row in table.itertuples(index=False)]
+
+
+def numeric_columns(table: pd.DataFrame) -> list[bool]:
+    return [dtype.kind in "iuf" for dtype in table.dtypes]
+
+
+def headline(results: Results) -> str:
+    command, section = next(iter(results.sections.items()))
+    if command != "fit":
+        return f"{results.model}: {section.title}"
+    figures = [] if results.objective is None else [f"objective {results.objective:.6f}"]
+    figures += [] if results.max_gradient is None else [f"largest gradient {results.max_gradient:.1e}"]
+    figures.append(f"{section.summary['free_parameters']} free parameters")
+    if count := section.summary["random_effects"]:
+        figures.append(f"{count} integrated out")
+    return f"{'Converged' if results.converged else 'NOT CONVERGED'}: {', '.join(figures)}"
+
+
+def named_estimates(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows of the estimates, with their labels folded into the name."""
+    records, about = rows.to_dict("records"), results.quantities
+    keys = [",".join(label_text(row[label]) for label in about[row["name"]]["labels"]) for row in records]
+    return pd.DataFrame(
+        {
+            "name": [f"{row['name']}[{key}]" if key else row["name"] for row, key in zip(records, keys, strict=True)],
+            **{column: rows[column].to_numpy() for column in VALUE_COLUMNS},
+            "unit": [about[row["name"]]["unit"] for row in records],
+            "note": [row["status"].replace("estimated", "").replace("_", " ") for row in records],
+        }
+    )
+
+
+def key_estimates(results: Results) -> pd.DataFrame:
+    """Short estimated parameters, the last year of each series, then the other short quantities."""
+    rows = results.estimates[results.estimates["status"] != "fixed"]
+    short = rows.groupby("name")["name"].transform("size") <= 8
+    parameter = rows["kind"] == "parameter"
+    series = rows["name"].map(lambda name: results.quantities[name]["labels"] == ["year"]).astype(bool)
+    plotted = rows["name"].map(lambda name: results.quantities[name]["plot"]).astype(bool)
+    last = series & ~rows.duplicated("name", keep="last")
+    chosen = pd.concat([rows[short & parameter & ~series], rows[last & plotted], rows[short & ~parameter & ~series]])
+    return named_estimates(results, chosen if len(chosen) else rows)

@@ -1,0 +1,1 @@
+"""Many fits: in process, batched on a device, or on Dask."""

@@ -1,0 +1,71 @@
+"""How a model declares the tables that it reads."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Column:
+    description: str = ""
+    _: KW_ONLY
+    optional: bool = False
+    """The column may be absent. It is then filled with `default`, if there is one."""
+    default: Any = None
+    missing: bool = False
+    """Cells may be blank. Blank is missing, never zero."""
+    aliases: Sequence[str] = ()
+    """Other headers that mean this column."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Column):
+    """Floats; a blank is NaN."""
+
+    minimum: float | None = None
+    maximum: float | None = None
+    positive: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Integer(Number):
+    """Whole numbers; held as floats only where a blank needs NaN."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Year(Column):
+    """A year. A season such as 1992/93 is the year in which it ends."""
+
+    consecutive: bool = False
+    """No year may be skipped between the first and the last."""
+
+
+@dataclass(frozen=True)
+class Text(Column):
+    """Labels; a blank is the empty string."""
+
+
+@dataclass(frozen=True)
+class Sex(Text):
+    """'male' or 'female', however the file spells them."""
+
+
+@dataclass(frozen=True)
+class Date(Column):
+    """Calendar dates, as datetime64; a blank is NaT."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A long, tidy table."""
+
+    columns: Mapping[str, Column]
+    _: KW_ONLY
+    key: Sequence[str] = ()
+    """Columns that identify a row. Rows are sorted by those present, and duplicates are refused."""
+    optional: bool = False
+    wide: tuple[str, str] | None = None
+    """(bin column, value column): the file may instead hold one column for each bin."""
+    keep_other_columns: bool = False
+    """Keep undeclared columns too, under their own headers: as numbers if all are, else as text."""
+    description: str = ""

@@ -1,0 +1,1 @@
+"""Example configs and their tables, as `assess init` copies them."""

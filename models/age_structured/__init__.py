@@ -1,0 +1,1 @@
+"""An age-structured production model (Müller, Butterworth and Johnston), for any stock."""

@@ -1,0 +1,72 @@
+"""What `age_structured` reports."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from assess import Output
+
+from .dynamics import History, Stock
+from .reference_points import equilibrium, f_msy
+
+# Two significant figures, evenly spaced in logs, so that slow and fast stocks both get a smooth curve.
+_CURVE_F = np.array([float(f"{f:.2g}") for f in np.geomspace(0.005, 2.0, 34)])
+
+
+def derive_stock(stock: Stock, numbers: Any, selectivity: Any, years: np.ndarray, unit: str, out: Output) -> None:
+    """The stock at the start of each year, and its share of the unfished stock."""
+    by, at_age = {"year": years}, stock.at_age
+    out.derive("recruitment", numbers[:, 0], by=by, scale="log", unit="numbers", description="Recruitment")
+    weights = jnp.stack([at_age.spawning, jnp.ones_like(selectivity), selectivity * at_age.weight, selectivity])
+    totals, unfished = weights @ numbers.T, weights @ stock.unfished
+    for row, (name, depletion, its_unit) in enumerate(
+        [
+            ("spawning_biomass", "depletion_biomass", unit),
+            ("numbers", "depletion_numbers", ""),
+            ("exploitable_biomass", "depletion_exploitable_biomass", unit),
+            ("exploitable_numbers", "depletion_exploitable_numbers", ""),
+        ]
+    ):
+        words = name.replace("_", " ").capitalize()
+        out.derive(name, totals[row], by=by, scale="log", unit=its_unit, description=words)
+        out.derive(depletion, totals[row] / unfished[row], by=by, scale="log", description=f"{words} over unfished")
+
+
+def derive_schedules(stock: Stock, ages: np.ndarray, fleets: list[str], units: dict[str, Any], out: Output) -> None:
+    at_age, by = stock.at_age, {"age": ages}
+    by_fleet = {"fleet": fleets, **by}
+    out.derive("selectivity", at_age.selectivity, by=by_fleet, scale="logit", description="Selectivity at age")
+    out.derive("maturity", at_age.maturity, by=by, scale="logit", description="Maturity at age")
+    if at_age.length is not None:
+        out.derive("length", at_age.length, by=by, scale="log", unit=units["length"], description="Length at age")
+    weight = at_age.weight * units["to_weight"]
+    out.derive("weight", weight, by=by, scale="log", unit=units["weight"], description="Weight at age")
+
+
+def derive_reference_points(
+    stock: Stock, history: History, selectivity: Any, max_f: float, years: np.ndarray, unit: str, out: Output
+) -> None:
+    best = f_msy(stock, selectivity, max_f)
+    # One call serves the maximum, the curves and the years.
+    steady = jnp.append(best, _CURVE_F)[:, None] * selectivity
+    state = equilibrium(stock, jnp.vstack([steady, history.mortality - stock.natural]))
+    recruits = jnp.maximum(state.recruitment, 0.0)
+    catch = recruits * stock.unfished[0] * state.yield_per_recruit
+    spawning = recruits * state.spr * stock.unfished_spawning
+    out.derive("msy", catch[0], scale="log", unit=unit, description="maximum sustainable yield")
+    out.derive("f_msy", best, scale="log", unit="per year", description="F at MSY")
+    out.derive("biomass_msy", spawning[0], scale="log", unit=unit, description="spawning biomass at MSY")
+    out.derive("spr_msy", state.spr[0], scale="logit", description="spawning potential ratio at MSY")
+    out.derive("yield_per_recruit_msy", state.yield_per_recruit[0], scale="log", unit=unit)
+
+    curve, by_f = slice(1, len(steady)), {"F": _CURVE_F}
+    out.derive("equilibrium_yield", catch[curve], by=by_f, scale="log", unit=unit, plot=False)
+    out.derive("equilibrium_spr", state.spr[curve], by=by_f, scale="logit", plot=False)
+    out.derive("yield_per_recruit", state.yield_per_recruit[curve], by=by_f, scale="log", unit=unit, plot=False)
+
+    fished = {"year": years[:-1]}
+    out.derive("spr", state.spr[len(steady) :], by=fished, scale="logit", description="Spawning potential ratio")
+    out.derive("f_over_f_msy", history.f.sum(1) / best, by=fished, scale="log", plot=False)
+    relative = history.numbers @ stock.at_age.spawning / spawning[0]
+    out.derive("biomass_over_biomass_msy", relative, by={"year": years}, scale="log", plot=False)

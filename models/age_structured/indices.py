@@ -1,0 +1,141 @@
+"""Indices of abundance (equations 9-12 of Müller et al.)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from assess import Data, InputError, Output, Parameter, RelativeIndex
+
+from .dynamics import History, Stock
+from .fishery import Fishery
+from .settings import AgeStructuredSettings, IndexSettings
+
+_MEASURES = ["numbers", "biomass", "spawning_biomass"]
+
+
+class Indices:
+    def __init__(self, settings: AgeStructuredSettings, table: Data, fishery: Fishery) -> None:
+        table = table.select(~np.isnan(table["value"]))
+        if not len(table):
+            raise InputError(f"{table.source}: every value of the index is blank.")
+        only = next(iter(settings.indices), "index")
+        self.labels = table["series"] if "series" in table else np.full(len(table), only, dtype=object)
+        self.table, self.names = table, list(dict.fromkeys(self.labels))
+        self.series = np.array([self.names.index(name) for name in self.labels])
+        self.options = [settings.indices.get(name, IndexSettings()) for name in self.names]
+        self.notes = [
+            f"The series '{name}' is not under settings.indices, so it follows selected biomass at mid-year."
+            for name in self.names
+            if name not in settings.indices
+        ]
+        self.notes += [f"settings.indices.{name} has no data." for name in settings.indices if name not in self.names]
+        self.q_owner, self.sigma_owner = self._owners("q_ratio_of"), self._owners("sigma_of")
+        self.fleet = np.array([self._fleet(i, fishery) for i in range(len(self.names))])[self.series]
+        self.timing = np.array([option.timing for option in self.options])[self.series]
+        self.measure = np.array([_MEASURES.index(option.measure) for option in self.options])[self.series]
+        self.year = fishery.year_positions(table, at_start=self.timing == 0)
+
+        numbers = np.arange(len(self.names))
+        self.sigma_mode = np.array([self.options[owner].sigma for owner in self.sigma_owner])
+        self.with_ratio = numbers[self.q_owner != numbers]
+        self.with_q = np.unique([owner for owner in self.q_owner if self.options[owner].q == "estimated"])
+        self.with_sigma = np.unique(self.sigma_owner[np.char.endswith(self.sigma_mode, "estimated")])
+        self.given_variance = self._given_variance()
+        self._check_closed_forms()
+
+    def _owners(self, key: str) -> np.ndarray:
+        owners = []
+        for name, option in zip(self.names, self.options, strict=True):
+            owner = getattr(option, key)
+            if owner and (owner not in self.names or getattr(self.options[self.names.index(owner)], key)):
+                raise InputError(
+                    f"settings.indices.{name}.{key}: '{owner}' must be a series of the index table "
+                    f"({', '.join(self.names)}) that has no {key} itself."
+                )
+            owners.append(self.names.index(owner or name))
+        return np.array(owners)
+
+    def _fleet(self, number: int, fishery: Fishery) -> int:
+        option = self.options[number]
+        if option.fleet is None and (len(fishery.fleets) == 1 or option.measure == "spawning_biomass"):
+            return 0
+        if option.fleet not in fishery.fleets:
+            raise InputError(
+                f"settings.indices.{self.names[number]}.fleet: name the fleet whose selectivity it has, one of "
+                f"{', '.join(fishery.fleets)}."
+            )
+        return fishery.fleets.index(option.fleet)
+
+    def _given_variance(self) -> np.ndarray:
+        table, mode = self.table, self.sigma_mode[self.series]
+        given = np.char.startswith(mode, "given")
+        if not given.any():
+            return np.zeros(len(table))
+        column = "cv" if "cv" in table else "se"
+        if column not in table:
+            raise InputError(f"{table.source}: a given sigma needs a column cv or se.")
+        cv = table["cv"] if column == "cv" else table["se"] / table["value"]
+        table.refuse(given & (np.isnan(cv) | (cv == 0) & (mode == "given")), column, "a value above zero is needed.")
+        return np.where(given, np.log1p(cv**2), 0.0)
+
+    def _check_closed_forms(self) -> None:
+        closed = self.sigma_mode == "closed_form"
+        for number in self.with_ratio:
+            owner = self.q_owner[number]
+            apart = self.sigma_owner[number] != self.sigma_owner[owner]
+            if owner not in self.with_q and apart and (closed[number] or closed[owner]):
+                raise InputError(
+                    f"settings.indices.{self.names[number]}: series that share a closed-form q have no closed form "
+                    f"for separate sigmas. Add `sigma_of: {self.names[owner]}`, or estimate q or both sigmas."
+                )
+        for owner in np.unique(self.sigma_owner[closed]):
+            members = self.sigma_owner == owner
+            spent = len(np.unique(self.q_owner[members])) + np.isin(self.with_ratio, np.flatnonzero(members)).sum()
+            if members[self.series].sum() <= spent:
+                raise InputError(f"The series '{self.names[owner]}' is too short to estimate both q and sigma.")
+
+    def parameters(self, typical_catch: float) -> dict[str, Parameter]:
+        def by(numbers: np.ndarray) -> dict[str, Any] | None:
+            return {"series": [self.names[number] for number in numbers]} if len(numbers) > 1 else None
+
+        parameters = {}
+        if len(self.with_q):
+            start = [self.table["value"][self.series == number].mean() / typical_catch / 10 for number in self.with_q]
+            parameters["q"] = Parameter(np.squeeze(start), scale="log", by=by(self.with_q), description="catchability")
+        if len(self.with_ratio):
+            parameters["q_ratio"] = Parameter(1.0, scale="log", by=by(self.with_ratio), description="ratio of two q")
+        if len(self.with_sigma):
+            parameters["sigma"] = Parameter(0.3, scale="log", by=by(self.with_sigma), description="SD of a log index")
+        return parameters
+
+    def observe(self, p: Mapping[str, Any], stock: Stock, history: History, out: Output) -> None:
+        def by_series(name: str, numbers: np.ndarray, otherwise: float) -> Any:
+            values = np.full(len(self.names), otherwise)
+            return jnp.asarray(values).at[numbers].set(p[name]) if name in p else values
+
+        at_age = stock.at_age
+        weights = jnp.stack(jnp.broadcast_arrays(at_age.selectivity, at_age.selectivity * at_age.weight, at_age.spawning))
+        numbers = history.numbers[self.year]
+        if self.timing.any():
+            mortality = history.mortality[np.minimum(self.year, len(history.mortality) - 1)]
+            numbers = numbers * jnp.exp(-self.timing[:, None] * mortality)
+        ratio = by_series("q_ratio", self.with_ratio, 1.0)
+        abundance = ratio[self.series] * (numbers * weights[self.measure, self.fleet]).sum(1)
+
+        q_group, sd_group = self.q_owner[self.series], self.sigma_owner[self.series]
+        closed = self.sigma_mode[self.series] == "closed_form"
+        variance = self.given_variance + by_series("sigma", self.with_sigma, 0.0)[sd_group] ** 2
+        sd = jnp.where(closed, np.nan, jnp.sqrt(variance + closed))
+        fitted = out.observe(
+            "index",
+            self.table["value"],
+            RelativeIndex(abundance, by_series("q", self.with_q, np.nan)[q_group], sd, q_group, sd_group),
+            by={"series": self.labels, "year": self.table["year"]},
+            description="the index",
+        )
+        first_rows = np.unique(self.series, return_index=True)[1]
+        out.derive("catchability", fitted.q[first_rows] * ratio, by={"series": self.names}, scale="log")
+        if (shown := first_rows[closed[first_rows]]).size:
+            out.derive("index_sigma", fitted.sd[shown], by={"series": self.labels[shown]}, scale="log")

@@ -1,0 +1,58 @@
+"""The warnings and charts that `age_structured` adds to a fit."""
+
+import numpy as np
+
+from assess import Chart, Estimates, Findings, Layer
+
+from .fishery import Fishery
+from .settings import AgeStructuredSettings
+
+
+def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out: Findings) -> None:
+    asked = fishery.catch
+    miss = np.abs(fit.value("predicted_catch").reshape(asked.shape) - asked) / np.where(asked > 0, asked, 1.0)
+    if (years := fishery.years[(miss > (1e-6 if settings.f_method == "solve" else 0.01)).any(axis=1)]).size:
+        out.warn(
+            f"The fitted stock does not yield the catch of {', '.join(map(str, years))}: it misses by up to "
+            f"{100 * miss.max():.2g}%. The estimates rest on settings.max_f or the catch penalty, not on the data."
+        )
+    if fit.value("f_msy") > settings.max_f * 0.999:
+        out.warn(f"Yield still rises at F = {settings.max_f:g}, so msy and f_msy are the values at that limit.")
+    if "sigma_r" in fit and fit.status("sigma_r") != "fixed" and "estimated" in fit.status("recruitment_deviations"):
+        out.warn(
+            "sigma_r is estimated with the deviations as ordinary parameters, which drives it towards zero. "
+            "Set parameters.recruitment_deviations.random to true."
+        )
+
+
+def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
+    for name, title, label in (
+        ("equilibrium_yield", "Equilibrium yield", f"yield ({unit} per year)"),
+        ("yield_per_recruit", "Yield per recruit", f"yield per recruit ({unit})"),
+        ("equilibrium_spr", "Spawning potential ratio against F", "SPR"),
+    ):
+        layer = Layer("estimates", "F", "value", lower="lower", upper="upper", where={"name": name})
+        marked = [float(fit.value("f_msy"))]
+        out.chart(
+            Chart(
+                title,
+                [layer],
+                x_label="F (per year); the dotted line is F at MSY",
+                y_label=label,
+                x_lines=marked if np.isfinite(marked[0]) else [],
+                log_x=True,
+                from_zero=True,
+            )
+        )
+    fishing = fit.table("f_over_f_msy")[["year", "value"]].rename(columns={"value": "f_over_f_msy"})
+    out.table("kobe", fishing.assign(biomass_over_biomass_msy=fit.value("biomass_over_biomass_msy")[:-1]))
+    out.chart(
+        Chart(
+            "Kobe plot",
+            [Layer("kobe", "biomass_over_biomass_msy", "f_over_f_msy", kind="path")],
+            x_label="spawning biomass over that at MSY",
+            y_label="F over F at MSY",
+            kobe=True,
+            caption=f"From {fishing['year'].iloc[0]} (white square) to {fishing['year'].iloc[-1]} (black dot).",
+        )
+    )

@@ -1,0 +1,1 @@
+"""Growth, selectivity, recruitment and catch equations shared by the models."""

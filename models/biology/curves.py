@@ -1,0 +1,34 @@
+"""Growth, weight, selectivity and maturity."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import erfc
+
+
+def von_bertalanffy(age: Any, linf: Any, kappa: Any, length_at_zero: Any) -> jax.Array:
+    """Also the length `age` years after an animal was `length_at_zero` long."""
+    return linf - (linf - length_at_zero) * jnp.exp(-kappa * age)
+
+
+def weight_at_length(length: Any, a: Any, b: Any) -> jax.Array:
+    positive = length > 0
+    return jnp.where(positive, a * jnp.where(positive, length, 1.0) ** b, 0.0)
+
+
+def logistic(x: Any, midpoint: Any, width: Any) -> jax.Array:
+    """1/(1 + exp(-(x - midpoint)/width)); it reaches 0.95 at 2.944 widths above the midpoint."""
+    return jax.nn.sigmoid((x - midpoint) / width)
+
+
+def length_shares(mean: Any, sd: Any, lower_edges: np.ndarray) -> jax.Array:
+    """The share of a normal distribution in each bin, along a new last axis. Both end bins are open."""
+    z = (lower_edges[1:] - jnp.asarray(mean)[..., None]) / jnp.asarray(sd)[..., None]
+    # Each edge is measured from its nearer tail, so that far bins keep their digits.
+    side = jnp.where(z > 0, -1.0, 1.0)
+    tail = 0.5 * side * erfc(-side * z / np.sqrt(2))
+    padding = [(0, 0)] * (z.ndim - 1) + [(1, 1)]
+    passed = jnp.pad((z > 0).astype(float), padding, constant_values=[(0, 0)] * (z.ndim - 1) + [(0, 1)])
+    return jnp.diff(jnp.pad(tail, padding)) + jnp.diff(passed)
