@@ -11,9 +11,7 @@ By = Mapping[str, Any]
 Labels = dict[str, np.ndarray]
 
 # Labels become columns beside these in the results.
-_RESERVED = frozenset(
-    {"name", "kind", "status", "value", "se", "lower", "upper", "observed", "expected", "residual"}
-)
+_RESERVED = frozenset({"name", "kind", "status", "value", "se", "lower", "upper", "observed", "expected", "residual"})
 
 
 def element_labels(name: str, shape: tuple[int, ...], by: By | None) -> Labels:
@@ -35,9 +33,7 @@ def element_labels(name: str, shape: tuple[int, ...], by: By | None) -> Labels:
         if label in _RESERVED:
             raise InputError(f"'{name}': '{label}' is a column of the results and cannot name a label.")
         if values.shape != (shape[axis],):
-            raise InputError(
-                f"'{name}' has {shape[axis]} elements along '{label}', but {values.size} labels for them."
-            )
+            raise InputError(f"'{name}' has {shape[axis]} elements along '{label}', but {values.size} labels for them.")
         if values.dtype.kind not in "iuf":
             values = values.astype(str).astype(object)
         along_axis = values.reshape([-1 if other == axis else 1 for other in range(len(shape))])

@@ -90,9 +90,7 @@ class Output:
         values = np.asarray(values, dtype=float)
         labels = element_labels(name, values.shape, by)
         weight = _checked_weight(name, values, labels, distribution, weight)
-        self._observations[name] = Observation(
-            name, values, weight, labels, type(distribution), unit, description
-        )
+        self._observations[name] = Observation(name, values, weight, labels, type(distribution), unit, description)
         observed, weight = self._replacements.get(name, (values, weight))
         distribution = distribution.given(observed, weight)
         if not isinstance(distribution, Composition):

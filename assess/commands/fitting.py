@@ -9,9 +9,9 @@ from assess.outputs.starts import Start, starting_point
 from assess.progress import activity
 
 
-def fit_study(study: Study, start: Start | None = None) -> tuple[Fit, Results]:
+def fit_study(study: Study, start: Start | None = None, many_fits: bool = False) -> tuple[Fit, Results]:
     with activity("Compiling") as show:
-        problem = Problem(study)
+        problem = Problem(study, many_fits)
         x, notes = (None, []) if start is None else starting_point(start, problem.layout)
         problem.compile()
 

@@ -61,10 +61,13 @@ class Program:
     """A function of arrays of fixed shapes, compiled in the background.
 
     `identity` must cover everything that `function` closes over: a fingerprint, and any Python constants.
+    A `quick` program skips the optimisation of its machine code: it compiles in a fraction of the time, and runs
+    several times slower.
     """
 
-    def __init__(self, identity: str, function: Callable[..., Any], *example: Any) -> None:
+    def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
         device = jax.config.jax_default_device or jax.devices()[0]
+        options = _cpu_options(quick) if device.platform == "cpu" else {}
         leaves, tree = jax.tree.flatten(example)
         parts = (
             identity,
@@ -74,6 +77,7 @@ class Program:
             [str(jax.typeof(leaf)) for leaf in leaves],
             device.device_kind,
             device.id,
+            options,
             _environment(),
         )
         key = hashlib.sha256(repr(parts).encode()).hexdigest()
@@ -83,7 +87,7 @@ class Program:
                 _loaded[key] = Future()
                 _loaded[key].set_result(stored)
             else:
-                _loaded[key] = _compilers.submit(_compile, jax.jit(function).lower(*example), path)
+                _loaded[key] = _compilers.submit(_compile, jax.jit(function).lower(*example), options, path)
         self._executable = _loaded[key]
         _loaded.move_to_end(key)
         if len(_loaded) > _MEMORY_LIMIT_PROGRAMS:
@@ -93,8 +97,18 @@ class Program:
         return self._executable.result()(*arguments)
 
 
-def _compile(lowered: Any, path: Path) -> Any:
-    compiled = lowered.compile()
+def _cpu_options(quick: bool) -> dict[str, Any]:
+    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if quick else {}
+    # The older code generator, gone after JAX 0.10, compiles twice as fast.
+    return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {})
+
+
+def _compile(lowered: Any, options: dict[str, Any], path: Path) -> Any:
+    try:
+        compiled = lowered.compile(options)
+    except jax.errors.JaxRuntimeError:
+        # XLA's options are not a stable interface.
+        compiled = lowered.compile()
     # A cache that cannot be written only costs time.
     with suppress(Exception):
         content = pickle.dumps(serialize(compiled))
@@ -144,6 +158,9 @@ def _environment() -> str:
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    engine = [_source_hash(str(path)) for path in sorted(Path(__file__).parent.glob("*.py"))]
+    engine = [
+        _source_hash(str(path))
+        for path in [Path(__file__).with_name(f"{n}.py") for n in ("derivatives", "tracing", "lbfgsb")]
+    ]
     versions = (jax.__version__, jaxlib.__version__, platform.python_version(), platform.machine())
     return repr((versions, processor, os.environ.get("XLA_FLAGS"), engine))

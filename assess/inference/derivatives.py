@@ -28,44 +28,53 @@ def _block_shape(size: int) -> tuple[int, int, int]:
     return -(-min(size, _BLOCK) // batch), batch, size
 
 
-def _blocks(directions: np.ndarray) -> Iterator[tuple[np.ndarray, np.int64, int]]:
-    """Padded blocks of one shape, each with its counts of batches and of directions in use."""
+def _blocks(directions: np.ndarray) -> Iterator[tuple[np.ndarray, np.int64]]:
+    """Padded blocks of one shape, each with the number of its batches in use."""
     batches, batch, size = _block_shape(directions.shape[1])
     for first in range(0, len(directions), batches * batch):
         used = directions[first : first + batches * batch]
         block = np.zeros((batches * batch, size))
         block[: len(used)] = used
-        yield block.reshape(batches, batch, size), np.int64(-(-len(used) // batch)), len(used)
+        yield block.reshape(batches, batch, size), np.int64(-(-len(used) // batch))
 
 
 class Tangents:
     """The derivatives of a vector function along any number of directions."""
 
-    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any) -> None:
+    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False) -> None:
         def tangents(x: Any, block: Any, batches: Any, inputs: Any) -> Any:
-            if len(block) == 1:
-                return jax.vmap(lambda v: jax.jvp(lambda x: function(x, inputs), (x,), (v,))[1])(block[0])[None]
             value, linear = jax.linearize(lambda x: function(x, inputs), x)
             empty = jnp.zeros(block.shape[:2] + value.shape)
             return jax.lax.fori_loop(0, batches, lambda i, out: out.at[i].set(jax.vmap(linear)(block[i])), empty)
 
-        self._program = Program(identity, tangents, x, np.zeros(_block_shape(x.size)), np.int64(0), inputs)
+        def one_batch(x: Any, batch: Any, inputs: Any) -> Any:
+            return jax.vmap(lambda v: jax.jvp(lambda x: function(x, inputs), (x,), (v,))[1])(batch)
+
+        # Sharing a linearisation doubles the compilation, which only a large problem earns back.
+        self._shared = not quick and x.size > _BLOCK
+        block = np.zeros(_block_shape(x.size))
+        if self._shared:
+            self._program = Program(identity, tangents, x, block, np.int64(0), inputs)
+        else:
+            self._program = Program(identity, one_batch, x, block[0], inputs, quick=quick)
 
     def __call__(self, x: np.ndarray, directions: np.ndarray, inputs: Any) -> np.ndarray:
         """One row for each direction."""
         rows = []
-        for block, batches, count in _blocks(directions):
-            result = np.asarray(self._program(x, block, batches, inputs))
-            rows.append(result.reshape(block.shape[0] * block.shape[1], result.shape[-1])[:count])
-        return np.concatenate(rows)
+        for block, batches in _blocks(directions):
+            if self._shared:
+                rows += list(np.asarray(self._program(x, block, batches, inputs))[:batches])
+            else:
+                rows += [self._program(x, batch, inputs) for batch in block[:batches]]
+        return np.concatenate(rows)[: len(directions)]
 
 
 class Objective:
     """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
 
-    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any) -> None:
+    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False) -> None:
         self.identity, self.function = identity, function
-        self._x, self._inputs = x, inputs
+        self._x, self._inputs, self.quick = x, inputs, quick
 
     @cached_property
     def _gradient(self) -> Program:
@@ -73,12 +82,12 @@ class Objective:
             value, gradient = jax.value_and_grad(self.function)(x, inputs)
             return jnp.append(gradient, value)
 
-        return Program(self.identity, gradient, self._x, self._inputs)
+        return Program(self.identity, gradient, self._x, self._inputs, quick=self.quick)
 
     @cached_property
     def curvature(self) -> Tangents:
         """Hessian-vector products."""
-        return Tangents(self.identity + " curvature", jax.grad(self.function), self._x, self._inputs)
+        return Tangents(self.identity + " curvature", jax.grad(self.function), self._x, self._inputs, quick=self.quick)
 
     @cached_property
     def _third(self) -> Program:
@@ -95,7 +104,7 @@ class Objective:
             return jax.lax.fori_loop(0, batches, add_batch, jnp.zeros_like(x))
 
         block = np.zeros(_block_shape(self._x.size))
-        return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs)
+        return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick)
 
     def compile(self, third: bool = False) -> None:
         """Start the compilations together, so that they share the cores."""
@@ -108,6 +117,6 @@ class Objective:
     def curvature_gradient(self, x: np.ndarray, left: np.ndarray, right: np.ndarray, inputs: Any) -> np.ndarray:
         """The gradient of the sum over rows of left' H(x) right."""
         total = np.zeros_like(x)
-        for (u, batches, _), (v, _, _) in zip(_blocks(left), _blocks(right), strict=True):
+        for (u, batches), (v, _) in zip(_blocks(left), _blocks(right), strict=True):
             total += np.asarray(self._third(x, u, v, batches, inputs))
         return total

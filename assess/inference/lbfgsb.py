@@ -38,5 +38,5 @@ def lbfgsb(surface: Surface, x: np.ndarray, iterations: int) -> Stop:
         return descend(objective.function, x, lower, upper, inputs, iterations)
 
     arguments = x, surface.moved(x, surface.lower), surface.moved(x, surface.upper), surface.inputs
-    found, steps = Program(f"{objective.identity} {iterations}", run, *arguments)(*arguments)
+    found, steps = Program(f"{objective.identity} {iterations}", run, *arguments, quick=objective.quick)(*arguments)
     return Stop(np.array(found), int(steps))

@@ -158,9 +158,7 @@ def _search(surface: Surface, point: _Point, step: np.ndarray, tries: int) -> tu
     return None, 0.0
 
 
-def _leave_saddle(
-    surface: Surface, point: _Point, downhill: np.ndarray | None, typical: np.ndarray
-) -> _Point | None:
+def _leave_saddle(surface: Surface, point: _Point, downhill: np.ndarray | None, typical: np.ndarray) -> _Point | None:
     if downhill is None:
         return None
     direction = downhill / np.abs(downhill / typical).max()

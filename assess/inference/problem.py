@@ -23,10 +23,13 @@ from assess.model import Estimator, Model
 MAX_ELEMENTS = 10_000
 """The Hessian and covariance are dense: at this size each takes 800 MB."""
 MAX_RANDOM_EFFECTS = 5_000
+_WORK_WORTH_OPTIMISING = 2e8
 
 
 class Problem:
-    def __init__(self, study: Study) -> None:
+    """`many_fits` says that it will be fitted often enough to be worth optimised machine code."""
+
+    def __init__(self, study: Study, many_fits: bool = False) -> None:
         if not isinstance(study.model, Model):
             command = "estimate" if isinstance(study.model, Estimator) else "simulate"
             raise InputError(f"'{study.source.label}' has no objective to fit. Run it with `assess {command}`.")
@@ -41,7 +44,15 @@ class Problem:
         self.phases = max(int(layout.phase.max()), self.model.phases)
         last_phase = np.array([self.phases, self.phases])
         self.inputs: Inputs = jax.device_put(self.trace.inputs._replace(weights=self._weights(), phase=last_phase))
-        self.objective = Objective(self.trace.identity, self.trace.objective, layout.start, self.inputs)
+        self._runs = 20 if many_fits else 1
+        quick = self._is_quick(100 * int(layout.estimated.sum()) * self.trace.objective_work)
+        self.objective = Objective(self.trace.identity, self.trace.objective, layout.start, self.inputs, quick)
+
+    def _is_quick(self, work: int) -> bool:
+        """Whether optimising a program would take longer than it saves over this much work in each fit."""
+        if self.options.compilation != "auto":
+            return self.options.compilation == "quick"
+        return self._runs * work < _WORK_WORTH_OPTIMISING
 
     def _check_size(self) -> None:
         if self.options.method == "reml" and not self.layout.mean.any():
@@ -113,8 +124,15 @@ class Problem:
 
         # The names of the outputs are stored with the program, and its code does not show them.
         names = {name: data.family.__qualname__ for name, data in self.trace.observations.items()}
-        return Program(f"{self.trace.identity} {names}", evaluate, self.layout.start, self.inputs)
+        return Program(
+            f"{self.trace.identity} {names}",
+            evaluate,
+            self.layout.start,
+            self.inputs,
+            quick=self._is_quick(self.trace.work),
+        )
 
     @cached_property
     def _derived_tangents(self) -> Tangents:
-        return Tangents(self.trace.identity + " derived", self.trace.derived, self.layout.start, self.inputs)
+        quick = self._is_quick(int(self.layout.estimated.sum()) * self.trace.work)
+        return Tangents(self.trace.identity + " derived", self.trace.derived, self.layout.start, self.inputs, quick)

@@ -40,23 +40,41 @@ class Evaluation(NamedTuple):
     """The fields of each data set's distribution."""
 
 
-def hoist(function: Callable[..., Any], *example: Any) -> tuple[Callable[..., Any], list[Any]]:
-    """Split a function from the arrays that it closes over: `hoisted(constants, *arguments, part=None)`.
+Part = Callable[[Any], Any]
+"""Picks from a function's result. Only what that part needs is then computed or differentiated."""
 
-    `part` picks from the result, and only what that part needs is then computed or differentiated.
-    """
-    closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
-    leaves, tree = jax.tree.flatten(shapes)
-    places = jax.tree.unflatten(tree, range(len(leaves)))
 
-    def hoisted(constants: Any, *arguments: Any, part: Callable[[Any], Any] | None = None) -> Any:
-        wanted = part(places) if part else places
-        used = sorted(jax.tree.leaves(wanted))
-        needed, _ = dce_jaxpr(closed.jaxpr, [place in used for place in range(len(leaves))], instantiate=True)
-        results = jax.core.eval_jaxpr(needed, constants, *jax.tree.leaves(arguments))
-        return jax.tree.map(dict(zip(used, results, strict=True)).__getitem__, wanted)
+class Hoisted:
+    """A function split from the arrays that it closes over, which become its first argument."""
 
-    return hoisted, list(closed.consts)
+    def __init__(self, function: Callable[..., Any], *example: Any) -> None:
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
+        self._jaxpr, self.constants = closed.jaxpr, list(closed.consts)
+        leaves, tree = jax.tree.flatten(shapes)
+        self._places = jax.tree.unflatten(tree, range(len(leaves)))
+
+    def __call__(self, constants: Any, *arguments: Any, part: Part = lambda whole: whole) -> Any:
+        wanted = part(self._places)
+        results = jax.core.eval_jaxpr(self._pruned(part), constants, *jax.tree.leaves(arguments))
+        return jax.tree.map(dict(zip(sorted(jax.tree.leaves(wanted)), results, strict=True)).__getitem__, wanted)
+
+    def work(self, part: Part = lambda whole: whole) -> int:
+        """Roughly how many numbers one evaluation computes."""
+        return _work(self._pruned(part))
+
+    def _pruned(self, part: Part) -> Any:
+        used = jax.tree.leaves(part(self._places))
+        return dce_jaxpr(self._jaxpr, [place in used for place in jax.tree.leaves(self._places)], instantiate=True)[0]
+
+
+def _work(jaxpr: Any) -> int:
+    total = 0
+    for equation in jaxpr.eqns:
+        inner = [getattr(value, "jaxpr", value) for value in equation.params.values()]
+        repeats = equation.params.get("length", 1) if equation.primitive.name == "scan" else 1
+        total += repeats * sum(_work(value) for value in inner if hasattr(value, "eqns"))
+        total += sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
+    return total
 
 
 class Trace:
@@ -99,21 +117,18 @@ class Trace:
         """Where each quantity lies in `Evaluation.derived`."""
 
         observed = {name: (data.values, data.weight) for name, data in self.observations.items()}
-        self._run, constants = hoist(run, layout.start, observed, phase)
-        self.inputs = Inputs(constants, observed, np.ones(len(self.components)), phase)
+        self._run = Hoisted(run, layout.start, observed, phase)
+        self.objective_work, self.work = self._run.work(lambda e: e.components), self._run.work()
+        self.inputs = Inputs(self._run.constants, observed, np.ones(len(self.components)), phase)
         self.identity = fingerprint(self.evaluate, layout.start, self.inputs)
 
     def evaluate(self, x: Any, inputs: Inputs) -> Evaluation:
         evaluation = self._run(inputs.constants, x, inputs.observed, inputs.phase)
-        return evaluation._replace(components=_weighted(evaluation.components, inputs))
+        return evaluation._replace(components=inputs.weights * evaluation.components)
 
     def objective(self, x: Any, inputs: Inputs) -> Any:
         components = self._run(inputs.constants, x, inputs.observed, inputs.phase, part=lambda e: e.components)
-        return _weighted(components, inputs).sum()
+        return (inputs.weights * components).sum()
 
     def derived(self, x: Any, inputs: Inputs) -> Any:
         return self._run(inputs.constants, x, inputs.observed, inputs.phase, part=lambda e: e.derived)
-
-
-def _weighted(components: Any, inputs: Inputs) -> Any:
-    return inputs.weights * components

@@ -43,9 +43,7 @@ def load_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None) 
             node = node.setdefault(parent, {})
         node[last] = _copied(value)
         _normalise(raw, Path.cwd())
-    frames = {
-        name: source.pop("path") for name, source in raw["data"].items() if not isinstance(source["path"], str)
-    }
+    frames = {name: source.pop("path") for name, source in raw["data"].items() if not isinstance(source["path"], str)}
     try:
         return Config.model_validate(raw), frames
     except ValidationError as error:

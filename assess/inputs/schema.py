@@ -82,6 +82,9 @@ class FitConfig(Settings):
     method: Literal["ml", "reml"] = Field("ml", description="reml also integrates out the mean parameters.")
     polish: bool = Field(True, description="End lbfgsb and simplex with Newton steps.")
     max_iterations: int | None = Field(None, ge=0, description="The limit in each phase; by default, ample.")
+    compilation: Literal["auto", "quick", "optimised"] = Field(
+        "auto", description="quick compiles sooner and runs slower; auto chooses by the amount of work."
+    )
     weights: dict[str, float] = Field({}, description="A multiplier for each named component of the objective.")
 
 

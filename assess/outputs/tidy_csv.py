@@ -27,10 +27,10 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
 
 
 def write_csv(table: pd.DataFrame) -> bytes:
-    text = {name: table[name].astype(object).map(guard) for name in table if _may_hold_text(table[name])}
+    text = {name: pd.Series(map(guard, table[name]), table.index, object) for name in table if _may_hold_text(table[name])}
     guarded = table.copy(deep=False)
     for name, column in text.items():
-        guarded[name] = column.where(column.map(type) == str, table[name].astype(object)).astype(object)
+        guarded[name] = column
     content = guarded.rename(columns=guard).to_csv(index=False, lineterminator="\r\n")
     # Without the mark, Excel reads UTF-8 as the local code page.
     return content.encode("utf-8" if content.isascii() else "utf-8-sig")

@@ -52,7 +52,9 @@ class Samples:
         else:
             in_bins, unit = at_age @ self.key, "years"
         shares = in_bins / in_bins.sum(1, keepdims=True)
-        distribution = Multinomial(shares, self.size) if theta is None else DirichletMultinomial(shares, theta, self.size)
+        distribution = (
+            Multinomial(shares, self.size) if theta is None else DirichletMultinomial(shares, theta, self.size)
+        )
         out.observe(self.name, self.counts, distribution, by={"year": self.years, self.column: self.bins}, unit=unit)
 
 

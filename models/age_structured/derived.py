@@ -18,19 +18,20 @@ def derive_stock(stock: Stock, numbers: Any, selectivity: Any, years: np.ndarray
     """The stock at the start of each year, and its share of the unfished stock."""
     by, at_age = {"year": years}, stock.at_age
     out.derive("recruitment", numbers[:, 0], by=by, scale="log", unit="numbers", description="Recruitment")
-    weights = jnp.stack([at_age.spawning, jnp.ones_like(selectivity), selectivity * at_age.weight, selectivity])
-    totals, unfished = weights @ numbers.T, weights @ stock.unfished
-    for row, (name, depletion, its_unit) in enumerate(
-        [
-            ("spawning_biomass", "depletion_biomass", unit),
-            ("numbers", "depletion_numbers", ""),
-            ("exploitable_biomass", "depletion_exploitable_biomass", unit),
-            ("exploitable_numbers", "depletion_exploitable_numbers", ""),
-        ]
-    ):
-        words = name.replace("_", " ").capitalize()
-        out.derive(name, totals[row], by=by, scale="log", unit=its_unit, description=words)
-        out.derive(depletion, totals[row] / unfished[row], by=by, scale="log", description=f"{words} over unfished")
+    per_animal = {
+        "spawning_biomass": at_age.spawning,
+        "biomass": at_age.weight,
+        "numbers": jnp.ones_like(selectivity),
+        "exploitable_biomass": selectivity * at_age.weight,
+        "exploitable_numbers": selectivity,
+    }
+    weights = jnp.stack(list(per_animal.values()))
+    totals = weights @ numbers.T
+    depletion = totals / (weights @ stock.unfished)[:, None]
+    for row, name in enumerate(per_animal):
+        words = name.replace("_", " ").capitalize() if "_" in name else f"Total {name}"
+        out.derive(name, totals[row], by=by, scale="log", unit=unit if "biomass" in name else "", description=words)
+        out.derive(f"depletion_{name}", depletion[row], by=by, scale="log", description=f"{words} over unfished")
 
 
 def derive_schedules(stock: Stock, ages: np.ndarray, fleets: list[str], units: dict[str, Any], out: Output) -> None:

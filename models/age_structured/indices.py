@@ -116,7 +116,9 @@ class Indices:
             return jnp.asarray(values).at[numbers].set(p[name]) if name in p else values
 
         at_age = stock.at_age
-        weights = jnp.stack(jnp.broadcast_arrays(at_age.selectivity, at_age.selectivity * at_age.weight, at_age.spawning))
+        weights = jnp.stack(
+            jnp.broadcast_arrays(at_age.selectivity, at_age.selectivity * at_age.weight, at_age.spawning)
+        )
         numbers = history.numbers[self.year]
         if self.timing.any():
             mortality = history.mortality[np.minimum(self.year, len(history.mortality) - 1)]

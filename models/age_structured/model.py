@@ -29,7 +29,7 @@ class AgeStructured(Model):
     Settings = AgeStructuredSettings
     settings: AgeStructuredSettings
     tables = TABLES
-    stock_measure = "depletion_biomass"
+    stock_measure = "depletion_spawning_biomass"
 
     def prepare(self) -> None:
         settings, data = self.settings, self.data
@@ -100,7 +100,9 @@ class AgeStructured(Model):
             step = jnp.maximum(len(settings.catch_penalty) - 1 - (out.phases - out.phase), 0)
             out.penalise("catch", jnp.asarray(settings.catch_penalty)[step] * miss)
         else:
-            out.penalise("catch_shortfall", _SHORTFALL_WEIGHT * jnp.where(history.f[self.fished] > settings.max_f, miss, 0))
+            out.penalise(
+                "catch_shortfall", _SHORTFALL_WEIGHT * jnp.where(history.f[self.fished] > settings.max_f, miss, 0)
+            )
 
         unit, by = settings.catch_unit, {"year": fishery.years}
         out.derive("F", f, by=by, scale="log", unit="per year", description="Fishing mortality")

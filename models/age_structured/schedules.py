@@ -35,7 +35,9 @@ class Schedules:
             raise InputError("settings.max_age: give the age of the plus group, above min_age and at most 500.")
         self.ages = np.arange(settings.min_age, max_age + 1)
         self.given = {column: self._by_age(table, column) for column in table.frame} if table else {}
-        self.given_selectivity = {name: self.given["selectivity"] for name in self.fleets if "selectivity" in self.given}
+        self.given_selectivity = {
+            name: self.given["selectivity"] for name in self.fleets if "selectivity" in self.given
+        }
         if table := data.get("selectivity"):
             owners = fishery.fleet_of_rows(table)
             for name in dict.fromkeys(owners):

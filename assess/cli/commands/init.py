@@ -8,7 +8,9 @@ from assess.cli.text import printable
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example; leave it out to list them.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The example; leave it out to list them.")
+    ] = None,
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to copy it.")] = Path(),
 ) -> None:
     """Copy an example and its tables, ready to edit."""
