@@ -1,0 +1,13 @@
+"""The options of commands that run many fits."""
+
+from typing import Annotated
+
+import typer
+
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Run the fits in N processes on this machine, with Dask.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the fits on a Dask scheduler's workers.")
+]
+Batched = Annotated[bool, typer.Option("--batched", help="Run the fits together under vmap; --device gpu implies it.")]

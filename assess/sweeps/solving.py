@@ -1,0 +1,113 @@
+"""Run one job. Every way of running many ends here, so that they all give the same outcomes."""
+
+from collections import OrderedDict
+from collections.abc import Mapping
+
+import numpy as np
+
+from assess.findings import Estimates, Findings
+from assess.inference.fit import Fit, fit_problem
+from assess.inference.problem import Problem
+from assess.inputs.study import Study
+from assess.inputs.user_errors import users_code
+from assess.sweeps.jobs import Entry, Job, Outcome, failure
+
+_MOST_PROBLEMS = 4
+
+
+class Solver:
+    """Keeps the problems that it builds: tracing one costs more than most fits."""
+
+    def __init__(self, base: Problem | None, many_fits: bool) -> None:
+        self.base, self.many_fits = base, many_fits
+        self._others: OrderedDict[str, Problem] = OrderedDict()
+
+    def solve(self, job: Job) -> Outcome:
+        try:
+            problem = self.problem(job)
+            return finish(problem, job, starting_point(problem, job), job.phased)
+        except Exception as error:
+            return failure(error)
+
+    def problem(self, job: Job) -> Problem:
+        problem = self.base if job.study is None else self._built(job.study)
+        assert problem is not None
+        return problem.with_observations(job.observed) if job.observed else problem
+
+    def _built(self, study: Study) -> Problem:
+        key = repr(study.hashes)
+        if self.base is not None and study.hashes == self.base.study.hashes:
+            return self.base
+        if key not in self._others:
+            self._others[key] = Problem(study, self.many_fits)
+            if len(self._others) > _MOST_PROBLEMS:
+                self._others.popitem(last=False)
+        return self._others[key]
+
+
+def starting_point(problem: Problem, job: Job) -> np.ndarray:
+    if isinstance(job.start, Mapping):
+        return problem.layout.starting_from(job.start)
+    return problem.layout.start if job.start is None else job.start
+
+
+def finish(problem: Problem, job: Job, start: np.ndarray, phased: bool) -> Outcome:
+    """Fit from `start`, and gather what the job asks for. `entries` is left empty where it is the base's."""
+    multipliers: list[float] = []
+    if job.pins:
+        from assess.inference.profile_pins import fit_pinned
+
+        fit, multipliers = fit_pinned(problem, start, job.hold, job.pins)
+    else:
+        fit = fit_problem(problem, start, hold=job.hold, phased=phased)
+    verdict, layout = fit.verdict, problem.layout
+    outcome = Outcome(
+        converged=verdict.converged,
+        reason=" ".join(verdict.failures),
+        objective=fit.objective,
+        max_gradient=verdict.max_gradient,
+        components=fit.components,
+        warnings=list(verdict.warnings),
+        x=fit.x,
+        value=np.concatenate([layout.natural(fit.x), fit.evaluation.derived]),
+        at_bound=[layout.names[i] for i in fit.surface.free[verdict.at_bound]],
+        multipliers=multipliers,
+        entries={} if job.study is None else entries_of(problem),
+    )
+    if job.errors or job.summarise:
+        outcome.errors = np.hstack([[e.se, e.lower, e.upper] for e in fit.estimates.values()])
+    if job.expected:
+        outcome.expected = {
+            name: np.broadcast_to(fit.distributions[name].expected, data.values.shape).astype(float)
+            for name, data in problem.trace.observations.items()
+        }
+    if job.summarise and np.isfinite(fit.objective):
+        _add_summary(fit, outcome)
+    return outcome
+
+
+def entries_of(problem: Problem) -> dict[str, Entry]:
+    layout, trace = problem.layout, problem.trace
+    entries = {}
+    for name, block in layout.blocks.items():
+        about = block.declaration.unit, block.declaration.description, bool(block.phase.any())
+        entries[name] = Entry("parameter", int(layout.slices[name].start), block.shape, block.labels, *about)
+    for name, q in trace.quantities.items():
+        first = layout.size + int(trace.slices[name].start)
+        entries[name] = Entry("derived", first, q.shape, q.labels, q.unit, q.description, q.plot)
+    return entries
+
+
+def _add_summary(fit: Fit, outcome: Outcome) -> None:
+    from assess.sweeps.likelihood import likelihood_summary
+
+    problem, out = fit.problem, Findings()
+    with users_code(problem.study.source.name):
+        problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
+    entries = entries_of(problem)
+    for name, e in out._estimates.items():
+        entries[name] = Entry(e.kind, outcome.value.size, e.shape, e.labels, e.unit, e.description, e.plot)
+        outcome.value = np.append(outcome.value, e.value)
+        outcome.errors = np.hstack([outcome.errors, [e.se, e.lower, e.upper]])
+    outcome.entries, outcome.likelihood = entries, likelihood_summary(fit)
+    outcome.warnings += out._warnings
