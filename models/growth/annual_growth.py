@@ -1,0 +1,64 @@
+"""Von Bertalanffy growth, written as a year's growth that is linear in length."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+
+class AnnualGrowth(NamedTuple):
+    """An animal of length L grows by `intercept + slope × L` in a year.
+
+    Unlike linf and kappa, this form stays smooth where growth does not slow with length.
+    """
+
+    intercept: Any
+    slope: Any
+
+    @classmethod
+    def through(cls, lengths: tuple[float, float], g_alpha: Any, g_beta: Any) -> "AnnualGrowth":
+        alpha, beta = np.asarray(lengths)
+        slope = (g_beta - g_alpha) / (beta - alpha)
+        return cls(g_alpha - slope * alpha, slope)
+
+    @classmethod
+    def of(cls, linf: Any, kappa: Any) -> "AnnualGrowth":
+        slope = jnp.expm1(-kappa)
+        return cls(-slope * linf, slope)
+
+    @property
+    def linf(self) -> Any:
+        return -self.intercept / self.slope
+
+    @property
+    def kappa(self) -> Any:
+        return -jnp.log1p(self.slope)
+
+    def take(self, groups: Any) -> "AnnualGrowth":
+        return AnnualGrowth(self.intercept[groups], self.slope[groups])
+
+    def at(self, length: Any) -> Any:
+        return self.intercept + self.slope * length
+
+    def increment(self, length: Any, years: Any) -> Any:
+        """(linf - length) × (1 - exp(-kappa × years))."""
+        flat = jnp.abs(self.slope) < 1e-5
+        slope = jnp.where(flat, 1.0, self.slope)
+        series = years * (1 + (years - 1) * self.slope / 2 * (1 + (years - 2) * self.slope / 3))
+        return self.at(length) * jnp.where(flat, series, jnp.expm1(years * jnp.log1p(slope)) / slope)
+
+
+def rough_growth(length: np.ndarray, years: np.ndarray, increment: np.ndarray) -> AnnualGrowth:
+    """A start for a fit: the regression of growth rate on length, forced to grow and to slow."""
+    centre = length.mean()
+    (rate, slope), *_ = np.linalg.lstsq(np.column_stack([years, years * (length - centre)]), increment)
+    rate, slope = max(rate, 1e-3 * centre), np.clip(slope, -0.8, -0.02)
+    return AnnualGrowth(rate - slope * centre, slope)
+
+
+def rough_season(rate: np.ndarray, times: np.ndarray, increment: np.ndarray) -> tuple[float, float]:
+    """A start for the amplitude and the peak. From the wrong half of the year a fit would end with no season."""
+    angle = 2 * np.pi * times
+    waves = [(wave[1] - wave[0]) / (2 * np.pi) for wave in (np.sin(angle), -np.cos(angle))]
+    (steady, a, b), *_ = np.linalg.lstsq(np.column_stack([times[1] - times[0], *waves]) * rate[:, None], increment)
+    return np.clip(np.hypot(a, b) / max(steady, 0.1), 0.1, 0.9), np.arctan2(b, a) / (2 * np.pi) % 1

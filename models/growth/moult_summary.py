@@ -1,0 +1,133 @@
+"""The tables, warnings and charts that `moult_growth` adds to a fit."""
+
+import numpy as np
+import pandas as pd
+
+from assess import Chart, Estimates, Findings, Layer
+
+from .annual_growth import rough_growth
+from .moult_samples import MoultSamples
+from .moult_settings import MoultGrowthSettings
+from .tags import Tags
+
+_LEAST_SHOWN = 3
+"""A mean of fewer animals would only clutter the growth curves."""
+
+
+def warn(tags: Tags, samples: MoultSamples, settings: MoultGrowthSettings, out: Findings) -> None:
+    if settings.largest_jump is None:
+        out.note(f"The largest jump is {samples.jump} classes.")
+    if samples.capped > 0.01 * samples.sizes.sum():
+        out.warn(
+            f"{samples.capped:,} animals grew more than settings.largest_jump allows, so growth is underestimated. "
+            "Raise it, or add a moult."
+        )
+    if samples.unexplained >= max(5, 0.1 * samples.unmoulted):
+        out.warn(
+            f"{samples.unexplained:,} of the {samples.unmoulted:,} animals that passed no moult date rose a class. "
+            "They moult at other times than settings.moults says, and that growth is left out of the fit."
+        )
+    for group, name in enumerate(tags.groups.names):
+        low, high = samples.edges[samples.released(group) > 0][[0, -1]]
+        if low > samples.edges[0] or high < samples.edges[-2]:
+            out.note(
+                f"Releases ({name}) span only the classes from {low:g} to {high:g}. The others take the increments "
+                "of the nearest of those."
+            )
+    if settings.objective == "sum_of_squares":
+        out.note("A sum of squares is not a likelihood, so its standard errors are approximate.")
+
+
+def transitions(fit: Estimates, tags: Tags, out: Findings) -> None:
+    table = fit.table("transition").rename(columns={"value": "probability"})
+    out.table("transitions", table)
+    out.chart(
+        Chart(
+            "Transition probabilities",
+            [Layer("transitions", "from_class", "to_class", kind="bubbles", z="probability")],
+            x_label=tags.with_unit("class before the moult"),
+            y_label=tags.with_unit("class after it"),
+            panels=list(table.columns[: table.columns.get_loc("from_class")]),
+            caption="Classes are named by their lower edges. Area follows probability.",
+        )
+    )
+
+
+def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings) -> None:
+    table = fit.table("mean_increment").rename(columns={"value": "increment"})
+    panels = list(table.columns[: table.columns.get_loc("from_class")])
+    released = np.array([samples.released(group)[:-1] for group in range(tags.groups.count)])
+    table["released"] = np.repeat(released, len(samples.matrices), axis=0).ravel()
+    table["one_moult_returns"], table["one_moult_increment"] = (
+        values[:, 0] for values in _observed_means(samples.increment, tags, samples)
+    )
+    out.table("increments", table, title=tags.with_unit("Mean increment at one moult"))
+    out.chart(
+        Chart(
+            "Mean increment at one moult",
+            [
+                Layer("increments", "from_class", "increment", lower="lower", upper="upper", label="fitted"),
+                Layer("increments", "from_class", "one_moult_increment", kind="points", label="measured"),
+            ],
+            x_label=tags.with_unit("lower edge of the class"),
+            y_label=tags.with_unit("increment"),
+            panels=panels,
+            caption="The points are the animals that passed exactly one moult date; the fit uses the others too.",
+        )
+    )
+
+
+def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: int, out: Findings) -> None:
+    table = fit.table("mean_length").rename(columns={"value": "length"})
+    shape = (tags.groups.count, len(samples.matrices), len(samples.edges) - 1, samples.curve_moults)
+    group, _, start, step = np.indices(shape).reshape(4, -1)
+    linf, kappa = np.array([_fabens(tags, samples.in_classes & (tags.group == g)) for g in range(shape[0])]).T
+    began = samples.midpoints[start]
+    table["von_bertalanffy"] = began - (linf[group] - began) * np.expm1(-kappa[group] * (step + 1) / per_year)
+    returns, mean = (values.ravel() for values in _observed_means(samples.midpoints[samples.end], tags, samples))
+    table["returns"], table["data"] = returns, np.where(returns >= _LEAST_SHOWN, mean, np.nan)
+    origin = dict.fromkeys(["length", "lower", "upper", "von_bertalanffy"], began[step == 0])
+    origins = table[step == 0].assign(moults=0, se=0.0, returns=0, data=np.nan, **origin)
+    out.table("growth_curves", pd.concat([origins, table]).sort_index(kind="stable"))
+    out.table("von_bertalanffy", pd.DataFrame({**tags.groups.labels, "linf": linf, "kappa": kappa}))
+
+    first = {"first_moult": samples.matrices[0]} if "first_moult" in table else {}
+    axes = {"x_label": "moults since release", "y_label": tags.with_unit("mean length")}
+    caption = (
+        f"From the midpoint of each class{f', with the {samples.matrices[0]} moult first' if first else ''}. "
+        "The open class counts at its nominal midpoint, which flattens the fitted curves and the data near it."
+    )
+    for number, name in enumerate(tags.groups.names):
+        where = first | {column: values[number] for column, values in tags.groups.labels.items()}
+        layers = [
+            Layer("growth_curves", "moults", "length", lower="lower", upper="upper", where=where, label="fitted"),
+            Layer("growth_curves", "moults", "von_bertalanffy", kind="dashed", where=where, label="von Bertalanffy"),
+            Layer("growth_curves", "moults", "data", kind="points", where=where, label="data"),
+        ]
+        out.chart(Chart(f"Growth curves: {name}", layers, panels=["from_class"], caption=caption, **axes))  # type: ignore[arg-type]
+
+
+def _observed_means(values: np.ndarray, tags: Tags, samples: MoultSamples) -> tuple[np.ndarray, np.ndarray]:
+    """The count and mean of a value of each animal: (group, first matrix, class) by moults, as in the curves."""
+    shape = (tags.groups.count, len(samples.matrices), len(samples.edges) - 1, samples.steps)
+    place = np.ravel_multi_index((samples.group, samples.first, samples.start, samples.moults - 1), shape)
+    count, total = (
+        np.bincount(place[samples.sample], weights, np.prod(shape)).reshape(-1, samples.steps)[:, : samples.curve_moults]
+        for weights in (None, values)
+    )
+    return count, total / np.where(count > 0, count, np.nan)
+
+
+def _fabens(tags: Tags, chosen: np.ndarray) -> tuple[float, float]:
+    """linf and kappa by least squares. Animals that passed no moult belong in it, or it would grow too fast."""
+    from scipy.optimize import least_squares
+
+    length, years, increment = tags.release[chosen], tags.years[chosen], tags.increment[chosen]
+    centre, rough = length.mean(), rough_growth(length, years, increment)
+
+    def misfit(x: np.ndarray) -> np.ndarray:
+        rate, kappa = x
+        return increment + (rate / kappa + centre - length) * np.expm1(-kappa * years)
+
+    rate, kappa = least_squares(misfit, [rough.at(centre), -rough.slope], bounds=([-np.inf, 1e-4], np.inf)).x
+    return centre + rate / kappa, kappa
