@@ -1,0 +1,179 @@
+"""The `qr` model."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from assess import Estimates, Findings, InputError, Lognormal, Model, Normal, Output, Parameter, Plan, Table
+
+from . import overlays, remarks
+from .dynamics import DelayDifference, NumbersAtAge, Population
+from .exploitation import Exploitation
+from .series import Catches, Weights
+from .settings import QRSettings, tables
+from .starts import DEFAULT_M, growth_line, steady_states
+
+
+class QR(Model):
+    """Yearly recruitment and exploitation rate from catches in weight and numbers: McGarvey et al., chapter 5."""
+
+    Settings = QRSettings
+    settings: QRSettings
+    tables = tables()
+    stock_measure = "biomass"
+
+    @classmethod
+    def tables_for(cls, settings: QRSettings) -> Mapping[str, Table]:
+        return tables(settings)
+
+    def prepare(self) -> None:
+        settings = self.settings
+        self.weights = Weights(settings, self.data["weights"])
+        self.catches = catches = Catches(settings, self.data["catch"], self.weights)
+        self.steady = settings.form == "steady_state"
+        self.modelled = np.flatnonzero(catches.complete | (not self.steady))
+        """The rows of the catch table that have estimates."""
+        self.years, self.unseen = catches.years[self.modelled], catches.unseen[self.modelled]
+        self.exploitation = Exploitation(settings, catches, catches.complete | (not self.steady))
+        overlays.check(self.data)
+
+    def parameters(self) -> Mapping[str, Parameter]:
+        settings, catches, weight = self.settings, self.catches, self.weights.weight
+        recruits, rates = steady_states(catches, weight)
+        share = partial(Parameter, lower=0.0, upper=1.0, fixed=True)
+        # Without a floor, a year class that the data would make negative drifts towards zero for ever.
+        abundance = partial(Parameter, lower=1e-3 * np.nanmin(catches.number), scale="log", mean=True, unit="animals")
+        parameters = {
+            "R": abundance(recruits[self.modelled], by={"year": self.years}, description="R, as estimated"),
+            **self.exploitation.parameters(rates),
+            "M": Parameter(DEFAULT_M, scale="log", fixed=True, unit="per year", description="Natural mortality"),
+            "recruit_vulnerability": share(1.0, description="Vulnerability of recruits, relative to older animals"),
+            "legal_fraction": share(1.0, description="Fraction of recruits of legal size"),
+            "release_mortality": share(0.0, description="Fraction of released recruits that die"),
+        }
+        if settings.start == "estimated":
+            parameters["R0"] = abundance(recruits[0], description="Recruitment before the first year")
+            parameters["U0"] = Parameter(rates[0], scale="logit", mean=True, description="U before the first year")
+        if settings.form == "delay_difference":
+            line, growth = growth_line(catches, weight), partial(Parameter, lower=0.0, fixed=True)
+            unit = settings.catch_unit
+            parameters["recruit_weight"] = growth(weight[0], unit=unit, description="Weight of a recruit")
+            parameters["alpha"] = growth(line.alpha, unit=unit, description="Intercept of weight on last year's")
+            parameters["rho"] = growth(line.rho, upper=1.0, description="Slope of weight on last year's")
+        if settings.catch_cv == "estimated":
+            if remarks.spare_observations(self) < 1:
+                raise InputError("There are too few catches to estimate settings.catch_cv: give it a number.")
+            parameters["catch_cv"] = Parameter(0.05, lower=1e-3, scale="log", description="CV of each catch")
+        return parameters
+
+    def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
+        population, by = self._population(p), {"year": self.years}
+        every_rate = self.exploitation.rates(p)
+        rates = every_rate[self.modelled] if self.steady else every_rate
+        states = self._states(population, p, rates)
+        exploitable = population.landed * states
+        biomass, numbers = exploitable @ population.weight, exploitable @ population.number
+        weight, number = rates * biomass, rates * numbers
+        self._observe("catch_weight", self.catches.weight, weight, self.settings.catch_unit, p, out)
+        self._observe("catch_number", self.catches.number, number, "animals", p, out)
+        self.exploitation.penalise(p, every_rate, out)
+        if self.unseen.any():
+            contrast = np.eye(len(self.years))[self.unseen] - ~self.unseen / np.sum(~self.unseen)
+            out.penalise("gap_recruitment", 0.5 * (contrast / self.settings.gap_recruitment_sd @ jnp.log(p["R"])) ** 2)
+
+        at_age = states if isinstance(population, NumbersAtAge) else self._states(self._by_age(p), p, rates)
+        self._derive_stock(population, states, at_age, self.years, out)
+        _derive_rates(rates, self.years, out)
+        self.exploitation.derive(p, every_rate, out)
+        derive, unit = partial(out.derive, scale="log", plot=False), self.settings.catch_unit
+        derive("mean_weight", biomass / numbers, by=by, unit=unit, description="Mean weight of the catch")
+        derive("predicted_catch_weight", weight, by=by, unit=unit, description="Catch")
+        derive("predicted_catch_number", number, by=by, unit="animals", description="Catch")
+        derive("numbers_at_age", at_age, by={**by, "age": self.weights.ages}, unit="animals", description="Numbers")
+
+    def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
+        """Recruits are drawn from the years with a catch. A catch is in weight, and F is -ln(1 - U)."""
+        population, past = self._population(p), self.exploitation.rates(p)
+        seen = p["R"][np.flatnonzero(~self.unseen)]
+        recruits = jax.random.choice(plan.key, seen, (len(plan.amounts) + 1,))
+        per_rate = population.landed * population.weight
+
+        def year(survivors: Any, drivers: Any) -> tuple[Any, Any]:
+            state = jnp.where(population.first, drivers[0], survivors)
+            rate = -jnp.expm1(-drivers[1])
+            if plan.kind == "catch":
+                rate = jnp.minimum(drivers[1] / (per_rate @ state), self.settings.max_projected_rate)
+            return population.survivors(state, rate), (state, rate)
+
+        drivers = jnp.stack([recruits, jnp.append(plan.amounts, 0.0)], axis=1)
+        states, rates = jax.lax.scan(year, self._last_survivors(population, p, past), drivers)[1]
+        at_age = states
+        if not isinstance(population, NumbersAtAge):
+            by_age = self._by_age(p)
+            at_age = by_age.run(self._last_survivors(by_age, p, past), recruits, rates)
+        years = self.catches.years[-1] + 1 + np.arange(len(recruits))
+        catch, unit = (rates * (states @ per_rate))[:-1], self.settings.catch_unit
+        out.derive("catch", catch, by={"year": years[:-1]}, unit=unit, description="Catch")
+        _derive_rates(rates[:-1], years[:-1], out)
+        self._derive_stock(population, states, at_age, years, out)
+
+    def summarise(self, fit: Estimates, out: Findings) -> None:
+        remarks.explain(self, fit, out)
+        overlays.draw(self.settings, self.data, self.catches, fit, out)
+
+    def _population(self, p: Mapping[str, Any]) -> Population:
+        return DelayDifference(p) if self.settings.form == "delay_difference" else self._by_age(p)
+
+    def _by_age(self, p: Mapping[str, Any]) -> NumbersAtAge:
+        # In the delay-difference form no animal dies of age.
+        plus_group = self.settings.plus_group or self.settings.form == "delay_difference"
+        return NumbersAtAge(p, self.weights.weight, plus_group)
+
+    def _states(self, population: Population, p: Mapping[str, Any], rates: Any) -> jax.Array:
+        if self.steady:
+            return jax.vmap(population.equilibrium)(p["R"], rates)
+        before = {"first_year": (p["R"][0], rates[0]), "unfished": (p["R"][0], 0.0)}.get(self.settings.start)
+        return population.run(population.equilibrium(*before or (p["R0"], p["U0"])), p["R"], rates)
+
+    def _last_survivors(self, population: Population, p: Mapping[str, Any], rates: Any) -> jax.Array:
+        if not self.steady:
+            return population.survivors(self._states(population, p, rates)[-1], rates[-1])
+        # The last steady state is carried through any closed or blank years after it.
+        last = self.modelled[-1]
+        later = rates[last] * ~self.catches.closed[last:]
+        states = population.run(
+            population.equilibrium(p["R"][-1], rates[last]), jnp.full(len(later), p["R"][-1]), later
+        )
+        return population.survivors(states[-1], later[-1])
+
+    def _observe(
+        self, name: str, data: np.ndarray, expected: Any, unit: str, p: Mapping[str, Any], out: Output
+    ) -> None:
+        observed = data[self.modelled]
+        # An array, not a float, so that another CV needs no new compilation.
+        cv = p["catch_cv"] if "catch_cv" in p else np.full(len(observed), self.settings.catch_cv)
+        distribution: Normal | Lognormal = Normal(expected, cv * np.nan_to_num(observed, nan=np.nanmean(observed)))
+        if self.settings.likelihood == "lognormal":
+            distribution = Lognormal(expected, (jnp if "catch_cv" in p else np).log1p(cv**2) ** 0.5)
+        description = name.replace("_", " in ").replace("number", "numbers")
+        out.observe(name, observed, distribution, by={"year": self.years}, unit=unit, description=description)
+
+    def _derive_stock(self, population: Population, states: Any, at_age: Any, years: np.ndarray, out: Output) -> None:
+        derive, unit = partial(out.derive, by={"year": years}, scale="log"), self.settings.catch_unit
+        derive("recruitment", states[:, 0], unit="animals", description="Recruitment")
+        derive("biomass", states @ population.weight, unit=unit, description="Biomass, with all the year's recruits")
+        exploitable = states @ (population.landed * population.weight)
+        derive("exploitable_biomass", exploitable, unit=unit, description="Exploitable biomass", plot=False)
+        derive("numbers", states @ population.number, unit="animals", description="Numbers", plot=False)
+        if self.weights.fecundity is not None:
+            derive("egg_production", at_age @ self.weights.fecundity, unit="eggs", description="Egg production")
+
+
+def _derive_rates(rates: Any, years: np.ndarray, out: Output) -> None:
+    by = {"year": years}
+    out.derive("exploitation_rate", rates, by=by, scale="logit", description="Exploitation rate")
+    out.derive("F", -jnp.log1p(-rates), by=by, scale="log", unit="per year", description="-ln(1 - U)", plot=False)

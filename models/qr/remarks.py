@@ -1,0 +1,138 @@
+"""What a fit assumed, and signs that its numbers should not be trusted."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from assess import Estimates, Findings
+
+from .exploitation import HIGHEST
+from .series import listed
+from .starts import catch_shares, recursion
+
+if TYPE_CHECKING:
+    from .model import QR
+
+_NEGLIGIBLE_RATE = 1e-3
+_VANISHED = 0.01
+_NOTABLE = 0.05
+
+
+def explain(model: QR, fit: Estimates, out: Findings) -> None:
+    for warning in model.catches.warnings:
+        out.warn(warning)
+    _note_gaps(model, out)
+    _warn_of_extremes(model, fit, out)
+    _judge_residuals(model, fit, out)
+    _judge_weights(model, fit, out)
+    if model.weights.fecundity is None:
+        out.note("Egg production needs a fecundity column in data.weights.")
+
+
+def spare_observations(model: QR) -> int:
+    """The degrees of freedom, if every R, U and q is estimated."""
+    exploitation, catches = model.exploitation, model.catches
+    observations = np.isfinite([catches.weight[model.modelled], catches.number[model.modelled]]).sum()
+    unknowns = np.sum(~model.unseen) + np.sum(exploitation.free & ~exploitation.guessed) + len(exploitation.terms)
+    return int(observations - unknowns - 2 * (model.settings.start == "estimated"))
+
+
+def _note_gaps(model: QR, out: Findings) -> None:
+    catches, settings = model.catches, model.settings
+    if model.steady:
+        remarks = [
+            (~catches.complete, "The steady state needs both catches above zero, so it has no estimates for {}.")
+        ]
+    else:
+        remarks = [
+            (catches.closed, "Closed seasons, with U = 0: {}."),
+            (catches.closed & (catches.effort > 0), "The effort of {} took no catch, and is not used."),
+            (model.exploitation.guessed, "A catch is blank in {}, so U there follows the years on either side."),
+            (
+                model.exploitation.free & catches.complete & (settings.form == "effort"),
+                "Effort is blank in {}, so U there is estimated from the catches.",
+            ),
+            (
+                catches.unseen,
+                "No catch shows the recruitment of {}. It is drawn towards the geometric mean of the other years, "
+                f"with a log SD of {settings.gap_recruitment_sd:g} (settings.gap_recruitment_sd).",
+            ),
+        ]
+        if catches.closed[0] and settings.start == "first_year":
+            out.note("The first season is closed, so the stock starts unfished (settings.initial_state).")
+    for chosen, text in remarks:
+        if chosen.any():
+            out.note(text.format(listed(catches.years[chosen])))
+
+
+def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
+    settings, rates, recruits = model.settings, fit.value("exploitation_rate"), fit.value("recruitment")
+    cure = "Check the weights at age and their units"
+    if settings.form in ("age", "delay_difference"):
+        cure += ", or raise settings.smoothing" if settings.smoothing_weight else ", or set settings.smoothing to 0.1"
+    high = f"U is above {HIGHEST:g} in {{}}: the catch is lighter than the model can explain."
+    if settings.form == "effort":
+        high = f"U is above {HIGHEST:g} in {{}}, where it is bent away from 1 and no longer follows effort."
+    for chosen, text in (
+        (rates > HIGHEST, high),
+        (
+            (rates < _NEGLIGIBLE_RATE) & ~model.unseen,
+            f"U is below {_NEGLIGIBLE_RATE:g} in {{}}. If the catch is as heavy as an unfished stock's, nothing "
+            "limits biomass from above; a lower M allows a heavier catch.",
+        ),
+        (
+            recruits < _VANISHED * np.median(recruits),
+            "Recruitment is almost nothing in {}: mean weight rose there as fast as growth allows, or faster.",
+        ),
+    ):
+        if chosen.any():
+            out.warn(f"{text.format(listed(model.years[chosen]))} {cure}.")
+
+
+def _judge_residuals(model: QR, fit: Estimates, out: Findings) -> None:
+    settings, catches, spare = model.settings, model.catches, spare_observations(model)
+    predicted = np.array([fit.value("predicted_catch_weight"), fit.value("predicted_catch_number")])
+    errors = predicted / np.array([catches.weight, catches.number])[:, model.modelled] - 1
+    count = int(np.isfinite(errors).sum())
+    if settings.catch_cv == "estimated":
+        if "random" not in fit.status("R"):
+            out.warn(
+                f"With {spare} degrees of freedom in {count} catches, maximum likelihood makes catch_cv and the "
+                f"standard errors about {1 - np.sqrt(spare / count):.0%} too small. Set fit.method to reml."
+            )
+        return
+    out.note(f"Standard errors rest on the stated catch CV of {settings.catch_cv:g}, and on the weights at age.")
+    implied = np.sqrt(np.nansum(errors**2) / (spare if spare > 0 else count))
+    missed = (np.abs(errors) > 1e-4).any(axis=0)
+    if fit.converged and not settings.smoothing_weight and settings.form != "effort" and missed.any():
+        out.warn(
+            f"The fit is not exact: the catches of {listed(model.years[missed])} are missed by up to "
+            f"{np.nanmax(np.abs(errors)):.2%}. No R and U were found that give them, within the bounds and priors."
+        )
+    if implied > 1.5 * settings.catch_cv:
+        out.warn(
+            f"The residuals imply a catch CV of {implied:.2g}, against the stated {settings.catch_cv:g}. "
+            "The standard errors are too small: raise settings.catch_cv."
+        )
+
+
+def _judge_weights(model: QR, fit: Estimates, out: Findings) -> None:
+    weight = model.weights.weight
+    if model.settings.form == "delay_difference":
+        first, alpha, rho = (float(fit.value(name)) for name in ("recruit_weight", "alpha", "rho"))
+        error = recursion(first, alpha, rho, len(weight)) / weight - 1
+        miss = np.sqrt(catch_shares(model.catches, weight) @ error**2)
+        remark = out.warn if miss > _NOTABLE else out.note
+        remark(
+            f"The line w = {alpha:.4g} + {rho:.4g} × last year's w misses the weights at age by {miss:.1%}, "
+            "over the ages in the catch. The age form uses the weights as they are."
+        )
+    elif not model.settings.plus_group:
+        lost = fit.value("numbers_at_age")[:, -1] * weight[-1] * (1 - fit.value("exploitation_rate"))
+        if (share := lost / fit.value("biomass")).max() > _NOTABLE:
+            out.warn(
+                f"In {model.years[share.argmax()]}, {share.max():.0%} of the biomass outlives the last age and is "
+                "dropped. Add ages to data.weights, or set settings.plus_group to true."
+            )

@@ -1,0 +1,75 @@
+"""The catches and weights at age, checked against each other."""
+
+import numpy as np
+
+from assess import Data, InputError
+
+from ..biology.units import weight_factor
+from .settings import QRSettings
+
+_MOST_YEARS, _MOST_AGES = 500, 200
+# Noise can put a mean weight a little outside the weights at age, but not this far.
+_TOLERATED = 1.25
+
+
+class Weights:
+    """Weights are held in the unit of the catch."""
+
+    def __init__(self, settings: QRSettings, table: Data) -> None:
+        self.ages = table["age"]
+        least = 3 if settings.form == "delay_difference" else 2
+        if not least <= len(table) <= _MOST_AGES:
+            raise InputError(f"{table.source} has {len(table)} ages; it needs from {least} to {_MOST_AGES}.")
+        table.refuse(np.diff(self.ages, prepend=self.ages[0] - 1) != 1, "age", "the age before this one is missing.")
+        self.weight = table["weight"] * weight_factor(settings.weight_unit, settings.catch_unit)
+        if self.weight[-1] <= self.weight[0]:
+            raise InputError(f"{table.source}: weight must rise with age, or mean weight says nothing of fishing.")
+        self.fecundity = table["fecundity"] if "fecundity" in table else None  # noqa: SIM401
+
+
+class Catches:
+    """Arrays by year. In `weight` and `number`, whatever is not fitted is NaN: blanks and closed seasons."""
+
+    def __init__(self, settings: QRSettings, table: Data, weights: Weights) -> None:
+        if len(table) > _MOST_YEARS:
+            raise InputError(f"{table.source} has {len(table):,} years; the limit is {_MOST_YEARS}.")
+        weight, number = table["catch_weight"], table["catch_number"]
+        self.years = table["year"]
+        self.effort = table["effort"] if "effort" in table else np.full(len(table), np.nan)
+        advice = "A closed season has 0 in both; leave blank what is not known."
+        table.refuse((weight == 0) & (number > 0), "catch_weight", f"catch_number is not 0. {advice}")
+        table.refuse((number == 0) & (weight > 0), "catch_number", f"catch_weight is not 0. {advice}")
+        landed = (weight > 0) | (number > 0)
+        if settings.form == "effort":
+            table.refuse((self.effort == 0) & landed, "effort", "there is a catch. Leave blank what is not known.")
+            if not (self.effort[landed] > 0).any():
+                raise InputError(f"{table.source}: the effort form needs a year with both a catch and its effort.")
+        self.closed = ~landed & ((weight == 0) | (number == 0) | (self.effort == 0))
+        self.weight, self.number = (np.where(self.closed, np.nan, values) for values in (weight, number))
+        self.mean_weight = self.weight / self.number
+        self.complete = ~np.isnan(self.mean_weight)
+        """Both catches are known and above zero."""
+        self.unseen = ~landed
+        """Closed, or with both catches blank."""
+        if not self.complete.any():
+            raise InputError(f"{table.source}: no year has both a catch_weight and a catch_number above zero.")
+        self.warnings = self._check_mean_weights(settings, table, weights.weight.min(), weights.weight.max())
+
+    def _check_mean_weights(self, settings: QRSettings, table: Data, least: float, most: float) -> list[str]:
+        def message(outside: np.ndarray) -> str:
+            factor, unit = weight_factor(settings.catch_unit, settings.weight_unit), settings.weight_unit
+            years = [f"{self.years[i]} ({self.mean_weight[i] * factor:.4g} {unit})" for i in np.flatnonzero(outside)]
+            return (
+                f"the mean weight of the catch in {listed(years)} is outside the range of the weights at age, "
+                f"{least * factor:.4g} to {most * factor:.4g} {unit}. Check the units: settings.catch_unit is "
+                f"{settings.catch_unit}, settings.weight_unit is {unit}, and catch_number counts single animals."
+            )
+
+        if (far := (self.mean_weight < least / _TOLERATED) | (self.mean_weight > most * _TOLERATED)).any():
+            raise InputError(f"{table.source}, row {table.lines[far.argmax()]}: {message(far)}")
+        outside = (self.mean_weight < least) | (self.mean_weight > most)
+        return [f"No exploitation rate can fit it: {message(outside)}"] if outside.any() else []
+
+
+def listed(items: list[str] | np.ndarray, most: int = 20) -> str:
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")
