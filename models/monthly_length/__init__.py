@@ -1,0 +1,1 @@
+"""The monthly, length-based model of McGarvey et al., chapter 6."""

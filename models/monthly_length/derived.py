@@ -1,0 +1,102 @@
+"""What is reported by year, from a fit or a projection."""
+
+from calendar import month_name
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from assess import Output
+
+from ..biology.curves import logistic, weight_at_length
+from .dynamics import History, Stock
+from .growth import length_at_age, share_above
+
+
+class Yearly:
+    """Derives each quantity for the whole stock and, if there are several regions, for each."""
+
+    def __init__(self, regions: np.ndarray, first_year: int, out: Output) -> None:
+        self.regions, self.first_year, self.out = regions, first_year, out
+
+    def derive(self, name: str, values: Any, description: str, unit: str, per: Any = None) -> None:
+        """`values` are by region and year. They add over regions, as does `per`, by which they are divided."""
+        by = {"year": self.first_year + np.arange(values.shape[1])}
+        whole = values.sum(0) if per is None else values.sum(0) / per.sum(0)
+        self.out.derive(name, whole, by=by, scale="log", unit=unit, description=description)
+        if len(self.regions) > 1:
+            self.out.derive(
+                f"{name}_by_region",
+                values if per is None else values / per,
+                by={"region": self.regions, **by},
+                scale="log",
+                unit=unit,
+                description=f"{description}, by region",
+            )
+
+
+def derive_years(stock: Stock, history: History, landed: Any, first_year: int, fished_years: int, out: Output) -> None:
+    """The stock in every year of `history`, and the fishery in the first `fished_years` of them.
+
+    `landed` is the monthly catch in weight and in numbers.
+    """
+    fishery, grid, unit = stock.fishery, stock.grid, stock.fishery.settings.catch_unit
+    yearly, opening = Yearly(fishery.regions, first_year, out), fishery.steps[:1]
+    weight, number = (total.sum(-1) for total in landed)
+    at_opening, legal = _at_length(stock, history, opening), grid.legal[history.legal]
+    numbers, biomass = ((at_opening * legal * each).sum((0, -1)) for each in (1.0, stock.weight[:, None, None]))
+    when, cut = f"on 1 {month_name[fishery.months[0]]}", np.s_[:, :fished_years]
+
+    yearly.derive("biomass", biomass, f"Legal biomass {when}", unit)
+    yearly.derive("recruitment", _recruitment(stock, history, number)[cut], "Recruitment to legal size", "animals")
+    yearly.derive("exploitation_rate", number[cut], "Exploitation rate", "catch / legal numbers", per=numbers[cut])
+    if "female" in fishery.settings.sexes:
+        p, month = stock.p, fishery.settings.spawning_month
+        spawning = at_opening if month is None else _at_length(stock, history, np.array([fishery.step_of(month)]))
+        eggs = weight_at_length(grid.centres, p["fecundity_a"], p["fecundity_b"])
+        eggs *= logistic(grid.centres, p["maturity_length"], p["maturity_width"])
+        females = spawning[fishery.settings.sexes.index("female")]
+        yearly.derive("egg_production", (females * eggs).sum(-1), "Egg production", "eggs")
+    yearly.derive("legal_numbers", numbers, f"Legal numbers {when}", "animals")
+    f = history.f.sum(-1)[cut]
+    yearly.derive("F", f, "Fishing mortality", "per year", per=np.ones(f.shape))
+    by = {"year": first_year + np.arange(fished_years)}
+    out.derive("catch", weight[cut].sum(0), by=by, unit=unit, description="Retained catch")
+
+
+def derive_schedules(stock: Stock, history: History, out: Output) -> None:
+    fishery, grid, settings = stock.fishery, stock.grid, stock.fishery.settings
+    ages = np.arange(settings.max_age + 1)
+    out.derive(
+        "mean_length",
+        length_at_age(stock.p, ages)[0],
+        by={"sex": settings.sexes, "region": fishery.regions, "age": ages},
+        unit=settings.length_unit,
+        description="Mean length, by years since recruitment",
+    )
+    by: Any = {"sex": settings.sexes, "length": grid.centres.round(2)}
+    out.derive("selectivity", stock.selectivity, by=by, scale="logit", description="Selectivity")
+    times = fishery.steps[:1]
+    shares = share_above(stock.p, grid, times, np.array([fishery.legal_sizes[0], grid.max_length]))
+    legal, beyond = (stock.alive(history, times)[..., None] * shares[:, :, :, None]).sum((0, 1, 2, 3, 4))
+    out.derive("share_above_max_length", beyond / legal, description="Share of legal animals beyond max_length")
+
+
+def _at_length(stock: Stock, history: History, step: np.ndarray) -> Any:
+    """Numbers by sex, region, year and cell at the start of one month."""
+    longer = stock.alive(history, step) @ share_above(stock.p, stock.grid, step, stock.grid.edges)
+    return -jnp.diff(longer[:, :, 0], append=0.0)
+
+
+def _recruitment(stock: Stock, history: History, landed: Any) -> Any:
+    """What joined the legal stock in each year: its increase, plus its deaths."""
+    fishery, sizes = stock.fishery, np.eye(len(stock.fishery.legal_sizes))
+    # Lengths are those of mid-month, from the last month of the year before.
+    shares = share_above(stock.p, stock.grid, np.arange(-1, 12) + 0.5, fishery.legal_sizes)
+    year_before = np.append(history.legal[0], history.legal[:-1])
+    chosen = np.stack([sizes[year_before], *[sizes[history.legal]] * 12])
+    legal = jnp.einsum("xrkcv,kyv->xrkyc", shares, chosen)
+    alive = stock.alive(history, np.arange(13))
+    increase = alive[:, :, -1] * legal[:, :, -1] - alive[:, :, 0] * legal[:, :, 0]
+    natural_deaths = stock.natural / 24 * ((alive[:, :, :-1] + alive[:, :, 1:]) * legal[:, :, 1:]).sum(2)
+    return (increase + natural_deaths).sum((0, -1)) + landed

@@ -1,0 +1,93 @@
+"""The `monthly_length` model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from assess import Estimates, Findings, Lognormal, Model, Normal, Output, Parameter, Plan
+
+from . import derived, parameters, summary
+from .dynamics import History, Stock
+from .fishery import Fishery
+from .grid import COHORTS, Grid
+from .growth import Growth
+from .projection import run_on
+from .samples import Samples
+from .settings import TABLES, MonthlyLengthSettings
+
+
+class MonthlyLength(Model):
+    """Cohorts by sex and region in monthly steps, fitted to catch in weight and numbers, effort and lengths."""
+
+    Settings = MonthlyLengthSettings
+    settings: MonthlyLengthSettings
+    tables = TABLES
+    stock_measure = "biomass"
+
+    def prepare(self) -> None:
+        self.fishery = Fishery(self.settings, self.data["catch"])
+        has_lengths = "lengths" in self.data and len(self.data["lengths"]) > 0
+        self.samples = Samples(self.data["lengths"], self.fishery) if has_lengths else None
+        self.grid = Grid(self.fishery, self.samples.bins if self.samples else None)
+        self.growth = Growth(self.fishery, self.data.get("growth"))
+
+    def parameters(self) -> dict[str, Parameter]:
+        declared = parameters.recruitment(self.fishery) | parameters.fishing(self.fishery)
+        declared |= self.growth.parameters() | parameters.biology(self.fishery)
+        if self.samples and self.settings.compositions == "dirichlet_multinomial":
+            declared["theta"] = Parameter(1.0, upper=1e3, scale="log", phase=3, description="Dirichlet concentration")
+        return declared
+
+    def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
+        fishery, settings = self.fishery, self.settings
+        stock, history, recruits = self._history(p)
+        caught = stock.catch_at_length(history)
+        retained, weight, number = stock.landed(history, caught)
+        by: Any = {"region": fishery.regions, "year": fishery.years, "month": fishery.months}
+        out.observe(
+            "catch_weight", fishery.weight, Lognormal(weight, p["sigma_weight"]), by=by, unit=settings.catch_unit
+        )
+        if "sigma_number" in p:
+            out.observe("catch_number", fishery.number, Lognormal(number, p["sigma_number"]), by=by, unit="animals")
+        if self.samples:
+            self.samples.observe(
+                (retained if settings.lengths_of == "retained" else caught) @ self.grid.to_bins, p, out
+            )
+        deviations = jnp.append(p["recruitment_deviations"], p["initial_deviation"])
+        out.penalise("recruitment", -Normal(0.0, p["sigma_r"]).log_density(deviations))
+        if "q" in p:
+            out.penalise("effort", -Normal(0.0, p["sigma_f"]).log_density(p["f_deviations"]))
+        self.growth.penalise(p, out)
+
+        derived.derive_years(stock, history, (weight, number), fishery.years[0], len(fishery.years), out)
+        by = {"region": fishery.regions, "year": fishery.years, "cohort": COHORTS}
+        out.derive("recruits", recruits, by=by, scale="log", unit="animals", description="Size of each cohort")
+        derived.derive_schedules(stock, history, out)
+
+    def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
+        """A catch is the weight landed in all regions; an F is the mean over regions of the yearly F."""
+        stock, past, recruits = self._history(p)
+        future = run_on(stock, past, recruits, plan)
+        landed = stock.landed(future, stock.catch_at_length(future))[1:]
+        derived.derive_years(stock, future, landed, self.fishery.years[-1] + 1, len(plan.amounts), out)
+
+    def summarise(self, fit: Estimates, out: Findings) -> None:
+        for note in self.fishery.notes + (self.samples.notes if self.samples else []):
+            out.note(note)
+        summary.warn(fit, self.grid, out)
+        if self.samples and self.samples.sampled.any():
+            summary.chart_lengths(self.samples, self.fishery, out)
+
+    def _history(self, p: Mapping[str, Any]) -> tuple[Stock, History, Any]:
+        fishery = self.fishery
+        stock, f = Stock(p, fishery, self.grid), fishery.fishing_mortality(p)
+        summer = p["summer_share"][:, None]
+        usual = p["mean_recruits"][:, None] * jnp.where(np.array(COHORTS) == "summer", summer, 1 - summer)
+        recruits = usual[:, None] * jnp.exp(p["recruitment_deviations"])
+        # Before the data, F was spread over the season as it is within them.
+        season = f.sum(1)
+        earlier_f = season * (p["initial_F"] / (season.sum(1) + 1e-100))[:, None]
+        first = stock.equilibrium(earlier_f, usual * jnp.exp(p["initial_deviation"])[:, None])
+        return stock, stock.run(first, recruits, f, fishery.legal_of_year), recruits
