@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from assess.errors import InputError
 from assess.findings import Estimate
 from assess.labels import Labels
 
@@ -39,6 +40,8 @@ class Job:
     """x; or natural values by element name, where names that the problem lacks are ignored."""
     hold: np.ndarray | None = None
     """A mask of the elements of x that stay at their start."""
+    free: np.ndarray | None = None
+    """A mask of fixed elements that are estimated after all."""
     pins: tuple[Pin, ...] = ()
     observed: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None
     """Other (values, weights) for the data sets named."""
@@ -109,8 +112,6 @@ class Outcome:
 
 
 def failure(error: BaseException) -> Outcome:
-    from assess.errors import InputError
-
     if isinstance(error, InputError):
         return Outcome(reason=" ".join(error.problems))
     cause = str(error).partition("\n")[0]

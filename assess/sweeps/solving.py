@@ -2,15 +2,21 @@
 
 from collections import OrderedDict
 from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from assess.findings import Estimates, Findings
+from assess.inference.declared import resolve_parameters
 from assess.inference.fit import Fit, fit_problem
+from assess.inference.layout import Layout
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.sweeps.jobs import Entry, Job, Outcome, failure
+from assess.sweeps.likelihood import likelihood_summary
 
 _MOST_PROBLEMS = 4
 
@@ -32,6 +38,8 @@ class Solver:
     def problem(self, job: Job) -> Problem:
         problem = self.base if job.study is None else self._built(job.study)
         assert problem is not None
+        if job.free is not None:
+            problem = freed(problem, job.free)
         return problem.with_observations(job.observed) if job.observed else problem
 
     def _built(self, study: Study) -> Problem:
@@ -39,10 +47,34 @@ class Solver:
         if self.base is not None and study.hashes == self.base.study.hashes:
             return self.base
         if key not in self._others:
-            self._others[key] = Problem(study, self.many_fits)
+            shape = _all_but_values(study)
+            twins = [p for p in (self.base, *self._others.values()) if p and _all_but_values(p.study) == shape]
+            self._others[key] = _revalued(twins[0], study) if twins else Problem(study, self.many_fits)
             if len(self._others) > _MOST_PROBLEMS:
                 self._others.popitem(last=False)
         return self._others[key]
+
+
+def _all_but_values(study: Study) -> tuple[Any, ...]:
+    changes = {name: p.model_dump(exclude={"value"}, exclude_unset=True) for name, p in study.config.parameters.items()}
+    others = {name: digest for name, digest in study.hashes.items() if name != "config"}
+    return others, study.config.settings, study.config.fit, {name: p for name, p in changes.items() if p}
+
+
+def _revalued(problem: Problem, study: Study) -> Problem:
+    """The values of parameters, fixed ones too, are only part of x: a study that changes no more needs no trace."""
+    other = copy(problem)
+    other.study = study
+    other.layout = Layout(resolve_parameters(problem.model.parameters(), study.config.parameters, study.locate))
+    return other
+
+
+def freed(problem: Problem, mask: np.ndarray) -> Problem:
+    """The same compiled problem, with these fixed elements estimated in the last phase, on their natural scale."""
+    other = copy(problem)
+    other.layout = layout = copy(problem.layout)
+    layout.estimated, layout.phase = layout.estimated | mask, np.where(mask, problem.phases, layout.phase)
+    return other
 
 
 def starting_point(problem: Problem, job: Job) -> np.ndarray:
@@ -52,15 +84,17 @@ def starting_point(problem: Problem, job: Job) -> np.ndarray:
 
 
 def finish(problem: Problem, job: Job, start: np.ndarray, phased: bool) -> Outcome:
-    """Fit from `start`, and gather what the job asks for. `entries` is left empty where it is the base's."""
-    multipliers: list[float] = []
-    if job.pins:
-        from assess.inference.profile_pins import fit_pinned
+    if not job.pins:
+        return outcome_of(fit_problem(problem, start, hold=job.hold, phased=phased), job)
+    from assess.inference.profile_pins import fit_pinned
 
-        fit, multipliers = fit_pinned(problem, start, job.hold, job.pins)
-    else:
-        fit = fit_problem(problem, start, hold=job.hold, phased=phased)
-    verdict, layout = fit.verdict, problem.layout
+    fit, multipliers = fit_pinned(problem, start, job.hold, job.pins)
+    return replace(outcome_of(fit, job), multipliers=multipliers)
+
+
+def outcome_of(fit: Fit, job: Job) -> Outcome:
+    """What the job asks for. `entries` is left empty where it is the base problem's."""
+    problem, verdict, layout = fit.problem, fit.verdict, fit.layout
     outcome = Outcome(
         converged=verdict.converged,
         reason=" ".join(verdict.failures),
@@ -71,7 +105,6 @@ def finish(problem: Problem, job: Job, start: np.ndarray, phased: bool) -> Outco
         x=fit.x,
         value=np.concatenate([layout.natural(fit.x), fit.evaluation.derived]),
         at_bound=[layout.names[i] for i in fit.surface.free[verdict.at_bound]],
-        multipliers=multipliers,
         entries={} if job.study is None else entries_of(problem),
     )
     if job.errors or job.summarise:
@@ -99,8 +132,6 @@ def entries_of(problem: Problem) -> dict[str, Entry]:
 
 
 def _add_summary(fit: Fit, outcome: Outcome) -> None:
-    from assess.sweeps.likelihood import likelihood_summary
-
     problem, out = fit.problem, Findings()
     with users_code(problem.study.source.name):
         problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
