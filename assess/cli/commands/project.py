@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import assess
+from assess.cli import options
+from assess.errors import InputError
+
+
+def command(
+    config: options.Config,
+    catch: Annotated[
+        list[str] | None, typer.Option(metavar="A,B,C", help="Constant catches, in the unit of the model's catch.")
+    ] = None,
+    f: Annotated[list[str] | None, typer.Option("--f", metavar="A,B,C", help="Constant fishing mortalities.")] = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of year, catch or F, and optionally scenario.")
+    ] = None,
+    years: Annotated[int | None, typer.Option(metavar="N", help="By default the table's length, or 20.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(metavar="X", help="Give the probability that the stock is above this.")
+    ] = None,
+    measure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The quantity that measures the stock; by default the model's.")
+    ] = None,
+    mcmc: Annotated[
+        bool, typer.Option("--mcmc", help="Use the draws that `assess sample` left in the results folder.")
+    ] = False,
+    draws: Annotated[int, typer.Option(metavar="N", help="The number of futures for each scenario.")] = 1000,
+    start: options.Start = None,
+    out: options.Out = None,
+    set_: options.Set = None,
+    no_report: options.NoReport = False,
+    seed: options.Seed = None,
+    device: options.Device = options.DeviceName.cpu,
+) -> None:
+    """Project the stock under future catches or fishing mortalities."""
+    results = assess.project(
+        config,
+        catch=_numbers("--catch", catch),
+        f=_numbers("--f", f),
+        table=table,
+        years=years,
+        threshold=threshold,
+        measure=measure,
+        mcmc=mcmc,
+        draws=draws,
+        start=start,
+        device=device.value,
+        **options.common(config, out, set_, no_report, seed),
+    )
+    options.finish(results)
+
+
+def _numbers(option: str, given: list[str] | None) -> list[float]:
+    try:
+        return [float(part) for text in given or [] for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers with commas between, such as 0,2.5,4, not {given}.") from None

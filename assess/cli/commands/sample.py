@@ -1,0 +1,37 @@
+from typing import Annotated
+
+import typer
+
+import assess
+from assess.cli import options
+
+
+def command(
+    config: options.Config,
+    chains: Annotated[int, typer.Option(metavar="N", help="The number of chains.")] = 4,
+    draws: Annotated[int, typer.Option(metavar="N", help="The draws that each chain keeps.")] = 1000,
+    warmup: Annotated[int, typer.Option(metavar="N", help="The draws that each chain first spends on tuning.")] = 500,
+    target_accept: Annotated[
+        float, typer.Option(metavar="P", help="Nearer 1 takes smaller steps, which diverge less.")
+    ] = 0.9,
+    max_depth: Annotated[int, typer.Option(metavar="N", help="A draw takes at most 2^N steps.")] = 10,
+    start: options.Start = None,
+    out: options.Out = None,
+    set_: options.Set = None,
+    no_report: options.NoReport = False,
+    seed: options.Seed = None,
+    device: options.Device = options.DeviceName.cpu,
+) -> None:
+    """Draw from the posterior by MCMC, and judge the chains."""
+    results = assess.sample(
+        config,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        target_accept=target_accept,
+        max_depth=max_depth,
+        start=start,
+        device=device.value,
+        **options.common(config, out, set_, no_report, seed),
+    )
+    options.finish(results)
