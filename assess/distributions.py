@@ -168,7 +168,7 @@ class RelativeIndex(_NormalInLogs):
 def _group_mean(values: jax.Array, weight: jax.Array, group: Any) -> jax.Array:
     """Each observation's weighted group mean; 1 where the group has no weight."""
     _, codes = np.unique(np.broadcast_to(group, values.shape), return_inverse=True)
-    member = np.eye(codes.max() + 1)[codes.ravel()]
+    member: Any = np.eye(codes.max() + 1)[codes.ravel()]
     total = weight.ravel() @ member
     mean = jnp.where(total > 0, (weight * values).ravel() @ member / jnp.where(total > 0, total, 1.0), 1.0)
     return (member @ mean).reshape(values.shape)

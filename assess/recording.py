@@ -65,6 +65,7 @@ class Output:
         self._components: dict[str, jax.Array] = {}
         self._quantities: dict[str, Quantity] = {}
         self._derived: dict[str, jax.Array] = {}
+        self._added_variances: dict[str, jax.Array] = {}
 
     def observe(
         self,
@@ -118,16 +119,20 @@ class Output:
         unit: str = "",
         description: str = "",
         plot: bool = True,
+        added_variance: Any = None,
     ) -> None:
         """Report a quantity with its standard error.
 
         Its interval is made on `scale`: 'log' keeps it positive and 'logit' keeps it inside (0, 1).
+        `added_variance` is what it would have even if the parameters were known, as a closed-form estimate does.
         """
         if name in self._derived:
             raise InputError(f"The model derives '{name}' twice.")
         if scale not in ("linear", "log", "logit"):
             raise InputError(f"'{name}': the scale must be linear, log or logit, not '{scale}'.")
         self._derived[name] = array = jnp.asarray(value, dtype=float)
+        if added_variance is not None:
+            self._added_variances[name] = jnp.broadcast_to(added_variance, array.shape).ravel()
         labels = element_labels(name, array.shape, by)
         self._quantities[name] = Quantity(name, array.shape, labels, scale, unit, description, plot)
 

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from assess import Model, Number, Output, Parameter, RelativeIndex, Table, Year
 
@@ -18,7 +19,7 @@ class Schaefer(Model):
     def evaluate(self, p: dict, out: Output) -> None:
         table, r, K = self.data["fishery"], p["r"], p["K"]
 
-        def year(biomass: jax.Array, catch: jax.Array) -> tuple:
+        def year(biomass: jax.Array, catch: ArrayLike) -> tuple[jax.Array, tuple]:
             left = (biomass + r * biomass * (1 - biomass / K) - catch) / K
             below = jnp.maximum(0.01 - left, 0.0)  # like ADMB's posfun: stay positive, and pay for it
             return K * jnp.where(below > 0, 0.01 / (1 + below / 0.01), left), (biomass, below)

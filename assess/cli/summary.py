@@ -23,7 +23,7 @@ def print_summary(results: Results) -> None:
             pairs = (f"{name} {value}" for name, value in zip(terms, cells(terms)[0], strict=True))
             lines += _paragraph("Components: " + ", ".join(pairs))
         lines += _table(key_estimates(results), _MOST_ESTIMATES, "estimates.csv")
-    for section in results.sections.values():
+    for section in filter(lambda section: section.title, results.sections.values()):
         if section is not base:
             lines += ["", _coloured(printable(section.title), section.ok)]
         # A fit's own tables, and those beside estimates, would not fit on the screen; the report has them.
@@ -56,7 +56,7 @@ def _paragraph(text: str) -> list[str]:
 def _table(table: pd.DataFrame, most: int, file: str) -> list[str]:
     if table.empty:
         return []
-    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in (table.columns, *cells(table.head(most)))]
+    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in [list(table), *cells(table.head(most))]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     justify = [str.rjust if numeric else str.ljust for numeric in numeric_columns(table)]
     lines = ["  " + "  ".join(j(c, w) for j, c, w in zip(justify, row, widths, strict=True)).rstrip() for row in rows]

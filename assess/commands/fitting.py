@@ -1,5 +1,7 @@
 """The fit that `fit`, and every command that builds on a fit, starts with."""
 
+from collections.abc import Callable
+
 from assess.inference.fit import Fit, fit_problem
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
@@ -9,9 +11,14 @@ from assess.outputs.starts import Start, starting_point
 from assess.progress import activity
 
 
-def fit_study(study: Study, start: Start | None = None, many_fits: bool = False) -> tuple[Fit, Results]:
+def fit_study(
+    study: Study, start: Start | None = None, many_fits: bool = False, check: Callable[[Problem], object] | None = None
+) -> tuple[Fit, Results]:
+    """`check` may refuse the command's own arguments before the fit begins."""
     with activity("Compiling") as show:
         problem = Problem(study, many_fits)
+        if check:
+            check(problem)
         x, notes = (None, []) if start is None else starting_point(start, problem.layout)
         problem.compile()
 

@@ -66,7 +66,7 @@ class Program:
     """
 
     def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
-        device = jax.config.jax_default_device or jax.devices()[0]
+        device = jax.default_device.value or jax.devices()[0]
         options = _cpu_options(quick) if device.platform == "cpu" else {}
         leaves, tree = jax.tree.flatten(example)
         parts = (

@@ -1,11 +1,13 @@
 """A problem at its optimum: verdict, covariance and estimates, each computed when first asked for."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from assess.distributions import Distribution
 from assess.findings import Estimate
+from assess.inference.derivatives import unit_directions
 from assess.inference.optimise import FitProgress, optimise
 from assess.inference.problem import Problem
 from assess.inference.surface import Surface
@@ -115,13 +117,14 @@ class Fit:
                 np.clip(layout.to_natural(end), layout.natural_lower, layout.natural_upper)
                 for end in (centre - half, centre + half)
             )
+        columns: dict[str, Any] = {"value": natural, "se": se, "lower": lower, "upper": upper, "status": self.status}
         return {
             name: Estimate(
                 name,
                 "parameter",
                 block.shape,
                 block.labels,
-                *(values[layout.slices[name]] for values in (natural, se, lower, upper, self.status)),
+                **{column: values[layout.slices[name]] for column, values in columns.items()},
                 unit=block.declaration.unit,
                 description=block.declaration.description,
             )
@@ -132,8 +135,16 @@ class Fit:
         trace, estimates = self.problem.trace, {}
         values = self.evaluation.derived
         errors = np.where(np.isfinite(values), _se(self.derived_factor, values.size), np.nan)
+        # What cancels exactly, such as a catch that F is solved for, leaves only rounding error.
+        errors[errors < 1e-12 * np.abs(values)] = 0.0
+        if (errors == 0).any() and self.verdict.at_bound.any():
+            # What only a parameter at its bound moves is unknown, not certain.
+            held = unit_directions(self.x.size, self.surface.free[self.verdict.at_bound])
+            moved = np.abs(self.problem.derived_tangents(self.x, held)).max(axis=0) > 1e-12 * np.abs(values)
+            errors[(errors == 0) & moved] = np.nan
         for name, q in trace.quantities.items():
             value, se = values[trace.slices[name]], errors[trace.slices[name]]
+            se = np.sqrt(se**2 + self.evaluation.added_variances.get(name, 0.0))
             lower, upper = interval(value, se, q.scale)
             estimates[name] = Estimate(
                 name, "derived", q.shape, q.labels, value, se, lower, upper, "estimated", q.unit, q.description, q.plot

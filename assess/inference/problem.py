@@ -123,7 +123,8 @@ class Problem:
             return self.trace.evaluate(x, inputs)
 
         # The names of the outputs are stored with the program, and its code does not show them.
-        names = {name: data.family.__qualname__ for name, data in self.trace.observations.items()}
+        names: list[Any] = [(name, data.family.__qualname__) for name, data in self.trace.observations.items()]
+        names += list(self.trace.quantities)
         return Program(
             f"{self.trace.identity} {names}",
             evaluate,

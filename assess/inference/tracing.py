@@ -38,6 +38,7 @@ class Evaluation(NamedTuple):
     """The log likelihood of each observation, before the component's weight."""
     distributions: dict[str, dict[str, Any]]
     """The fields of each data set's distribution."""
+    added_variances: dict[str, Any]
 
 
 Part = Callable[[Any], Any]
@@ -102,6 +103,7 @@ class Trace:
                     name: {key: jnp.asarray(value) for key, value in distribution.arrays().items()}
                     for name, distribution in out._distributions.items()
                 },
+                out._added_variances,
             )
 
         # The first pass only finds the observations, which the second takes as arguments.

@@ -24,7 +24,7 @@ def admb_files(fit: Fit, stem: str) -> dict[str, bytes]:
         keep = np.concatenate([free, np.ones(fit.derived_factor.shape[1], dtype=bool)])
         values = np.concatenate([e.value for e in fit.estimates.values()])[keep]
         factor = np.hstack([fit.parameter_factor, fit.derived_factor])[:, keep]
-        se = np.linalg.norm(factor, axis=0)
+        se = np.nan_to_num(np.concatenate([e.se for e in fit.estimates.values()])[keep])
         names = [admb_name(name) for name, kept in zip(owners, keep, strict=True) if kept]
         width = max(map(len, names), default=4)
         rows = [f"{i + 1:6d}   {name:<{width}} {values[i]:11.4e} {se[i]:11.4e}" for i, name in enumerate(names)]
@@ -33,7 +33,7 @@ def admb_files(fit: Fit, stem: str) -> dict[str, bytes]:
         texts["cor"] = [
             f" The logarithm of the determinant of the hessian = {fit.verdict.log_determinant:.6g}",
             header + "   " + "".join(f"{i + 1:8d}" for i in range(len(rows))),
-            *_with_correlations(rows, factor / np.where(se > 0, se, 1.0)),
+            *_with_correlations(rows, factor / np.where(se > 0, se, np.inf)),
         ]
     return {f"{admb_name(stem)}.{ending}": ("\n".join(lines) + "\n").encode() for ending, lines in texts.items()}
 

@@ -16,7 +16,7 @@ def cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"
+        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e12 else f"{value:.5g}"
     return str(value.date() if isinstance(value, pd.Timestamp) else value)
 
 
@@ -55,12 +55,14 @@ def named_estimates(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def key_estimates(results: Results) -> pd.DataFrame:
-    """Short estimated parameters, the last year of each series, then the other short quantities."""
+    """Short estimated parameters, the last year of the first series, the other short quantities, then the rest."""
     rows = results.estimates[results.estimates["status"] != "fixed"]
     short = rows.groupby("name")["name"].transform("size") <= 8
     parameter = rows["kind"] == "parameter"
     series = rows["name"].map(lambda name: results.quantities[name]["labels"] == ["year"]).astype(bool)
     plotted = rows["name"].map(lambda name: results.quantities[name]["plot"]).astype(bool)
     last = series & ~rows.duplicated("name", keep="last")
-    chosen = pd.concat([rows[short & parameter & ~series], rows[last & plotted], rows[short & ~parameter & ~series]])
+    latest, others = rows[last & plotted], rows[short & ~parameter & ~series]
+    others = others.sort_values("name", key=lambda names: names.duplicated(keep=False), kind="stable")
+    chosen = pd.concat([rows[short & parameter & ~series], latest[:6], others, latest[6:]])
     return named_estimates(results, chosen if len(chosen) else rows)

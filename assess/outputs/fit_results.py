@@ -14,6 +14,7 @@ from assess.inputs.user_errors import users_code
 from assess.outputs.assemble import assemble, known
 from assess.outputs.results import Results, Section
 from assess.recording import Observation
+from assess.sweeps.likelihood import likelihood_summary
 
 _MOST_CORRELATED_ELEMENTS = 500
 _STRONG_CORRELATION = 0.95
@@ -38,6 +39,7 @@ def fit_results(fit: Fit) -> Results:
         "at_bound": [fit.layout.names[i] for i in fit.surface.free[verdict.at_bound]],
         "unidentified": verdict.unidentified,
         "log_determinant": known(verdict.log_determinant),
+        "likelihood": likelihood_summary(fit) if np.isfinite(fit.objective) else {},
     }
     results = assemble(
         problem.study,

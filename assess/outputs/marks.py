@@ -22,7 +22,7 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, colour: str) -> Any
     x, y = rows[layer.x].to_numpy(), rows[layer.y].to_numpy()
     ends = [rows[column].to_numpy(dtype=float) for column in (layer.lower, layer.upper) if column]
     if layer.kind == "bars":
-        gaps = np.diff(np.unique(x)) if x.dtype.kind in "iuf" else []
+        gaps = np.diff(np.unique(x)) if x.dtype.kind in "iuf" else np.zeros(0)
         # One collection: a patch for each bar would be most of a report's cost.
         if len(gaps):
             half = 0.45 * min(gaps)

@@ -29,6 +29,7 @@ def render_report(results: Results) -> str:
             "figures": [_figure(chart, tables) for chart in section.charts],
         }
         for name, section in results.sections.items()
+        if section.title
     ]
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True

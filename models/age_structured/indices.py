@@ -137,7 +137,12 @@ class Indices:
             by={"series": self.labels, "year": self.table["year"]},
             description="the index",
         )
-        first_rows = np.unique(self.series, return_index=True)[1]
-        out.derive("catchability", fitted.q[first_rows] * ratio, by={"series": self.names}, scale="log")
-        if (shown := first_rows[closed[first_rows]]).size:
-            out.derive("index_sigma", fitted.sd[shown], by={"series": self.labels[shown]}, scale="log")
+        # A closed-form estimate has sampling error of its own, beyond what the parameters pass on to it.
+        first = np.unique(self.series, return_index=True)[1]
+        q, sigma = fitted.q[first] * ratio, fitted.sd[first]
+        own = ~np.isin(self.q_owner, self.with_q) * q**2 / ((self.q_owner[:, None] == q_group) @ fitted.sd**-2)
+        out.derive("catchability", q, by={"series": self.names}, scale="log", added_variance=own)
+        if (shown := np.flatnonzero(closed[first])).size:
+            own = sigma**2 / (2 * (self.sigma_owner[:, None] == sd_group).sum(1))
+            by = {"series": self.labels[first[shown]]}
+            out.derive("index_sigma", sigma[shown], by=by, scale="log", added_variance=own[shown])

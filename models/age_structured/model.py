@@ -182,7 +182,7 @@ class AgeStructured(Model):
 
     def _derive_catches(self, history: History, taken: Any, out: Output) -> None:
         fishery, by = self.fishery, {"year": self.fishery.years}
-        unit = "numbers" if fishery.in_numbers.all() else self.settings.catch_unit
+        unit: str = "numbers" if fishery.in_numbers.all() else self.settings.catch_unit
         unit += " or numbers" if fishery.in_numbers.any() and not fishery.in_numbers.all() else ""
         if len(fishery.fishing) > 1:
             by = {**by, "fleet": np.array(fishery.fishing)}

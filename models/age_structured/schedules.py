@@ -99,7 +99,7 @@ class Schedules:
             return weight_at_length(length(offset), p["weight_a"], p["weight_b"])
 
         if "maturity" in given:
-            maturity = given["maturity"]
+            maturity: Any = given["maturity"]
         elif settings.maturity == "logistic":
             maturity = logistic(ages, p["maturity_age"], p["maturity_width"])
         else:

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import problem_of, write_model
+from scipy import optimize, stats
+
+import assess
+from assess.inference.banded import BandedHessian
+
+WALK = """
+class Walk(Model):
+    tables = {"series": Table({"y": Number()})}
+
+    def parameters(self):
+        level = Parameter(np.zeros(len(self.data["series"])), random=True)
+        return {"step": Parameter(1.0, scale="log"), "noise": Parameter(1.0, scale="log"), "level": level}
+
+    def evaluate(self, p, out):
+        out.penalise("walk", -Normal(0.0, p["step"]).log_density(jnp.diff(p["level"], prepend=0.0)))
+        out.observe("y", self.data["series"]["y"], Normal(p["level"], p["noise"]))
+"""
+
+COUNTS = """
+class Counts(Model):
+    tables = {"series": Table({"y": Number()})}
+
+    def parameters(self):
+        effects = Parameter(np.zeros(len(self.data["series"])), random=True)
+        return {"mean": Parameter(0.3, mean=True), "sd": Parameter(0.7, scale="log"), "u": effects}
+
+    def evaluate(self, p, out):
+        out.penalise("effects", -Normal(0.0, p["sd"]).log_density(p["u"]))
+        out.observe("y", self.data["series"]["y"], Poisson(jnp.exp(p["mean"] + p["u"])))
+"""
+
+
+def kalman(y, step, noise):
+    mean, variance, total = 0.0, 0.0, 0.0
+    for value in y:
+        variance += step**2
+        spread = variance + noise**2
+        total += 0.5 * np.log(2 * np.pi * spread) + 0.5 * (value - mean) ** 2 / spread
+        mean, variance = mean + variance / spread * (value - mean), variance * noise**2 / spread
+    return total
+
+
+def test_a_thousand_random_effects_match_the_kalman_filter(tmp_path):
+    rng = np.random.default_rng(0)
+    y = rng.normal(0, 0.3, 1000).cumsum() + rng.normal(0, 0.6, 1000)
+    fit = assess.fit({"model": write_model(tmp_path, WALK), "data": {"series": pd.DataFrame({"y": y})}})
+    exact = optimize.minimize(lambda x: kalman(y, *np.exp(x)), [-1, -0.5], method="Nelder-Mead", tol=1e-9)
+    assert fit.converged
+    assert fit.objective == pytest.approx(exact.fun, abs=1e-7)
+    assert [fit.value("step"), fit.value("noise")] == pytest.approx(np.exp(exact.x), rel=1e-5)
+    assert 0.92 < np.mean(np.abs(fit.table("level")["value"] - y) < 1.96 * 0.6) <= 1
+
+
+@pytest.mark.parametrize("method", ["ml", "reml"])
+def test_the_gradient_follows_the_mode_and_the_determinant(tmp_path, method):
+    y = np.random.default_rng(1).poisson(np.random.default_rng(2).lognormal(1, 0.8, 12))
+    problem = problem_of(
+        {"model": write_model(tmp_path, COUNTS), "data": {"series": pd.DataFrame({"y": y})}, "fit": {"method": method}}
+    )
+    surface, x = problem.surface(), problem.layout.start
+    value, gradient = surface.value_and_gradient(x)
+    for i, step in enumerate(1e-5 * np.eye(x.size)[surface.free]):
+        slope = (surface.value_and_gradient(x + step)[0] - surface.value_and_gradient(x - step)[0]) / 2e-5
+        assert gradient[i] == pytest.approx(slope, rel=1e-6)
+    if method == "ml":
+        u = surface.complete(x)[2:]
+        joint = stats.norm.logpdf(u, 0, 0.7) + stats.poisson.logpmf(y, np.exp(0.3 + u))
+        assert value == pytest.approx(np.sum(0.5 * np.log((np.exp(0.3 + u) + 1 / 0.49) / (2 * np.pi)) - joint))
+
+
+def test_a_band_that_was_too_narrow_is_widened():
+    rng, diagonal = np.random.default_rng(3), np.diag(np.arange(2.0, 42))
+    band = BandedHessian(lambda rows: rows @ diagonal, None, 40).band
+    coupled, order = diagonal + np.eye(40, k=1) + np.eye(40, k=-1), rng.permutation(40)
+    coupled = coupled[np.ix_(order, order)]
+    for _ in range(2):
+        hessian = BandedHessian(lambda rows: rows @ coupled, band, 40)
+        band = hessian.band
+        assert hessian.factorise()
+        assert band.colours == 3
+        assert hessian.log_determinant == pytest.approx(np.linalg.slogdet(coupled)[1])
+        np.testing.assert_allclose(
+            hessian.inverse_factor().T @ hessian.inverse_factor() @ coupled, np.eye(40), atol=1e-12
+        )
+        assert np.sum(hessian.trace_weights() @ coupled * band.seeds) == pytest.approx(40)
+
+
+def test_a_random_effect_with_no_density_is_named(tmp_path):
+    source = WALK.replace('"level": level}', '"level": level, "spare": Parameter(0.0, random=True)}')
+    fit = assess.fit({"model": write_model(tmp_path, source), "data": {"series": pd.DataFrame({"y": [1.0, 3, 2]})}})
+    assert not fit.converged
+    assert "Not identified: spare" in fit.warnings[0]
