@@ -1,0 +1,71 @@
+"""The three-stage ratio estimator: pots within days within licences (McGarvey et al., equations 3.1 and 3.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+
+class Sample(NamedTuple):
+    """Days and licences are numbered from 0, and each has at least one sampled pot."""
+
+    day_of_pot: np.ndarray
+    licence_of_day: np.ndarray
+    day_lifts: np.ndarray
+    """Pots lifted, sampled or not, on each sampled day."""
+    licence_lifts: np.ndarray
+    licence_days: np.ndarray
+    """Days fished by each sampled licence."""
+    fleet_lifts: float
+    fleet_licences: int
+
+    @property
+    def licence_fraction(self) -> float:
+        return len(self.licence_lifts) / self.fleet_licences
+
+
+class Totals(NamedTuple):
+    """Each has an entry for each column of the counts."""
+
+    total: np.ndarray
+    between: np.ndarray
+    """The variance of equation 3.2."""
+    within: np.ndarray
+    """The variance from days and pots that equation 3.2 leaves out."""
+    by_licence: np.ndarray
+    """A row for each sampled licence: its estimated catch."""
+
+
+def estimate_totals(sample: Sample, counts: csr_array) -> Totals:
+    """`counts` has a row for each sampled pot, and a column for each kind of animal."""
+    pots = np.bincount(sample.day_of_pot)[:, None]
+    by_day = _summing(sample.day_of_pot)
+    day_mean = (by_day @ counts).toarray() / pots
+    scatter = np.maximum((by_day @ counts.power(2)).toarray() - pots * day_mean**2, 0.0)
+    day_variance = (1 - pots / sample.day_lifts[:, None]) * scatter / (pots * np.maximum(pots - 1, 1))
+
+    days = _stage(day_mean, day_variance, sample.day_lifts, sample.licence_of_day, sample.licence_days)
+    licence_mean, licence_variance = days[0], days[1] + days[2]
+    one_fleet = np.zeros(len(licence_mean), dtype=int)
+    mean, between, within = _stage(
+        licence_mean, licence_variance, sample.licence_lifts, one_fleet, np.array([sample.fleet_licences])
+    )
+    lifts = sample.fleet_lifts
+    by_licence = sample.licence_lifts[:, None] * licence_mean
+    return Totals(lifts * mean[0], lifts**2 * between[0], lifts**2 * within[0], by_licence)
+
+
+def _stage(
+    mean: np.ndarray, variance: np.ndarray, lifts: np.ndarray, parent: np.ndarray, available: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each parent's mean, weighted by pot lifts, with its variance between and within its sampled units."""
+    summed, sampled = _summing(parent), np.bincount(parent)[:, None]
+    weight, fraction = (lifts / (summed @ lifts)[parent])[:, None], sampled / available[:, None]
+    parent_mean = summed @ (weight * mean)
+    scatter = summed @ (weight * (mean - parent_mean[parent])) ** 2
+    between = (1 - fraction) * scatter * sampled / np.maximum(sampled - 1, 1)
+    return parent_mean, between, fraction * (summed @ (weight**2 * variance))
+
+
+def _summing(parent: np.ndarray) -> csr_array:
+    return csr_array((np.ones(len(parent)), (parent, np.arange(len(parent)))))
