@@ -15,6 +15,7 @@ settings:
   weight_unit: kg
   catch_cv: 0.02                   # or `estimated`, with `fit: {method: reml}`
   catchability_terms: [q0, q1, qE] # any of the three
+  initial_state: first_year        # the paper has `estimated`, which a short series can hardly support
 
 parameters:                        # these are fixed unless given `fixed: false`
   M: 0.1

@@ -55,7 +55,7 @@ class QR(Model):
             "legal_fraction": share(1.0, description="Fraction of recruits of legal size"),
             "release_mortality": share(0.0, description="Fraction of released recruits that die"),
         }
-        if settings.start == "estimated":
+        if settings.initial_state == "estimated":
             parameters["R0"] = abundance(recruits[0], description="Recruitment before the first year")
             parameters["U0"] = Parameter(rates[0], scale="logit", mean=True, description="U before the first year")
         if settings.form == "delay_difference":
@@ -82,8 +82,9 @@ class QR(Model):
         self._observe("catch_number", self.catches.number, number, "animals", p, out)
         self.exploitation.penalise(p, every_rate, out)
         if self.unseen.any():
-            contrast = np.eye(len(self.years))[self.unseen] - ~self.unseen / np.sum(~self.unseen)
-            out.penalise("gap_recruitment", 0.5 * (contrast / self.settings.gap_recruitment_sd @ jnp.log(p["R"])) ** 2)
+            # A geometric mean could be dragged anywhere by one vanishing year class.
+            deviations = jnp.log(p["R"] / (p["R"] @ (~self.unseen / np.sum(~self.unseen))))
+            out.penalise("gap_recruitment", 0.5 * (self.unseen / self.settings.gap_recruitment_sd * deviations) ** 2)
 
         at_age = states if isinstance(population, NumbersAtAge) else self._states(self._by_age(p), p, rates)
         self._derive_stock(population, states, at_age, self.years, out)
@@ -136,7 +137,7 @@ class QR(Model):
     def _states(self, population: Population, p: Mapping[str, Any], rates: Any) -> jax.Array:
         if self.steady:
             return jax.vmap(population.equilibrium)(p["R"], rates)
-        before = {"first_year": (p["R"][0], rates[0]), "unfished": (p["R"][0], 0.0)}.get(self.settings.start)
+        before = {"first_year": (p["R"][0], rates[0]), "unfished": (p["R"][0], 0.0)}.get(self.settings.initial_state)
         return population.run(population.equilibrium(*before or (p["R0"], p["U0"])), p["R"], rates)
 
     def _last_survivors(self, population: Population, p: Mapping[str, Any], rates: Any) -> jax.Array:

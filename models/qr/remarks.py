@@ -24,6 +24,7 @@ def explain(model: QR, fit: Estimates, out: Findings) -> None:
     for warning in model.catches.warnings:
         out.warn(warning)
     _note_gaps(model, out)
+    _warn_of_gaps(model, fit, out)
     _warn_of_extremes(model, fit, out)
     _judge_residuals(model, fit, out)
     _judge_weights(model, fit, out)
@@ -36,7 +37,7 @@ def spare_observations(model: QR) -> int:
     exploitation, catches = model.exploitation, model.catches
     observations = np.isfinite([catches.weight[model.modelled], catches.number[model.modelled]]).sum()
     unknowns = np.sum(~model.unseen) + np.sum(exploitation.free & ~exploitation.guessed) + len(exploitation.terms)
-    return int(observations - unknowns - 2 * (model.settings.start == "estimated"))
+    return int(observations - unknowns - 2 * (model.settings.initial_state == "estimated"))
 
 
 def _note_gaps(model: QR, out: Findings) -> None:
@@ -56,15 +57,28 @@ def _note_gaps(model: QR, out: Findings) -> None:
             ),
             (
                 catches.unseen,
-                "No catch shows the recruitment of {}. It is drawn towards the geometric mean of the other years, "
+                "No catch shows the recruitment of {}. It is drawn towards the mean of the other years, "
                 f"with a log SD of {settings.gap_recruitment_sd:g} (settings.gap_recruitment_sd).",
             ),
         ]
-        if catches.closed[0] and settings.start == "first_year":
+        if catches.closed[0] and settings.initial_state == "first_year":
             out.note("The first season is closed, so the stock starts unfished (settings.initial_state).")
     for chosen, text in remarks:
         if chosen.any():
             out.note(text.format(listed(catches.years[chosen])))
+
+
+def _warn_of_gaps(model: QR, fit: Estimates, out: Findings) -> None:
+    unseen, recruits = model.unseen, fit.value("recruitment")
+    last = model.years[~unseen][-1]
+    if last < model.catches.years[-1]:
+        out.warn(f"No catch is fitted after {last}. The stock since then follows from assumed recruitment, not data.")
+    deviations = np.log(recruits / recruits[~unseen].mean()) / model.settings.gap_recruitment_sd
+    if (strained := unseen & (np.abs(deviations) > 2.5)).any():
+        out.warn(
+            f"Later catches need the recruitment of {listed(model.years[strained])} to be more than 2.5 SDs from the "
+            "mean, so the estimates depend on settings.gap_recruitment_sd. Try other values of it, and of M."
+        )
 
 
 def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
@@ -89,6 +103,11 @@ def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
     ):
         if chosen.any():
             out.warn(f"{text.format(listed(model.years[chosen]))} {cure}.")
+    if "U0" in fit and "at_bound" in (fit.status("U0"), fit.status("R0")):
+        out.warn(
+            "The catches cannot tell the initial stock from the first recruits, so the early years are not to be "
+            "trusted. Fix U0, give it a prior, or set settings.initial_state to first_year."
+        )
 
 
 def _judge_residuals(model: QR, fit: Estimates, out: Findings) -> None:

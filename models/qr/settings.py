@@ -31,16 +31,16 @@ class QRSettings(Settings):
     catch_unit: WeightUnit = Field("kg", description="The unit of catch_weight, and of biomass.")
     weight_unit: WeightUnit = Field("kg", description="The unit of the weights at age.")
     plus_group: bool = Field(False, description="Survivors of the last age stay in it, instead of dying.")
-    initial_state: Literal["first_year", "estimated", "unfished"] | None = Field(
-        None,
+    initial_state: Literal["first_year", "estimated", "unfished"] = Field(
+        "first_year",
         description="The equilibrium before the data: at the first year's R and U, at the parameters R0 and U0, or "
-        "at the first year's R with no fishing. By default estimated in the effort form, and else first_year.",
+        "at the first year's R with no fishing.",
     )
     catchability_terms: list[Term] = Field(
         ["q0"], min_length=1, description="In the effort form, the terms of U = (q0 + q1 t + qE E) E."
     )
     gap_recruitment_sd: float = Field(
-        0.6, ge=1e-3, description="In a year with no catch data, the SD of ln R about its mean in the other years."
+        0.6, ge=1e-3, description="In a year with no catch data, the log SD of R about the mean of the other years."
     )
     gap_exploitation_sd: float = Field(
         0.5, ge=1e-3, description="With a blank catch and no smoothing, the SD of logit U about the years either side."
@@ -56,17 +56,13 @@ class QRSettings(Settings):
             raise ValueError("smoothing does not apply to the effort form, whose U follows effort")
         if self.form != "effort" and self.catch_cv == "estimated":
             raise ValueError("a U and an R for each year leave no degrees of freedom, so catch_cv must be a number")
-        if self.form == "steady_state" and self.initial_state:
+        if self.form == "steady_state" and self.initial_state != "first_year":
             raise ValueError("initial_state does not apply to the steady_state form, in which each year stands alone")
         return self
 
     @property
     def smoothing_weight(self) -> float:
         return 0.1 * (self.form in ("age", "delay_difference")) if self.smoothing is None else self.smoothing
-
-    @property
-    def start(self) -> str:
-        return self.initial_state or ("estimated" if self.form == "effort" else "first_year")
 
 
 def tables(settings: QRSettings | None = None) -> dict[str, Table]:
