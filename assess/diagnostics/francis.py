@@ -1,0 +1,73 @@
+"""Francis's weights for compositions (method TA1.8): does the mean bin vary as much as its sample size says?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from assess.charts import Chart, Layer
+from assess.diagnostics.checks import Check, NotApplicable, conclude
+from assess.diagnostics.data_sets import DataSet, compositions, is_time_series
+from assess.findings import Findings
+from assess.inference.fit import Fit
+from assess.inference.verdict import listed
+
+
+def francis_weights(fit: Fit, out: Findings) -> Check:
+    wholes, parts, means, single = [], [], [], []
+    for data in compositions(fit):
+        points = data.points()
+        if len(points) < 2 or points["residual"].abs().max() < 1e-5:
+            single.append(data.name)
+            continue
+        wholes.append(_weight(data, "", points["residual"]))
+        if is_time_series(points):
+            means.append(points.assign(data=data.name)[["data", "series", "time", "observed", "expected", "residual"]])
+            groups = points.groupby("series", sort=False)["residual"]
+            parts += [_weight(data, str(series), z) for series, z in groups if 1 < len(z) < len(points)]
+    remarks = [f"One sample only, or mean bins that are fitted exactly: {listed(single)}."] if single else []
+    if not wholes:
+        raise NotApplicable(remarks[0])
+    out.table("francis_weights", pd.DataFrame(wholes + parts), title="Francis weights, with 95% intervals")
+    if means:
+        out.table("francis_means", pd.concat(means))
+        out.chart(_MEANS)
+    concerns = [
+        f"The mean bin of {row['data']} varies {'more' if row['upper'] < 1 else 'less'} than its sample sizes allow: "
+        f"multiply its weight by {row['multiplier']:.3g} ({row['lower']:.3g} to {row['upper']:.3g}), "
+        f"with fit.weights.{row['data']} = {row['suggested_weight']:.3g}."
+        for row in wholes
+        if not row["lower"] <= 1 <= row["upper"]
+    ]
+    figures = listed(f"{row['data']} {row['multiplier']:.2f}" for row in wholes)
+    return conclude(concerns, f"No multiplier differs significantly from 1: {figures}.", remarks)
+
+
+def _weight(data: DataSet, series: str, z: pd.Series) -> dict[str, Any]:
+    freedom = len(z) - 1
+    with np.errstate(divide="ignore"):
+        multiplier = 1 / np.var(z.to_numpy(), ddof=1)
+    lower, upper = multiplier * chdtri(freedom, np.array([0.975, 0.025])) / freedom
+    return {
+        "data": data.name,
+        "series": series,
+        "samples": len(z),
+        "multiplier": multiplier,
+        "lower": lower,
+        "upper": upper,
+        "weight": data.multiplier,
+        "suggested_weight": data.multiplier * multiplier,
+    }
+
+
+_MEANS = Chart(
+    "Mean bin of each composition",
+    [
+        Layer("francis_means", "time", "observed", kind="points", label="observed"),
+        Layer("francis_means", "time", "expected", label="expected"),
+    ],
+    x_label="year",
+    y_label="mean bin, in the bins' unit",
+    panels=["data", "series"],
+)
