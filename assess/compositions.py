@@ -6,9 +6,8 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 
-from assess.distributions import TINY, Distribution
+from assess.distributions import TINY, Distribution, log_gamma
 
 
 class Composition(Distribution):
@@ -59,7 +58,7 @@ class Composition(Distribution):
         if self.size is not None:
             counts = counts * (self.size / jnp.maximum(counts.sum(-1), TINY))[..., None]
         p = jnp.maximum(self.proportions, 0.0) + TINY
-        ways = gammaln(counts.sum(-1) + 1) - gammaln(counts + 1).sum(-1)
+        ways = log_gamma(counts.sum(-1) + 1) - log_gamma(counts + 1).sum(-1)
         return counts, p / p.sum(-1, keepdims=True), ways
 
     def _draw(self, rng: np.random.Generator, weights: np.ndarray) -> np.ndarray:
@@ -98,8 +97,8 @@ class DirichletMultinomial(Composition):
         concentration = self.theta * jnp.where(size > 0, size, 1.0)
         # An empty bin adds exactly nothing; evaluating it near alpha = 0 would only add rounding error.
         alpha = jnp.where(counts > 0, concentration[..., None] * p, 1.0)
-        bins = (gammaln(counts + alpha) - gammaln(alpha)).sum(-1)
-        return ways + gammaln(concentration) - gammaln(size + concentration) + bins
+        bins = (log_gamma(counts + alpha) - log_gamma(alpha)).sum(-1)
+        return ways + log_gamma(concentration) - log_gamma(size + concentration) + bins
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         alpha = np.asarray(self.theta * self.size)[..., None] * np.maximum(self.expected, 0.0)

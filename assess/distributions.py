@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 
 # Stands in for a mean or probability of zero: its log and both derivatives of that are finite.
 TINY = 1e-30
@@ -57,6 +56,16 @@ class Distribution:
         return weight * safe.log_density(jnp.where(present, observed, 1.0))
 
 
+def log_gamma(x: Any) -> jax.Array:
+    """For x > 0, by Stirling's series at x + 8, to about 1e-14. JAX's own costs several times more, as do its derivatives."""
+    x = jnp.asarray(x, dtype=float)
+    z, pair = x + 8, x * (x + 7)
+    w = 1 / (z * z)
+    series = 1 / 12 + w * (-1 / 360 + w * (1 / 1260 + w * (-1 / 1680 + w * (1 / 1188 - w * 691 / 360360))))
+    rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
+    return (z - 0.5) * jnp.log(z) - z + 0.5 * np.log(2 * np.pi) + series / z - jnp.log(rising)
+
+
 def _normal_log_density(x: Any, mean: Any, sd: Any) -> jax.Array:
     return -0.5 * ((x - mean) / sd) ** 2 - jnp.log(sd) - 0.5 * np.log(2 * np.pi)
 
@@ -84,7 +93,7 @@ class StudentT(Distribution):
 
     def log_density(self, x: Any) -> jax.Array:
         z, df = (x - self.mean) / self.scale, self.df
-        constant = gammaln((df + 1) / 2) - gammaln(df / 2) - 0.5 * jnp.log(df * np.pi)
+        constant = log_gamma((df + 1) / 2) - log_gamma(df / 2) - 0.5 * jnp.log(df * np.pi)
         return constant - jnp.log(self.scale) - (df + 1) / 2 * jnp.log1p(z**2 / df)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
@@ -183,7 +192,7 @@ class Gamma(_Positive):
 
     def log_density(self, x: Any) -> jax.Array:
         scaled = self.shape * x / self.mean
-        return self.shape * jnp.log(scaled) - scaled - jnp.log(x) - gammaln(self.shape)
+        return self.shape * jnp.log(scaled) - scaled - jnp.log(x) - log_gamma(self.shape)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         return rng.gamma(self.shape, self.mean / self.shape)
@@ -204,7 +213,7 @@ class Poisson(_Count):
     mean: Any
 
     def log_density(self, x: Any) -> jax.Array:
-        return x * jnp.log(self.mean + TINY) - self.mean - gammaln(x + 1.0)
+        return x * jnp.log(self.mean + TINY) - self.mean - log_gamma(x + 1.0)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         return np.asarray(rng.poisson(self.mean), dtype=float)
@@ -222,7 +231,7 @@ class NegativeBinomial(_Count):
 
     def log_density(self, x: Any) -> jax.Array:
         mean, size = self.mean + TINY, self.size
-        ways = gammaln(x + size) - gammaln(size) - gammaln(x + 1.0)
+        ways = log_gamma(x + size) - log_gamma(size) - log_gamma(x + 1.0)
         return ways - size * jnp.log1p(mean / size) + x * (jnp.log(mean) - jnp.log(mean + size))
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:

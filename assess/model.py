@@ -55,6 +55,8 @@ class Model(Analysis):
     """The least number of phases, for penalties that change by phase."""
     stock_measure: str | None = None
     """The derived quantity, by year, that projections and retrospectives follow."""
+    self_contained: bool = False
+    """It depends only on its settings, its tables and its own package or file, so a rerun may skip tracing it."""
 
     def parameters(self) -> Mapping[str, Parameter]:
         raise NotImplementedError("a model needs a `parameters` method")

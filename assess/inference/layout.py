@@ -50,6 +50,11 @@ class Layout:
         """Each element's name, such as 'M' or 'F[2007]'."""
         return [name for block in self.blocks.values() for name in element_names(block.name, block.labels)]
 
+    def structure(self) -> list[Any]:
+        """All that `unpack` and the priors depend on, beyond what the model declares."""
+        arrays = self.is_log, self.is_logit, self.dependent, self._origin, self._width
+        return [array.tobytes() for array in arrays] + [block.prior for block in self.blocks.values()]
+
     def to_estimation(self, natural: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             share = (natural - self._origin) / self._width

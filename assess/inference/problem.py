@@ -15,7 +15,7 @@ from assess.inference.declared import resolve_parameters
 from assess.inference.derivatives import Objective, Tangents
 from assess.inference.layout import Layout
 from assess.inference.surface import Surface
-from assess.inference.tracing import Evaluation, Inputs, Trace
+from assess.inference.tracing import Evaluation, Inputs, Trace, trace_key
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.model import Estimator, Model
@@ -40,7 +40,7 @@ class Problem:
             self.integrated = layout.random | (layout.mean & (self.options.method == "reml"))
             """The elements that the Laplace approximation integrates out."""
             self._check_size()
-            self.trace = Trace(self.model, layout)
+            self.trace = Trace(self.model, layout, trace_key(study, layout))
         self.phases = max(int(layout.phase.max()), self.model.phases)
         last_phase = np.array([self.phases, self.phases])
         self.inputs: Inputs = jax.device_put(self.trace.inputs._replace(weights=self._weights(), phase=last_phase))

@@ -1,6 +1,8 @@
 """Trace a model once into a function whose data, observations and phase are all arguments."""
 
+import sys
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -9,11 +11,15 @@ import numpy as np
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from assess.errors import InputError
+from assess.inference.cache import cache_key, recall, source_hash, store
 from assess.inference.compilation import fingerprint
 from assess.inference.layout import Layout
 from assess.inference.priors import prior_log_density
+from assess.inputs.study import Study
 from assess.model import Model
-from assess.recording import Output
+from assess.recording import Observation, Output, Quantity
+
+_ONE_PHASE = np.array([1, 1])
 
 
 class Inputs(NamedTuple):
@@ -50,7 +56,8 @@ class Hoisted:
 
     def __init__(self, function: Callable[..., Any], *example: Any) -> None:
         closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
-        self._jaxpr, self.constants = closed.jaxpr, list(closed.consts)
+        self._jaxpr = closed.jaxpr
+        self.constants = [a if isinstance(a, jax.Array) else np.asarray(a) for a in closed.consts]
         leaves, tree = jax.tree.flatten(shapes)
         self._places = jax.tree.unflatten(tree, range(len(leaves)))
 
@@ -78,51 +85,38 @@ def _work(jaxpr: Any) -> int:
     return total
 
 
+class Declarations(NamedTuple):
+    """All that tracing finds, but for the traced function itself."""
+
+    observations: dict[str, Observation]
+    quantities: dict[str, Quantity]
+    components: list[str]
+    inputs: Inputs
+    identity: str
+    objective_work: int
+    work: int
+
+
 class Trace:
-    """What a model declares, and its objective and outputs as pure functions of (x, inputs)."""
+    """What a model declares, and its objective and outputs as pure functions of (x, inputs).
 
-    def __init__(self, model: Model, layout: Layout) -> None:
-        outputs: list[Output] = []
+    With a `key` that covers all that the model depends on, the declarations are kept in the cache, and the model is
+    traced again only if some program has still to be compiled.
+    """
 
-        def run(x: Any, observed: Any, phase: Any) -> Evaluation:
-            out = Output(phase[0], phase[1], observed)
-            outputs.append(out)
-            p = layout.unpack(x, jnp)
-            model.evaluate(p, out)
-            for name, block in layout.blocks.items():
-                if block.prior:
-                    out.penalise(f"prior_{name}", -prior_log_density(block.prior, p[name]))
-            if not out._components:
-                raise InputError("The model has no objective: `evaluate` must call out.observe or out.penalise.")
-            derived = [value.ravel() for value in out._derived.values()]
-            return Evaluation(
-                jnp.stack(list(out._components.values())),
-                jnp.concatenate([jnp.zeros(0), *derived]),
-                out._pointwise,
-                {
-                    name: {key: jnp.asarray(value) for key, value in distribution.arrays().items()}
-                    for name, distribution in out._distributions.items()
-                },
-                out._added_variances,
-            )
-
-        # The first pass only finds the observations, which the second takes as arguments.
-        phase = np.array([1, 1])
-        jax.eval_shape(run, layout.start, {}, phase)
-        self.observations = outputs[0]._observations
-        self.quantities = outputs[0]._quantities
-        self.components = list(outputs[0]._components)
-        if both := self.quantities.keys() & layout.blocks.keys():
-            raise InputError(f"'{both.pop()}' names both a parameter and a derived quantity; rename one.")
+    def __init__(self, model: Model, layout: Layout, key: str | None = None) -> None:
+        self._model, self._layout = model, layout
+        found = recall(key) if key else None
+        if found is None:
+            found = self._declarations()
+            if key:
+                store(key, found)
+        self.observations, self.quantities, self.components = found.observations, found.quantities, found.components
+        self.inputs, self.identity = found.inputs, found.identity
+        self.objective_work, self.work = found.objective_work, found.work
         ends = np.cumsum([0, *(quantity.size for quantity in self.quantities.values())])
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.quantities)}
         """Where each quantity lies in `Evaluation.derived`."""
-
-        observed = {name: (data.values, data.weight) for name, data in self.observations.items()}
-        self._run = Hoisted(run, layout.start, observed, phase)
-        self.objective_work, self.work = self._run.work(lambda e: e.components), self._run.work()
-        self.inputs = Inputs(self._run.constants, observed, np.ones(len(self.components)), phase)
-        self.identity = fingerprint(self.evaluate, layout.start, self.inputs)
 
     def evaluate(self, x: Any, inputs: Inputs) -> Evaluation:
         evaluation = self._run(inputs.constants, x, inputs.observed, inputs.phase)
@@ -134,3 +128,59 @@ class Trace:
 
     def derived(self, x: Any, inputs: Inputs) -> Any:
         return self._run(inputs.constants, x, inputs.observed, inputs.phase, part=lambda e: e.derived)
+
+    def _declarations(self) -> Declarations:
+        outputs: list[Output] = []
+        # This first pass only finds the observations, which the second takes as arguments.
+        jax.eval_shape(lambda x, phase: outputs.append(self._record(x, {}, phase)), self._layout.start, _ONE_PHASE)
+        (out,) = outputs
+        if not out._components:
+            raise InputError("The model has no objective: `evaluate` must call out.observe or out.penalise.")
+        if both := out._quantities.keys() & self._layout.blocks.keys():
+            raise InputError(f"'{both.pop()}' names both a parameter and a derived quantity; rename one.")
+        self.observations = out._observations
+        inputs = Inputs(self._run.constants, self._observed(), np.ones(len(out._components)), _ONE_PHASE)
+        identity = fingerprint(self.evaluate, self._layout.start, inputs)
+        work = self._run.work(lambda e: e.components), self._run.work()
+        return Declarations(out._observations, out._quantities, list(out._components), inputs, identity, *work)
+
+    def _observed(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        return {name: (data.values, data.weight) for name, data in self.observations.items()}
+
+    @cached_property
+    def _run(self) -> Hoisted:
+        def run(x: Any, observed: Any, phase: Any) -> Evaluation:
+            out = self._record(x, observed, phase)
+            return Evaluation(
+                jnp.stack(list(out._components.values())),
+                jnp.concatenate([jnp.zeros(0), *(value.ravel() for value in out._derived.values())]),
+                out._pointwise,
+                {
+                    name: {key: jnp.asarray(value) for key, value in distribution.arrays().items()}
+                    for name, distribution in out._distributions.items()
+                },
+                out._added_variances,
+            )
+
+        return Hoisted(run, self._layout.start, self._observed(), _ONE_PHASE)
+
+    def _record(self, x: Any, observed: Any, phase: Any) -> Output:
+        out, p = Output(phase[0], phase[1], observed), self._layout.unpack(x, jnp)
+        self._model.evaluate(p, out)
+        for name, block in self._layout.blocks.items():
+            if block.prior:
+                out.penalise(f"prior_{name}", -prior_log_density(block.prior, p[name]))
+        return out
+
+
+def trace_key(study: Study, layout: Layout) -> str | None:
+    """A hash of all that shapes a trace, if the model promises that nothing else does."""
+    model_class = type(study.model)
+    if not vars(model_class).get("self_contained"):
+        return None
+    packages = {sys.modules[base.__module__.partition(".")[0]] for base in model_class.__mro__[:-1]}
+    paths = [path for package in packages for path in getattr(package, "__path__", [package.__file__])]
+    # A user's file is covered by the text that was run, which is among the study's hashes.
+    sources = sorted(source_hash(path) for path in paths if path != study.source.name)
+    inputs = {name: digest for name, digest in study.hashes.items() if name != "config"}
+    return cache_key("trace", sources, inputs, study.config.settings, layout.structure())

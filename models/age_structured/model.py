@@ -29,6 +29,7 @@ class AgeStructured(Model):
     Settings = AgeStructuredSettings
     settings: AgeStructuredSettings
     tables = TABLES
+    self_contained = True
     stock_measure = "depletion_spawning_biomass"
 
     def prepare(self) -> None:

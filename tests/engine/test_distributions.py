@@ -4,9 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import assess
+from assess.distributions import log_gamma
 
 SINGLE = [
     (assess.Normal(3.0, 2.0), stats.norm(3, 2)),
@@ -97,3 +98,11 @@ def test_a_row_with_missing_bins_is_a_sample_of_the_others():
 def test_impossible_observations_are_named(values, distribution, message):
     with pytest.raises(assess.InputError, match=message):
         assess.Output().observe("y", values, distribution, by={"year": [2001, 2002]})
+
+
+def test_log_gamma_and_its_derivatives_match_scipy():
+    x = np.geomspace(1e-30, 1e12, 400)
+    value, slope, curvature = jax.vmap(lambda at: derivatives(log_gamma, at))(x)
+    np.testing.assert_allclose(value, special.gammaln(x), rtol=1e-13, atol=1e-13)
+    np.testing.assert_allclose(slope, special.digamma(x), rtol=1e-12, atol=1e-13)
+    np.testing.assert_allclose(curvature, special.polygamma(1, x), rtol=1e-11)

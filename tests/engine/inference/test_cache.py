@@ -31,11 +31,12 @@ class Mean(Model):
 """
 
 
-@pytest.fixture
-def fit(tmp_path, monkeypatch):
+@pytest.fixture(params=["traced each time", "self-contained"])
+def fit(request, tmp_path, monkeypatch):
     monkeypatch.setenv("ASSESS_CACHE_DIR", str(tmp_path / "cache"))
 
     def run(model=MODEL, table="y\n1\n3\n", sd=1.0):
+        model += f"    self_contained = {request.param == 'self-contained'}\n"
         # As in a new process, only the disk remembers.
         monkeypatch.setattr(compilation, "_loaded", type(compilation._loaded)())
         (tmp_path / "sample.csv").write_text(table)
@@ -59,3 +60,9 @@ def test_changes_to_the_model_are_never_served_the_old_programs(fit):
     assert fit(MODEL.replace("2 * dx", "4 * dx")).se("double") == pytest.approx(2 * 2**0.5)
     assert fit(MODEL.replace("twice(p", "jax.lax.stop_gradient(p")).se("double") == 0
     assert "fit_z" in fit(MODEL.replace('observe("y"', 'observe("z"')).tables
+
+
+def test_changes_to_scales_and_priors_are_never_served_an_old_trace(fit):
+    assert fit(sd={"fixed": False}).value("sd") == pytest.approx(1)
+    assert fit(sd={"fixed": False, "scale": "log"}).value("sd") == pytest.approx(1)
+    assert "prior_sd" in fit(sd={"fixed": False, "prior": {"normal": {"mean": 2, "sd": 1}}}).components
