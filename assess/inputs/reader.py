@@ -1,58 +1,154 @@
 """Read one table."""
 
-from pathlib import Path
+import re
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
 from assess.data import Data
-from assess.errors import InputError
+from assess.errors import InputError, Problems, quoted
+from assess.inputs.files import decode, read_bytes, shown_path
+from assess.inputs.limits import MAX_TABLE_BYTES
+from assess.inputs.reading.body import Body, find_body
+from assess.inputs.reading.cells import Cells
+from assess.inputs.reading.columns import ColumnReader, range_faults
+from assess.inputs.reading.delimited import text_grid
+from assess.inputs.reading.grid import Grid, frame_grid
+from assess.inputs.reading.headers import Matcher, fold, split_unit
+from assess.inputs.reading.row_checks import refuse_duplicates, refuse_gaps, refuse_subtotals
+from assess.inputs.reading.selection import select_rows
+from assess.inputs.reading.workbook import is_workbook, workbook_grid
 from assess.inputs.schema import Source
-from assess.tables import Date, Integer, Number, Sex, Table, Text, Year
+from assess.inputs.units import standard_unit
+from assess.tables import Integer, Number, Table
+
+Columns = dict[str, np.ndarray]
 
 
 def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | None = None) -> Data:
-    if frame is None:
-        assert source.path is not None
-        if not Path(source.path).is_file():
-            raise InputError(f"data.{name}: there is no file {source.path}.")
-        frame = pd.read_csv(source.path, comment="#", float_precision="round_trip")
-    frame = frame.reset_index(drop=True)
-    label = source.path or f"data.{name}"
-    for column, wanted in source.where.items():
-        frame = frame[frame[column].isin(wanted if isinstance(wanted, list) else [wanted])]
-    columns, headers = {}, {}
-    for column, kind in table.columns.items():
-        choices = [source.columns[column]] if column in source.columns else [column, *kind.aliases]
-        found = [choice for choice in choices if choice in frame]
-        if not found:
-            if not kind.optional:
-                raise InputError(f"{label}: no column '{choices[0]}'.")
-            if kind.default is not None:
-                columns[column] = pd.Series(kind.default, index=frame.index)
+    """The table `name` of a config, from its file or from `frame`."""
+    matcher = Matcher(table, source.columns)
+    grid = _open(name, source, matcher) if frame is None else frame_grid(f"the DataFrame data.{name}", frame)
+    body = find_body(grid, matcher, header_is_first=frame is not None)
+    reader = ColumnReader(body, table, source)
+    selectors = select_rows(body, table, source.where)
+    _refuse_percentages(body, table, source)
+    columns, problems = {}, Problems()
+    for column, place in list(body.match.places.items()):
+        cells, kind = Cells(body, place), table.columns[column]
+        if kind.optional and not kind.missing and column not in source.columns and cells.blank().all():
+            cells.note("it is empty, and is ignored.")
+            del body.match.places[column]
+            selectors.add(place)
             continue
-        values, headers[column] = frame[found[0]], found[0]
-        if isinstance(kind, Sex):
-            values = values.str[0].str.lower().map({"m": "male", "f": "female"})
-        if isinstance(kind, Text):
-            values = values.fillna("").astype(str)
-        elif isinstance(kind, Date):
-            values = pd.to_datetime(values)
-        else:
-            values = values.astype(int if isinstance(kind, Year | Integer) and values.notna().all() else float)
-        columns[column] = values
+        with problems:
+            columns[column] = reader.declared(column, cells)
+    binned = []
+    for place in body.match.bins if table.wide else ():
+        with problems:
+            binned.append(reader.declared(table.wide[1], Cells(body, place)))  # type: ignore[index]
+    problems.raise_any(most=20)
+    unused = _unused(body, table, selectors)
     if table.keep_other_columns:
-        columns |= {header: frame[header] for header in frame if header not in columns}
-    key = [column for column in table.key if column in columns]
-    tidy = pd.DataFrame(columns).sort_values(key)
-    data = Data(tidy.reset_index(drop=True), label, tidy.index.to_numpy() + 2, headers)
-    for column in headers:
-        kind = table.columns[column]
-        if not kind.missing:
-            data.refuse(data.frame[column].isna(), column, "a value is needed.")
-        if isinstance(kind, Number):
-            low = -np.inf if kind.minimum is None else kind.minimum
-            data.refuse((data[column] < low) | (kind.positive & (data[column] <= 0)), column, "too small.")
-    if key:
-        data.refuse(data.frame.duplicated(key), key[-1], "a duplicate row.")
-    return data
+        columns |= _other_columns(body, table, reader)
+    data = _tidy(body, table, columns, binned, unused)
+    with problems:
+        refuse_duplicates(data, table)
+    with problems:
+        refuse_gaps(data, table)
+    problems.raise_any()
+    chosen = [column for column, place in body.match.places.items() if place in selectors]
+    return data.with_notes(*grid.notes, *refuse_subtotals(data, table, chosen))
+
+
+def _open(name: str, source: Source, matcher: Matcher) -> Grid:
+    assert source.path is not None
+    content, shown = read_bytes(source.path, MAX_TABLE_BYTES), shown_path(source.path)
+    if is_workbook(content):
+        return workbook_grid(shown, content, source.sheet, name, matcher)
+    if source.sheet is not None:
+        raise InputError(f"{shown} is a text file, so it has no sheet {quoted(source.sheet)}.")
+    text, notes = decode(content, shown, source.encoding)
+    grid = text_grid(shown, text, matcher)
+    grid.notes += notes
+    return grid
+
+
+def _refuse_percentages(body: Body, table: Table, source: Source) -> None:
+    """`CV (%)` would otherwise be read as a CV a hundred times too large."""
+    for name, unit in body.match.units.items():
+        kind = table.columns[name]
+        expected = re.search(r"%|percent|pct", " ".join([name, kind.description, *kind.aliases]), re.IGNORECASE)
+        relative = table.wide is not None and name == table.wide[1]
+        if (
+            standard_unit(unit) == "%"
+            and isinstance(kind, Number)
+            and not (expected or relative or name in source.columns)
+        ):
+            header = quoted(body.headers[body.match.places[name]])
+            raise InputError(
+                f"{body.grid.source}, column {header}: '{name}' is not a percentage. Divide it by 100; or, to use "
+                f"the numbers as they are, name the header with `columns: {{{name}: ...}}`."
+            )
+
+
+def _unused(body: Body, table: Table, selectors: set[int]) -> list[str]:
+    """The headers that nothing reads, with a note where that may surprise."""
+    used = {*body.match.places.values(), *body.match.bins, *selectors}
+    unused = [header for place, header in enumerate(body.headers) if header and place not in used]
+    absent = {fold(name): name for name in table.columns if name not in body.match.places}
+    for name in table.wide if body.match.bins and table.wide else ():
+        del absent[fold(name)]
+    for header in unused:
+        if close := get_close_matches(fold(split_unit(header, True)[0]), absent, n=1, cutoff=0.8):
+            body.note(f"the column {quoted(header)} is not read as '{absent[close[0]]}'. Is it misspelt?")
+        elif body.match.bins and not table.keep_other_columns:
+            body.note(f"the column {quoted(header)} is not a bin, and is ignored.")
+    return [] if table.keep_other_columns else unused
+
+
+def _other_columns(body: Body, table: Table, reader: ColumnReader) -> Columns:
+    columns = {}
+    for place, header in enumerate(body.headers):
+        if header and header not in table.columns and place not in body.match.bins:
+            if header in columns:
+                raise InputError(f"{body.grid.source}: two columns are headed {quoted(header)}. Rename one.")
+            columns[header] = reader.undeclared(Cells(body, place))
+    return columns
+
+
+def _tidy(body: Body, table: Table, columns: Columns, binned: list[np.ndarray], unused: list[str]) -> Data:
+    """Long, with defaults filled in, in the order of the declaration, and sorted by the key."""
+    match, lines = body.match, body.lines
+    headers = {name: body.headers[place] for name, place in match.places.items()}
+    cell_headers = {}
+    if table.wide and binned:
+        bin_column, value_column = table.wide
+        edges, titles = np.array(list(match.bins.values())), np.array([body.headers[p] for p in match.bins], object)
+        for bad, cause in range_faults(table.columns[bin_column], edges):
+            if bad.any():
+                raise InputError(f"{body.grid.source}, column {quoted(titles[bad][0])}: a bin of {bin_column} {cause}")
+        if isinstance(table.columns[bin_column], Integer):
+            edges = edges.astype(np.int64)
+        columns = {name: np.repeat(values, len(edges)) for name, values in columns.items()}
+        columns |= {bin_column: np.tile(edges, len(lines)), value_column: np.column_stack(binned).ravel()}
+        cell_headers = dict.fromkeys(table.wide, np.tile(titles, len(lines)))
+        headers |= {name: name for name in table.wide}
+        lines = np.repeat(lines, len(edges))
+    declared = {
+        name: columns.get(name, kind.default)
+        for name, kind in table.columns.items()
+        if name in columns or kind.default is not None
+    }
+    frame = pd.DataFrame(declared | columns, index=pd.RangeIndex(len(lines)))
+    order = frame.sort_values([name for name in table.key if name in frame], kind="stable").index.to_numpy()
+    return Data(
+        frame.take(order).reset_index(drop=True),
+        body.grid.source,
+        lines[order],
+        headers,
+        units={name: unit for name, unit in match.units.items() if name in headers},
+        unused=tuple(unused),
+        cell_headers={name: titles[order] for name, titles in cell_headers.items()},
+    )

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from assess.parameters import Scale
 from assess.settings import Settings
@@ -17,6 +17,20 @@ class Source(Settings):
     sheet: str | None = Field(None, description="The sheet of a workbook.")
     columns: dict[str, str] = Field({}, description="The file's header for each of the model's columns.")
     where: dict[str, Any] = Field({}, description="Keep the rows whose column has this value, or one of these.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if the numbers do not show it.")
+    dates: Literal["day_first", "month_first"] | None = Field(
+        None, description="How to read 03/04/1996, if no other date shows it."
+    )
+    encoding: str | None = Field(None, description="The code page of a text file, such as cp1250, if it is misjudged.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("not a known encoding; try utf-8, cp1252 or cp1251") from None
+        return name
 
 
 class NormalPrior(Settings):

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+# A leading # would be read back as a comment or a spreadsheet's error.
 # Text that starts with an apostrophe before such a sign is guarded too, so that the guard can be undone.
-_FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*\s*[=+\-@#\t\r]")
 
 
 def guard(cell: Any) -> Any:
@@ -27,7 +28,9 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
 
 
 def write_csv(table: pd.DataFrame) -> bytes:
-    text = {name: pd.Series(map(guard, table[name]), table.index, object) for name in table if _may_hold_text(table[name])}
+    text = {
+        name: pd.Series(map(guard, table[name]), table.index, object) for name in table if _may_hold_text(table[name])
+    }
     guarded = table.copy(deep=False)
     for name, column in text.items():
         guarded[name] = column

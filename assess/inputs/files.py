@@ -1,0 +1,116 @@
+"""Open a user's file, and decode it whichever program saved it."""
+
+import codecs
+import os
+import re
+import stat
+from contextlib import suppress
+from pathlib import Path
+
+from assess.errors import InputError, quoted, suggestion
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+]
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252")
+    for byte in (*range(0xA0, 0x100), *"€…†‰Š‘’“”•–—šœžŽŒ™".encode("cp1252"))
+}
+_UNDECODED = "[\udc80-\udcff]"
+
+
+def shown_path(path: str | os.PathLike[str]) -> str:
+    """As short as the user would type it."""
+    with suppress(ValueError, OSError):
+        return str(Path(path).relative_to(Path.cwd()))
+    return str(path)
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    shown = shown_path(path)
+    try:
+        status = os.stat(path)
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{shown} is a folder, not a file.")
+        if status.st_size <= limit:
+            with open(path, "rb") as file:
+                # A pipe or device reports no size.
+                content = file.read() if stat.S_ISREG(status.st_mode) else file.read(limit + 1)
+            if len(content) <= limit:
+                return content
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"there is no file {shown}.{_neighbour(Path(path))}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{shown} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    raise InputError(f"{shown} is larger than the limit of {limit / 1e6:g} MB.")
+
+
+def _neighbour(path: Path) -> str:
+    with suppress(OSError):
+        advice = suggestion(path.name, os.listdir(path.parent))
+        return f" {advice}" if advice.startswith("Did") else ""
+    return ""
+
+
+def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:
+    """The text, with every line ending in a line feed, and a note if the code page had to be guessed."""
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    encoding = (
+        "utf-8" if content.startswith(codecs.BOM_UTF8) and encoding else marked or encoding or _bare_utf16(content)
+    )
+    notes = []
+    if not encoding and b"\0" in content:
+        raise InputError(f"{source} is not a text file or a workbook.")
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"{source} is not valid {encoding} text; it may have been cut short.") from None
+        text, page = _guess_code_page(content, source)
+        example = re.search(r"[^\W\d_]{0,12}[^\x00-\x7f]\w{0,12}", text)
+        notes.append(
+            f"not UTF-8, so read as {page}, which gives {quoted(example[0] if example else '')}. "
+            "If that is wrong, save the file as UTF-8."
+        )
+    return text.replace("\0", "\ufffd").lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace(
+        "\r", "\n"
+    ), notes
+
+
+def _bare_utf16(content: bytes) -> str | None:
+    """Without a byte-order mark, UTF-16 shows as a zero in every other byte."""
+    even, odd = content[0:400:2], content[1:400:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if 2 * high.count(0) > len(high) > 10 * low.count(0):
+            return name
+    return None
+
+
+def _guess_code_page(content: bytes, source: str) -> tuple[str, str]:
+    # Statistical detection is unreliable on a table with a few accents, which are the usual case.
+    text = content.decode("utf-8", "surrogateescape")
+    if not re.search(_UNDECODED + "{3}", text) and not re.search(_UNDECODED, text := text.translate(_WESTERN)):
+        return text, "cp1252"
+    from charset_normalizer import from_bytes
+
+    sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:1000])
+    for page in [*(match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)), "cp1252"]:
+        with suppress(UnicodeError):
+            return content.decode(page), page
+    raise InputError(f"{source} is not text in any known encoding. Save it as UTF-8.")

@@ -1,0 +1,13 @@
+"""Limits on input, well above real use. Each is checked before the memory is taken."""
+
+MAX_TABLE_BYTES = 500_000_000
+MAX_UNPACKED_WORKBOOK_BYTES = 2_000_000_000
+MAX_TABLE_CELLS = 100_000_000
+MAX_TABLE_COLUMNS = 16_384
+MAX_ROWS_ABOVE_HEADER = 500
+
+MAX_CONFIG_BYTES = 1_000_000
+MAX_CONFIG_DEPTH = 30
+MAX_CONFIG_ALIASES = 1_000
+MAX_CONFIG_VALUES = 200_000
+"""Counted with every alias expanded."""

@@ -1,0 +1,1 @@
+"""The steps of `reader`: file -> grid of cells -> header and rows -> typed columns."""

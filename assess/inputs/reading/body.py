@@ -1,0 +1,225 @@
+"""Find the table in a grid: its header and rows, without the titles, comments, totals and footnotes around it."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.errors import InputError, quoted, row_problems
+from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, looks_like_value
+from assess.inputs.reading.headers import Match, Matcher, header_texts
+from assess.inputs.units import standard_unit
+from assess.tables import Table, Text
+
+TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?\b.*|(?:sum|mean|average|all years)\W*", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"[*†‡¹²³]|```|(?:notes?|sources?|nb|n\.b\.)\b|[^\W\d][\w ]*:(?: |$)", re.IGNORECASE)
+_MOST_FOOTNOTES = 200
+
+
+@dataclass
+class Body:
+    grid: Grid
+    headers: list[str]
+    match: Match
+    rows: np.ndarray
+    """The rows of the grid that hold data."""
+
+    def column(self, place: int) -> np.ndarray:
+        return self.grid.cells[self.rows, place]
+
+    @property
+    def lines(self) -> np.ndarray:
+        return self.grid.lines[self.rows]
+
+    def note(self, text: str) -> None:
+        self.grid.notes.append(text)
+
+    def skip(self, which: np.ndarray, what: str) -> None:
+        """Drop rows, and say so."""
+        if which.any():
+            self.note(f"skipped {_described(self.grid, self.rows[which])}: {what}.")
+            self.rows = self.rows[~which]
+
+    def refuse(self, bad: np.ndarray, cause: str) -> None:
+        rows = self.rows[bad]
+        shown = [f"row {self.grid.lines[row]} ({_row_text(self.grid, row)})" for row in rows[:5]]
+        if shown:
+            raise InputError(*row_problems(self.grid.source, shown, len(rows), cause))
+
+
+def find_body(grid: Grid, matcher: Matcher, header_is_first: bool = False) -> Body:
+    filled = np.flatnonzero((grid.cells != "").any(axis=1))
+    if not filled.size:
+        raise InputError(f"{grid.source} is empty.")
+    place = 0 if header_is_first else matcher.header_row(grid.cells)[0]
+    headers = header_texts(grid.cells[place])
+    if not any(headers):
+        raise InputError(f"{grid.source} has no row of headers.")
+    body = Body(grid, headers, matcher.match(headers), filled[filled > place])
+    if problems := body.match.problems + matcher.absences(body.match, headers):
+        where = grid.source if header_is_first else f"{grid.source}, row {grid.lines[place]}"
+        raise InputError(*(f"{where}: {problem}" for problem in problems))
+    if not header_is_first:
+        _skip_titles(body, filled[filled < place])
+        _skip_comments(body, matcher.table)
+        if _has_row_names(body, grid.widths[place]):
+            body.headers = ["", *headers[:-1]]
+            body.match = matcher.match(body.headers)
+        _skip_repeated_headers(body, place)
+        _skip_units(body, matcher.table)
+        _skip_footnotes(body, matcher.table)
+    _skip_totals(body, matcher.table)
+    if not header_is_first:
+        _check_widths(body, grid.widths[place])
+    if not body.rows.size:
+        raise InputError(f"{grid.source} has a header but no rows of data.")
+    return body
+
+
+def _value_places(body: Body, table: Table) -> list[int]:
+    typed = [place for name, place in body.match.places.items() if not isinstance(table.columns[name], Text)]
+    return [*typed, *body.match.bins]
+
+
+def _matching(cells: np.ndarray, pattern: re.Pattern[str]) -> np.ndarray:
+    codes, distinct = pd.factorize(cells)
+    return np.array([isinstance(c, str) and pattern.fullmatch(c) is not None for c in distinct], dtype=bool)[codes]
+
+
+def _row_text(grid: Grid, row: int) -> str:
+    separator = grid.delimiter if grid.delimiter in (",", ";") else " "
+    return quoted(separator.join(cell_text(cell) for cell in grid.cells[row]).strip(separator))
+
+
+def _described(grid: Grid, rows: np.ndarray) -> str:
+    lines = [str(line) for line in grid.lines[rows[:6]]]
+    if len(rows) == 1:
+        return f"row {lines[0]} ({_row_text(grid, rows[0])})"
+    listed = ", ".join(lines) + (f" and {len(rows) - 6} more" if len(rows) > 6 else "")
+    return f"rows {listed} ({_row_text(grid, rows[0])}, ...)"
+
+
+def _skip_titles(body: Body, rows: np.ndarray) -> None:
+    cells = body.grid.cells
+    titles = np.array([row for row in rows if not cell_text(cells[row, 0]).startswith("#")], dtype=int)
+    above = Body(body.grid, body.headers, body.match, titles)
+    if titles.size and body.rows.size and not body.match.bins:
+        shape, first = ([looks_like_value(cell) for cell in cells[row]] for row in (titles[-1], body.rows[0]))
+        like_data = shape == first and sum(shape) > 1
+        above.refuse((titles == titles[-1]) & like_data, "data above the header. Move the header to the top.")
+    above.skip(np.ones(len(titles), dtype=bool), "above the header")
+
+
+def _skip_comments(body: Body, table: Table) -> None:
+    first = body.column(0)
+    comment = _matching(first, re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$).*", re.DOTALL))
+    if not comment.any():
+        return
+    if body.headers[0] and 0 not in _value_places(body, table):
+        # '#12' is a label, unless the column also has '12'.
+        plain = set(first[~comment])
+        comment[comment] = [not re.match(r"#\d", cell) or cell[1:] in plain for cell in first[comment]]
+    holds_data = np.zeros_like(comment)
+    for position in np.flatnonzero(comment):
+        row = [cell for cell in header_texts(body.grid.cells[body.rows[position]]) if cell]
+        values = sum(map(looks_like_value, row))
+        holds_data[position] = values and (2 * values >= len(row) or len(row) <= sum(map(bool, body.headers)))
+    body.rows, holds_data = body.rows[~comment | holds_data], holds_data[~comment | holds_data]
+    body.skip(holds_data, "commented out")
+
+
+def _has_row_names(body: Body, header_width: int) -> bool:
+    """R's write.table gives the row names no header, so that every row has one cell more than the header."""
+    grid = body.grid
+    if not body.rows.size or (grid.widths[body.rows] != header_width + 1).any():
+        return False
+    names = body.column(0)
+    if (body.column(header_width) == "").all() or len(set(names)) < len(names):
+        return False
+    # Decimal commas in a comma-separated file also add a cell to every row.
+    counted = grid.delimiter != "," and list(names) == [str(number + 1) for number in range(len(names))]
+    quoted_numbers = grid.quoted_first_column and all(name.isdigit() for name in names)
+    return counted or quoted_numbers
+
+
+def _skip_repeated_headers(body: Body, header_row: int) -> None:
+    cells, column = body.grid.cells, next(iter(body.match.places.values()), 0)
+    repeated = body.column(column) == cells[header_row, column]
+    repeated[repeated] = (cells[body.rows[repeated]] == cells[header_row]).all(axis=1)
+    body.skip(repeated, "the header again")
+
+
+def _skip_units(body: Body, table: Table) -> None:
+    if len(body.rows) < 2:
+        return
+    row = [cell_text(cell) for cell in body.grid.cells[body.rows[0]]]
+    values = [row[place] for place in _value_places(body, table)]
+    units = [bool(re.fullmatch(r"[(\[].*[)\]]", cell) or standard_unit(cell)) and not cell.isdigit() for cell in values]
+    if any(units) and all(unit or not looks_like_value(cell) for unit, cell in zip(units, values, strict=True)):
+        given = {name: row[place].strip("()[] ") for name, place in body.match.places.items()}
+        body.match.units |= {name: unit for name, unit in given.items() if standard_unit(unit)}
+        body.skip(np.arange(len(body.rows)) == 0, "units")
+
+
+def _skip_footnotes(body: Body, table: Table) -> None:
+    values, count = _value_places(body, table), 0
+    while count < min(len(body.rows) - 1, _MOST_FOOTNOTES) and _is_footnote(body, len(body.rows) - 1 - count, values):
+        count += 1
+    body.skip(np.arange(len(body.rows)) >= len(body.rows) - count, "below the table")
+
+
+def _is_footnote(body: Body, position: int, value_places: list[int]) -> bool:
+    row = body.grid.cells[body.rows[position]]
+    filled = np.flatnonzero(row != "")
+    first: Any = row[filled[0]]
+    if looks_like_value(first) or first in ("NA", "NaN") or first in body.column(filled[0])[:position]:
+        return False
+    holds_values = [looks_like_value(row[place]) for place in value_places]
+    if _FOOTNOTE.match(first):
+        # 'Source: DAFF, 2010' spills into a number's column.
+        return filled[0] in value_places or not (any(holds_values) and all(holds_values))
+    words = len(first.split()) if body.grid.delimiter != WHITESPACE else len(filled) * bool(value_places)
+    return not any(holds_values) and (words > 2 or (filled[0] in value_places and len(filled) == 1))
+
+
+def _skip_totals(body: Body, table: Table) -> None:
+    """Skipped only where the row cannot be data: it has no year, say, or it is the last of a list."""
+    places, values = body.match.places, _value_places(body, table)
+    keys = [places[name] for name in table.key if name in places]
+    first_named = next(place for place, header in enumerate(body.headers) if header)
+    for place in dict.fromkeys([first_named, *keys]):
+        total = _matching(body.column(place), TOTAL)
+        if place not in values and total.any():
+            other_keys = body.grid.cells[body.rows][:, [key for key in keys if key != place]]
+            alone_at_end = total.sum() == 1 and total[-1] and len(total) > 2
+            total &= (other_keys == "").any(axis=1) if other_keys.size else alone_at_end
+        body.skip(total, "a total, not data")
+
+
+def _check_widths(body: Body, header_width: int) -> None:
+    """A row that is out of step with the header would put its numbers in the wrong columns."""
+    grid, named = body.grid, [place for place, header in enumerate(body.headers) if header]
+    widths = grid.widths[body.rows]
+    if grid.delimiter == WHITESPACE:
+        cause = f"not the header's {len(named)} columns. Write NA for a blank, and no space inside a value."
+        body.refuse(widths != named[-1] + 1, cause)
+    advice = " A number with a comma in it needs quotes." if grid.delimiter == "," else ""
+    for place in range(named[0], len(body.headers)):
+        if not body.headers[place] and (filled := body.column(place) != "").any():
+            if grid.delimiter:
+                filled[filled] = list(map(looks_like_value, body.column(place)[filled]))
+                body.refuse(filled, f"a number in column {place + 1}, which has no header.{advice}")
+            body.note(f"ignored column {place + 1}, which has no header.")
+    if grid.delimiter == ",":
+        long = widths > max(header_width, widths.min(initial=0))
+        long[long] = (
+            [_has_split_thousands(grid.cells[row]) for row in body.rows[long]] if len(set(widths)) > 1 else False
+        )
+        body.refuse(long, f"more cells than the header has.{advice}")
+
+
+def _has_split_thousands(row: np.ndarray) -> bool:
+    return any(re.fullmatch(r"-?\d{1,3},\d{3}(\.\d+)?", f"{left},{right}") for left, right in pairwise(row))

@@ -1,0 +1,79 @@
+"""Split a text file into cells, with the separator under which its header makes sense."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from assess.errors import InputError
+from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
+from assess.inputs.reading.grid import WHITESPACE, Grid, clean, grid_of, looks_like_value
+from assess.inputs.reading.headers import Matcher
+
+_DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
+_LINE = re.compile(r".*\n|.+")
+# A unit in brackets belongs to the word before it.
+_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(#.*)|([^ \t\n]+(?: [(\[][^()\[\]]{0,40}[)\]])?)')
+
+
+def text_grid(source: str, text: str, matcher: Matcher) -> Grid:
+    if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        text = text[hint.end() - 1 :]
+    if re.match(r"\s*(<[?!]?[a-zA-Z]+[ >]|%PDF|\{\\rtf)", text):
+        raise InputError(f"{source} is a web page or a document, not a table. Save the table as CSV or xlsx.")
+    delimiter = max(_DELIMITERS, key=lambda delimiter: _merit(source, text, delimiter, matcher))
+    grid = grid_of(source, _rows(source, text, delimiter))
+    grid.delimiter = delimiter
+    grid.quoted_first_column = text.rstrip().rpartition("\n")[2].startswith('"')
+    return grid
+
+
+def _merit(source: str, text: str, delimiter: str, matcher: Matcher) -> tuple[float, ...]:
+    rows = []
+    with suppress(InputError):
+        for _, row in islice(_rows(source, text, delimiter), MAX_ROWS_ABOVE_HEADER + 50):
+            rows.append([clean(cell) for cell in row])
+    if not rows:
+        return (-1,)
+    place, found = matcher.header_row(rows)
+    width = len(rows[place])
+    below = [len(row) for row in rows[place + 1 : place + 50] if any(row) and not row[0].startswith("#")]
+    if delimiter == WHITESPACE and width > 1 and below and below.count(1) > len(below) / 2:
+        return (-1,)  # a title that happens to name the columns
+    even = max(below.count(width), below.count(width + 1)) / max(len(below), 1)
+    return found, width > 1 and delimiter in ",;|", width > 1, even
+
+
+def _rows(source: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    lines = (match[0] for match in _LINE.finditer(text))
+    if delimiter == WHITESPACE:
+        yield from enumerate(map(_words, lines), start=1)
+        return
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if reader.line_num > start and _swallows_rows(row, delimiter):
+                raise csv.Error
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{source}, row {start}: a quotation mark (") is not closed, so one cell runs on over the rows below.'
+        ) from None
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """A cell may hold several lines of text, but not lines that are rows of the table."""
+    inner = (line.split(delimiter) for cell in row for line in cell.split("\n")[1:])
+    return any(len(cells) >= max(len(row) - 1, 2) and any(map(looks_like_value, cells)) for cells in inner)
+
+
+def _words(line: str) -> list[str]:
+    if line.isascii() and not re.search(r'["#(\[]', line):
+        return line.split()
+    if line.lstrip().startswith("#"):
+        # The words of a comment are kept, since it may be the header.
+        first, *others = _words(line.lstrip("# \t")) or [""]
+        return [f"# {first}", *others]
+    return [bare or inside.replace('\\"', '"') for inside, comment, bare in _WORD.findall(line) if not comment]

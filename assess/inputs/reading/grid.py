@@ -1,0 +1,111 @@
+"""The cells of a file, before anything is known of their meaning."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.errors import InputError
+from assess.inputs.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
+
+WHITESPACE = " "
+_ROWS_AT_ONCE = 20_000
+_INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: None, 0xFEFF: None, 0x200E: None, 0x200F: None}
+
+
+@dataclass
+class Grid:
+    """A cell is trimmed text, or a number or date that its source had already typed. A blank is ''."""
+
+    source: str
+    cells: np.ndarray
+    lines: np.ndarray
+    widths: np.ndarray
+    """How many cells each row had before it was padded."""
+    delimiter: str | None = None
+    """None for a workbook or a DataFrame."""
+    quoted_first_column: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def clean(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
+
+
+def cell_text(cell: Any) -> str:
+    """A spreadsheet holds the label 7 as 7.0."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    return cell if isinstance(cell, str) else str(cell).removesuffix(" 00:00:00")
+
+
+def looks_like_value(cell: Any) -> bool:
+    """A number or date, even a mistyped one, as against a label or a sentence."""
+    if not isinstance(cell, str):
+        return True
+    if re.fullmatch(r"(?:[A-Za-z]{3,9},? ){1,2}\d\d?(?:st|nd|rd|th)?,? \d{4}", cell):
+        return True
+    return bool(re.match(r"[-+−]?[.,]?\d", cell)) and len(re.findall(r"[^\W\d_]{2,}", cell[:200])) < 2
+
+
+def check_size(source: str, rows: int, columns: int) -> None:
+    if columns > MAX_TABLE_COLUMNS or rows * columns > MAX_TABLE_CELLS:
+        raise InputError(
+            f"{source} spans at least {rows:,} rows and {columns:,} columns; "
+            f"the limits are {MAX_TABLE_COLUMNS:,} columns and {MAX_TABLE_CELLS:,} cells."
+        )
+
+
+def grid_of(source: str, numbered_rows: Iterable[tuple[int, Sequence[Any]]]) -> Grid:
+    """Equal cells of a block share one object, which keeps a million rows small."""
+    blocks, lines, widths = [], [], []
+    remaining, width = iter(numbered_rows), 1
+    while block := list(islice(remaining, _ROWS_AT_ONCE)):
+        lines += [line for line, _ in block]
+        lengths = [len(row) for _, row in block]
+        widths += lengths
+        width = max(width, *lengths)
+        check_size(source, len(lines), width)
+        flat = np.array([cell for _, row in block for cell in row], dtype=object)
+        codes, distinct = pd.factorize(flat)
+        blocks.append(np.array([clean(cell) for cell in distinct], dtype=object)[codes])
+    cells = np.full((len(lines), width), "", dtype=object)
+    counts = np.array(widths, dtype=int)
+    for start, flat in zip(range(0, len(lines), _ROWS_AT_ONCE), blocks, strict=True):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        cells[rows][np.arange(width) < counts[rows, None]] = flat
+    return Grid(source, cells, np.array(lines, dtype=int), counts)
+
+
+def frame_grid(source: str, frame: pd.DataFrame) -> Grid:
+    """The header is row 0, so that the DataFrame's rows count from 1."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError(f"{source} has several levels of column names; give it one.")
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named)
+    check_size(source, *frame.shape)
+    cells = np.empty((len(frame) + 1, frame.shape[1]), dtype=object)
+    for place, (name, column) in enumerate(frame.items()):
+        cells[0, place] = clean(cell_text(name))
+        if column.dtype.kind in "iuf":
+            cells[1:, place] = column.to_numpy(dtype=object)
+        else:
+            cells[1:, place] = [typed_cell(cell) for cell in column]
+        cells[1:, place][column.isna().to_numpy()] = ""
+    return Grid(source, cells, np.arange(len(cells)), np.full(len(cells), frame.shape[1]))
+
+
+def typed_cell(cell: Any) -> Any:
+    """Numbers and dates stay as they are. True is not the number 1."""
+    if isinstance(cell, bool | np.bool_):
+        return str(cell)
+    if isinstance(cell, int | float | np.integer | np.floating):
+        return cell.item() if isinstance(cell, np.generic) else cell
+    return cell if hasattr(cell, "toordinal") else clean(str(cell).replace("\0", "\ufffd"))

@@ -1,0 +1,172 @@
+"""Match a file's headers to the columns that a model declares."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from assess.errors import quoted, suggestion
+from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
+from assess.inputs.reading.grid import cell_text, looks_like_value
+from assess.inputs.units import is_unit_suffix
+from assess.outputs.tidy_csv import unguard
+from assess.tables import Number, Table
+
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\W*|(.+?)\.\.(.+)\.|(.+?)\s*(%)", re.DOTALL)
+_SUFFIXED = re.compile(r"(.+?)(?:[\s_.,/]+in)?[\s_.,/]+([^\s_.,/]+)")
+_EDGE = r"\d+(?:[.,]\d+)?"
+_BIN = re.compile(
+    rf"([^\W\d_]*)[\s_.]*(?:>=|≥)?\s*({_EDGE})\s*(?:\+|\.|_?plus|(?:-|–|to|_)\s*{_EDGE})?\s*\(?(mm|cm)?\)?\+?", re.I
+)
+_INTERVAL = re.compile(r"()[\[(](\d+(?:\.\d+)?), ?(?:[\d.]+|inf)[)\]]()", re.I)
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """What is left of a name without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def split_unit(header: str, suffixes: bool) -> tuple[str, str]:
+    """'Catch (t)', R's 'Catch..t.' and, with `suffixes`, 'catch_t' all give the name and 't'."""
+    if len(header) < 200:
+        if match := _BRACKETED.fullmatch(header):
+            name, unit = (part for part in match.groups() if part is not None)
+            return name, unit.strip()
+        if suffixes and (match := _SUFFIXED.fullmatch(header)) and is_unit_suffix(match[2].casefold()):
+            return match[1], match[2]
+    return header, ""
+
+
+def parse_bin(text: str) -> tuple[str, float, str] | None:
+    """The prefix, lower edge and unit of '130', '130+', 'X130', 'age_3', '50-54 mm' or '[50,55)'."""
+    match = len(text) < 60 and (_BIN.fullmatch(text) or _INTERVAL.fullmatch(text))
+    return (match[1].casefold(), float(match[2].replace(",", ".")), match[3] or "") if match else None
+
+
+def header_texts(row: Sequence[Any]) -> list[str]:
+    texts = [unguard(cell_text(cell)) for cell in row]
+    return [texts[0].lstrip("# ") if cell_text(row[0]).startswith("#") else texts[0], *texts[1:]] if texts else []
+
+
+@dataclass
+class Match:
+    places: dict[str, int] = field(default_factory=dict)
+    """The file's column for each declared one that it has."""
+    bins: dict[int, float] = field(default_factory=dict)
+    """In a wide table, the bin of each column that is one."""
+    units: dict[str, str] = field(default_factory=dict)
+    absent: list[str] = field(default_factory=list)
+    """Columns that are needed and were not found."""
+    problems: list[str] = field(default_factory=list)
+
+
+class Matcher:
+    def __init__(self, table: Table, renamed: Mapping[str, str]) -> None:
+        self.table, self.renamed = table, renamed
+        self.needed = [name for name, kind in table.columns.items() if not kind.optional or name in renamed]
+        self.complete = len(self.needed) + 1
+
+    def header_row(self, rows: Any) -> tuple[int, int]:
+        """The row that is most like the header, and a score that is `complete` if it has every needed column."""
+        best, best_rank, data_since = 0, (-1, False, 0), False
+        for place, row in enumerate(rows[:MAX_ROWS_ABOVE_HEADER]):
+            filled = [cell for cell in row if cell != ""]
+            if not filled:
+                continue
+            match, comment = self.match(header_texts(row)), cell_text(row[0]).startswith("#")
+            found = (len(self.needed) - len(match.absent) + 1) * bool(match.places or match.bins)
+            is_data = not comment and any(map(looks_like_value, filled))
+            rank = (found, not comment, 0 if found else len(filled))
+            # A title may name the columns too; the header is then the one next to the data.
+            if rank > best_rank or (rank == best_rank and found and not data_since and not is_data):
+                best, best_rank, data_since = place, rank, False
+            elif is_data:
+                data_since = True
+                if best_rank[:2] == (self.complete, True):
+                    break
+        return best, best_rank[0]
+
+    def match(self, headers: Sequence[str]) -> Match:
+        match, columns = Match(), self.table.columns
+        for name, wanted in self.renamed.items():
+            self._take(match, name, headers, find_header(wanted, headers))
+        claimed = set(match.places.values())
+        # A header that is one column's own name is not another's alias.
+        for with_aliases, with_units in ((False, False), (False, True), (True, False), (True, True)):
+            for name, kind in columns.items():
+                if name in match.places or name in self.renamed:
+                    continue
+                names = {fold(spelling) for spelling in (kind.aliases if with_aliases else [name])}
+                taken = set(match.places.values()) - (set() if kind.optional or with_aliases else claimed)
+                stems = [split_unit(h, isinstance(kind, Number))[0] if with_units else h for h in headers]
+                found = [place for place, stem in enumerate(stems) if fold(stem) in names and place not in taken]
+                self._take(match, name, headers, [place for place in found if headers[place] == name] or found)
+        wide = self.table.wide or ()
+        if wide and wide[0] not in match.places and wide[0] not in self.renamed:
+            self._find_bins(match, headers, *wide)
+        match.absent = [name for name in self.needed if name not in match.places and not (match.bins and name in wide)]
+        return match
+
+    def _take(self, match: Match, name: str, headers: Sequence[str], found: list[int]) -> None:
+        if not found:
+            return
+        match.places[name] = found[0]
+        if unit := split_unit(headers[found[0]], isinstance(self.table.columns[name], Number))[1]:
+            match.units[name] = unit
+        if len(found) > 1:
+            rivals = [headers[place] for place in found]
+            advice = f"Choose one with `columns: {{{name}: ...}}`." if len(set(rivals)) > 1 else "Rename one."
+            match.problems.append(f"{' and '.join(map(quoted, rivals[:5]))} could each be '{name}'. {advice}")
+
+    def _find_bins(self, match: Match, headers: Sequence[str], bin_column: str, value_column: str) -> None:
+        others = {place: header for place, header in enumerate(headers) if place not in match.places.values()}
+        bins = {place: parsed for place, header in others.items() if (parsed := parse_bin(header))}
+        if len(bins) < 2:
+            return
+        match.places.pop(value_column, None)
+        match.units.pop(value_column, None)
+        match.bins = {place: edge for place, (_, edge, _) in bins.items()}
+        prefixes, units = ({parsed[part] for parsed in bins.values()} for part in (0, 2))
+        if len(prefixes) > 1 or len(units - {""}) > 1:
+            kinds = {(prefix, unit): headers[place] for place, (prefix, _, unit) in reversed(bins.items())}
+            match.problems.append(
+                f"the bins are of several kinds ({', '.join(map(quoted, kinds.values()))}). Give each its own rows."
+            )
+        elif len(set(match.bins.values())) < len(bins):
+            edges = list(match.bins.values())
+            twice = next(edge for edge in edges if edges.count(edge) > 1)
+            match.problems.append(f"the bin {twice:g} has two columns.")
+        if unit := max(units):
+            match.units[bin_column] = unit
+        match.problems += [
+            f"{quoted(header)} cannot be read as a bin of {bin_column}. Head each bin with its lower edge, such as 130."
+            for place, header in others.items()
+            if place not in bins and (re.match(r"[<>≤=\s]*\d", header) or min(bins) < place < max(bins)) and header
+        ]
+
+    def absences(self, match: Match, headers: Sequence[str]) -> list[str]:
+        spare = [header for place, header in enumerate(headers) if header and place not in match.places.values()]
+        problems = []
+        for name in match.absent:
+            wanted = self.renamed.get(name, name)
+            advice = suggestion(wanted, spare)
+            if not advice.startswith("Did"):
+                advice = f"The headers are {', '.join(map(quoted, filter(None, headers[:20])))}."
+            if name not in self.renamed:
+                advice += f" Name its header with `columns: {{{name}: ...}}`."
+            if self.table.wide and name == self.table.wide[0]:
+                advice += " Or give one column for each bin."
+            problems.append(f"no column {quoted(wanted)}. {advice}")
+        return problems
+
+
+def find_header(wanted: str, headers: Sequence[str]) -> list[int]:
+    """The columns that a config means by a header: as written, in any case and spacing, or without their units."""
+    return (
+        [place for place, header in enumerate(headers) if header == wanted]
+        or [place for place, header in enumerate(headers) if fold(header) == fold(wanted) != ""]
+        or [place for place, header in enumerate(headers) if fold(split_unit(header, False)[0]) == fold(wanted) != ""]
+    )

@@ -1,0 +1,110 @@
+"""Read one sheet of an xlsx, xls, xlsb or ods workbook."""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+from xml.etree import ElementTree
+
+from assess.errors import InputError, quoted, suggestion
+from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER, MAX_UNPACKED_WORKBOOK_BYTES
+from assess.inputs.reading.grid import Grid, check_size, grid_of, typed_cell
+from assess.inputs.reading.headers import Matcher, fold
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>([^<]*)')
+_UNCALCULATED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>()')
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _OLE))
+
+
+def workbook_grid(source: str, content: bytes, sheet: str | None, table_name: str, matcher: Matcher) -> Grid:
+    try:
+        book = _Workbook(source, content)
+        if sheet is not None:
+            return book.grid(_named(source, sheet, book.names))
+        if len(book.names) == 1:
+            return book.grid(book.names[0])
+        found = {name: matcher.header_row(book.grid(name, MAX_ROWS_ABOVE_HEADER).cells)[1] for name in book.names}
+        best = [name for name in book.names if found[name] == max(found.values())]
+        best = [name for name in best if fold(name) == fold(table_name)] or best
+        if len(best) > 1:
+            how_many = "several sheets have" if found[best[0]] >= matcher.complete else "no sheet has"
+            choices = ", ".join(map(quoted, best[:20]))
+            raise InputError(f"{source}: {how_many} this table's columns. Choose one with `sheet`: {choices}.")
+        grid = book.grid(best[0])
+        grid.notes.append(f"read from the sheet {quoted(best[0])}.")
+        return grid
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A damaged file can make calamine panic, which is not an Exception.
+        raise InputError(
+            f"{source} cannot be opened as a workbook ({error}). It may be damaged or have a password."
+        ) from None
+
+
+def _named(source: str, sheet: str, names: list[str]) -> str:
+    matches = [sheet] if sheet in names else [name for name in names if fold(name) == fold(sheet)]
+    if len(matches) != 1:
+        raise InputError(f"{source} has no sheet {quoted(sheet)}. {suggestion(sheet, names)}")
+    return matches[0]
+
+
+class _Workbook:
+    def __init__(self, source: str, content: bytes) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+        self.source = source
+        self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(_ZIP) else None
+        if self.archive and sum(part.file_size for part in self.archive.infolist()) > MAX_UNPACKED_WORKBOOK_BYTES:
+            raise InputError(f"{source} unpacks to more than the limit of {MAX_UNPACKED_WORKBOOK_BYTES / 1e9:g} GB.")
+        self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        self.names = [sheet.name for sheet in self.book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+
+    def grid(self, name: str, most_rows: int | None = None) -> Grid:
+        source = f"{self.source}, sheet {quoted(name)}"
+        faults = self._survey(name, source)
+        sheet = self.book.get_sheet_by_name(name)
+        if sheet.end:
+            check_size(source, sheet.end[0] + 1, sheet.end[1] + 1)
+        rows: list[list[Any]] = sheet.to_python(skip_empty_area=False, nrows=most_rows)
+        for (row, column), text in faults.items():
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
+        return grid_of(source, enumerate(([typed_cell(cell) for cell in row] for row in rows), start=1))
+
+    def _survey(self, name: str, source: str) -> dict[tuple[int, int], str]:
+        """Check an xlsx sheet's extent, which calamine allocates whole, and find the errors that it reads as blank."""
+        faults, height, width = {}, 0, 0
+        for xml in self._sheet_xml(name):
+            if cells := _FILLED_CELL.findall(xml):
+                height = max(height, *(int(row) for row in {row for _, row in cells}))
+                width = max(width, *map(_column_number, {letters for letters, _ in cells}))
+                check_size(source, height, width)
+            if b'"e"' in xml or b"</f>" in xml:
+                for letters, row, text in (*_ERROR_CELL.findall(xml), *_UNCALCULATED_CELL.findall(xml)):
+                    faults[int(row) - 1, _column_number(letters) - 1] = text.decode() or "=uncalculated formula"
+        return faults
+
+    def _sheet_xml(self, name: str) -> Iterator[bytes]:
+        """In pieces that end with a whole row."""
+        if self.archive is None or "xl/workbook.xml" not in self.archive.namelist():
+            return
+        sheets = ElementTree.fromstring(self.archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        link = next(v for s in sheets if s.get("name") == name for k, v in s.items() if k.endswith("}id"))
+        links = ElementTree.fromstring(self.archive.read("xl/_rels/workbook.xml.rels"))
+        target = next(item.attrib["Target"] for item in links if item.get("Id") == link)
+        with self.archive.open(posixpath.normpath(posixpath.join("xl", target)).lstrip("/")) as part:
+            rest = b""
+            while piece := part.read(2**24):
+                whole, end, rest = (rest + piece).rpartition(b"row>")
+                yield whole + end
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
