@@ -60,7 +60,7 @@ def profile(
     from assess.sweeps.many_fits import ManyFits
 
     with on_device(device):
-        fit, results = fit_study(study, start, many_fits=True)
+        fit, results = fit_study(study, start, many_fits=True, check=lambda problem: find_axes(problem, names, grids))
         axes = find_axes(fit.problem, names, grids)
         if results.objective is None:
             why = "There is no profile, since the fit's objective is not finite."

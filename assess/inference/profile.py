@@ -8,7 +8,7 @@ import numpy as np
 
 from assess.inference.fit import Fit
 from assess.inference.profile_axes import Axis, measured
-from assess.inference.profile_walks import Point, Walk, Walker, placed, side_by_side
+from assess.inference.profile_walks import BETTER_BY, Point, Walk, Walker, placed, side_by_side
 from assess.intervals import Z_95
 from assess.sweeps.jobs import Job, Outcome
 from assess.sweeps.many_fits import ManyFits
@@ -17,8 +17,7 @@ from assess.sweeps.solving import freed, outcome_of
 RISE_95 = Z_95**2 / 2
 JOINT_RISE_95 = float(-np.log(0.05))
 """Half the 95% point of chi-squared, with one degree of freedom and with two."""
-_BETTER_BY = 1e-3
-_PAIR_POINTS = 15
+_PAIR_POINTS = 21
 _USUAL_POINTS = 30
 
 
@@ -73,13 +72,13 @@ def run_profile(fit: Fit, axes: Sequence[Axis], grids: Sequence[np.ndarray | Non
         _explore(profile, grids, free, many)
         for _ in range(3):
             best = min(_all_points(profile), key=lambda point: point.objective)
-            if best.objective > profile.optimum.objective - _BETTER_BY:
+            if best.objective > profile.optimum.objective - BETTER_BY:
                 break
             found = many.run([Job(start=best.outcome.x, free=free, phased=False)])[0]
             # With a fixed axis that has no optimum of its own, a lower point is no fault of the fit.
             if free is not None and not found.converged:
                 break
-            profile.optimum = found if found.objective <= best.objective + _BETTER_BY else best.outcome
+            profile.optimum = found if found.objective <= best.objective + BETTER_BY else best.outcome
             profile.better = profile.better or free is None
             _explore(profile, grids, free, many)
     return profile
@@ -111,19 +110,15 @@ def _explore(profile: Profile, grids: Sequence[np.ndarray | None], free: np.ndar
 
 def _curve(walker: Walker, optimum: Outcome, grid: np.ndarray | None, earlier: list[Point], many: ManyFits) -> Curve:
     (axis,), centre = walker.axes, placed(optimum, walker.axes)
+    paths = (None, None) if grid is None else _sides(grid, centre.values[0])
+    below, above = side_by_side(many, [_side(walker, centre, *pair) for pair in zip((-1, 1), paths, strict=True)])
     if grid is None:
-        below, above = side_by_side(many, [walker.outwards(centre, -1), walker.outwards(centre, 1)])
         points = [*below[::-1], centre, *above]
         points += [point for point in earlier if not points[0].values <= point.values <= points[-1].values]
     else:
-        paths = [[(float(value),) for value in side] for side in _sides(grid, centre.values[0])]
-        below, above = side_by_side(many, [walker.along(path, centre) for path in paths])
-        points = [*below[::-1], *above]
         # A walk from each of two optima may keep to its own valley; the profile is the lower.
-        points = [
-            old if old.settled and not (new.settled and new.objective <= old.objective) else new
-            for new, old in zip(points, earlier or points, strict=True)
-        ]
+        points = [*below[::-1], *above]
+        points = [old if old.beats(new) else new for new, old in zip(points, earlier or points, strict=True)]
     points.sort(key=lambda point: point.values)
     known = sorted([centre, *(point for point in points if point is not centre)], key=lambda point: point.values)
     lowest = min([centre, *(point for point in known if point.settled)], key=lambda point: point.objective)
@@ -134,6 +129,19 @@ def _curve(walker: Walker, optimum: Outcome, grid: np.ndarray | None, earlier: l
     between = known[inside[0] : inside[-1]]
     broken = any(point.settled and point.objective - lowest.objective > RISE_95 for point in between)
     return Curve(axis, points, lowest, side_by_side(many, walks), broken)
+
+
+def _side(walker: Walker, centre: Point, direction: int, path: np.ndarray | None) -> Walk[list[Point]]:
+    if path is None:
+        side = yield from walker.outwards(centre, direction)
+    else:
+        side = yield from walker.along([(float(value),) for value in path], centre)
+    for _ in range(3):
+        if not (yield from walker.mend(side, centre.objective + RISE_95)):
+            break
+        if path is None and side[-1].settled:
+            side += yield from walker.outwards(centre, direction, side[-1])
+    return side
 
 
 def _end(walker: Walker, side: list[Point], lowest: Point, direction: int, grid: np.ndarray | None) -> Walk[End]:
@@ -159,10 +167,10 @@ def _sides(grid: np.ndarray, centre: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _span(curve: Curve) -> np.ndarray:
-    """The joint region reaches as far along an axis as its own profile stays below the joint limit."""
-    values = [point.values[0] for point in curve.points if point.settled] or [curve.lowest.values[0]]
-    span = curve.axis.value(np.linspace(*curve.axis.z(np.array([values[0], values[-1]])), _PAIR_POINTS))
-    return np.unique(np.clip(span, values[0], values[-1]))
+    """The joint region reaches as far as the axis's own profile, whose points are closest where it is steepest."""
+    values = np.array([point.values[0] for point in curve.points if point.settled] or curve.lowest.values)
+    z = np.interp(np.linspace(0, len(values) - 1, _PAIR_POINTS), np.arange(len(values)), curve.axis.z(values))
+    return np.unique(np.clip(curve.axis.value(z), values[0], values[-1]))
 
 
 def _surface(walker: Walker, optimum: Outcome, first: np.ndarray, second: np.ndarray, many: ManyFits) -> list[Point]:

@@ -20,6 +20,7 @@ from assess.sweeps.many_fits import ManyFits
 T = TypeVar("T")
 Walk = Generator[Job, Outcome, T]
 
+BETTER_BY = 1e-3
 # Steps are sized in √(2 × the rise), which is the number of standard errors where a profile is quadratic.
 _STRIDE = 0.25
 _FAR_ENOUGH = 3.2
@@ -41,6 +42,9 @@ class Point:
     def settled(self) -> bool:
         """Its objective is a minimum, even if some other parameter is not identified there."""
         return bool(np.isfinite(self.objective) and self.outcome.max_gradient <= GRADIENT_TOLERANCE)
+
+    def beats(self, other: "Point") -> bool:
+        return self.settled and not (other.settled and self.objective > other.objective - BETTER_BY)
 
     @property
     def unreachable(self) -> bool:
@@ -95,12 +99,12 @@ class Walker:
                 last, before = points[-1], last
         return points
 
-    def outwards(self, centre: Point, direction: int) -> Walk[list[Point]]:
-        """Along the one axis until the objective has risen well past any 95% limit, or the axis ends."""
+    def outwards(self, centre: Point, direction: int, origin: Point | None = None) -> Walk[list[Point]]:
+        """From `origin` or the centre, until the objective has risen well past any 95% limit or the axis ends."""
         (axis,) = self.axes
         limit, step = axis.limit(centre.values[0], direction), _STRIDE * axis.width
-        points, last, before = [], centre, None
-        lowest, halvings, wall = centre.objective, 0, np.inf
+        points, last, before = [], origin or centre, None
+        lowest, halvings, wall = min(centre.objective, last.objective), 0, np.inf
         for _ in range(_MOST_STEPS):
             if direction * (limit - last.values[0]) <= 0 or last.objective - lowest >= _FAR_ENOUGH:
                 break
@@ -123,6 +127,28 @@ class Walker:
             wall = np.inf if halvings < 2 else wall - step
             last, before, step = point, last, step * float(np.clip(_STRIDE / max(abs(stride), 1e-9), 0.4, 2))
         return points
+
+    def mend(self, side: list[Point], limit: float) -> Walk[bool]:
+        """Look for a lower valley where the points, in outward order, first pass the limit, and move them into it.
+
+        A walk keeps to the valley that it is in, which can end an interval too soon.
+        """
+        first = next((i for i, point in enumerate(side) if not point.objective < limit), None)
+        if first is None or side[first].unreachable:
+            return False
+        starts = [(point.outcome.x, False) for point in side[first + 1 :][-1:] if point.settled]
+        before = side[first]
+        for start, phased in [(self._layout.start, True), *starts]:
+            other = Point(before.values, (yield self._job(before.values, start, [], phased)))
+            side[first] = other if other.beats(side[first]) else side[first]
+        if side[first] is before:
+            return False
+        for way, rest in ((1, range(first + 1, len(side))), (-1, range(first - 1, -1, -1))):
+            for i in rest:
+                if not (other := (yield from self.visit(side[i].values, side[i - way]))).beats(side[i]):
+                    break
+                side[i] = other
+        return True
 
     def crossing(self, inside: Point, outside: Point, lowest: float, rise: float) -> Walk[float | None]:
         """Where the objective has risen by `rise`, by false position; None if the fits there fail."""

@@ -68,7 +68,7 @@ class Batched:
             self._note(f"A batch failed, so its fits ran one at a time. {failure(error).reason}")
             yield from ((member.number, self._solver.solve(member.job)) for member in batch)
             return
-        for (number, job, problem, _), x in zip(batch, points, strict=False):
+        for (number, job, problem, _), x in zip(batch, points, strict=True):
             try:
                 outcome = finish(problem, job, x, phased=False)
             except Exception as error:
@@ -87,21 +87,34 @@ def _obstacle(problem: Problem, job: Job) -> str:
     return ""
 
 
-def _descend_together(batch: list[_Member], width: int) -> np.ndarray:
+def _descend_together(batch: list[_Member], width: int) -> list[np.ndarray]:
     objective = batch[0].problem.objective
 
-    def together(x: Any, lower: Any, upper: Any, inputs: Any) -> Any:
-        return jax.vmap(lambda *one: descend(objective.function, *one, _ITERATIONS)[0])(x, lower, upper, inputs)
+    def alone(x: Any, lower: Any, upper: Any, inputs: Any, scale: Any) -> Any:
+        return descend(lambda x, inputs: objective.function(x, inputs) / scale, x, lower, upper, inputs, _ITERATIONS)[0]
 
-    batch = batch + batch[:1] * (width - len(batch))
-    points = np.array([member.start for member in batch])
+    def together(*arguments: Any) -> Any:
+        return jax.vmap(alone)(*arguments)
+
+    points = [member.start for member in batch]
     first_phases = [1 if member.job.phased else member.problem.phases for member in batch]
     for phase in range(min(first_phases), max(member.problem.phases for member in batch) + 1):
-        rows = []
-        for member, first, x in zip(batch, first_phases, points, strict=True):
-            surface = member.problem.surface(phase if phase >= first else None, member.job.hold)
-            rows.append((x, surface.moved(x, surface.lower), surface.moved(x, surface.upper), surface.inputs))
-        arguments = jax.tree.map(lambda *leaves: np.stack(leaves), *rows)
+        surfaces = [
+            member.problem.surface(phase if phase >= first else None, member.job.hold)
+            for member, first in zip(batch, first_phases, strict=True)
+        ]
+        before = [surface.value_and_gradient(x) for surface, x in zip(surfaces, points, strict=True)]
+        # The first step is the gradient itself, so a steep start is scaled down or the line search gives up.
+        rows = [
+            (x, s.moved(x, s.lower), s.moved(x, s.upper), s.inputs, np.abs(gradient).max(initial=1.0))
+            for s, x, (_, gradient) in zip(surfaces, points, before, strict=True)
+        ]
+        arguments = jax.tree.map(lambda *leaves: np.stack(leaves), *rows, *rows[:1] * (width - len(rows)))
         program = Program(f"{objective.identity} {_ITERATIONS}", together, *arguments, quick=objective.quick)
-        points = np.array(program(*arguments))
+        points = [
+            found if surface.value_and_gradient(found)[0] <= value else x
+            for surface, x, (value, _), found in zip(
+                surfaces, points, before, np.array(program(*arguments)), strict=False
+            )
+        ]
     return points
