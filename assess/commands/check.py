@@ -1,32 +1,25 @@
 """assess check"""
 
-import numpy as np
-import pandas as pd
+from __future__ import annotations
 
-from assess.commands.shared import Overrides, findings_results
-from assess.findings import Findings
+from typing import TYPE_CHECKING
+
 from assess.inputs.config import ConfigLike
-from assess.inputs.study import Study, load_study
-from assess.model import Model
-from assess.outputs.results import Results
+from assess.inputs.study import load_study
+
+if TYPE_CHECKING:
+    from assess.commands.shared import Overrides
+    from assess.outputs.results import Results
 
 
 def check(config: ConfigLike, *, overrides: Overrides = None) -> Results:
-    """Validate a config and its tables without fitting. `tables` holds each table as it was read."""
-    study, out = load_study(config, overrides), Findings()
-    for name, data in study.data.items():
-        out.note(f"data.{name}: {len(data)} rows from {data.source}")
-        out.table(f"data_{name}", data.frame)
-    if isinstance(study.model, Model):
-        _describe_parameters(study, out)
-    return findings_results(study, "check", "The config is valid", out)
+    """Validate a config, its tables and its model without fitting, and report every problem at once.
 
+    `tables["data_<name>"]` holds each table as it was read, and `tables["read_<name>"]` a summary of its columns.
+    """
+    study = load_study(config, overrides, thorough=True)
 
-def _describe_parameters(study: Study, out: Findings) -> None:
-    from assess.inference.problem import Problem
+    from assess.commands.shared import findings_results
+    from assess.outputs.inputs_summary import describe_inputs
 
-    rows = [
-        (name, block.value.size, int(np.sum(block.phase > 0)), block.scale)
-        for name, block in Problem(study).layout.blocks.items()
-    ]
-    out.table("parameters", pd.DataFrame(rows, columns=["name", "elements", "free", "scale"]), title="Parameters")
+    return findings_results(study, "check", "The config is valid", describe_inputs(study))

@@ -18,7 +18,7 @@ def init(name: str | None = None, folder: str | os.PathLike[str] = ".") -> pd.Da
     root = Path(str(files("assess_examples")))
     examples = {path.stem: path for path in sorted(root.glob("*.yaml"))}
     if name is None:
-        configs = {name: load_config(path)[0] for name, path in examples.items()}
+        configs = {name: load_config(path) for name, path in examples.items()}
         rows = [(name, Path(config.model).name, config.title) for name, config in configs.items()]
         return pd.DataFrame(rows, columns=["example", "model", "title"])
     name = name.removesuffix(".yaml")
@@ -43,7 +43,7 @@ def _holds(path: Path, content: bytes) -> bool:
 
 def _needed(example: Path, root: Path) -> list[Path]:
     """The config and the shipped files that it names, with the note on where each folder's tables came from."""
-    config = load_config(example)[0]
+    config = load_config(example)
     named = [Path(path) for path in (config.model, *(source.path for source in config.data.values())) if path]
     named += [path.parent / "README.md" for path in named if path.parent != root]
     return list(dict.fromkeys([example, *(path for path in named if path.is_relative_to(root) and path.is_file())]))

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import stat
 from contextlib import suppress
 from pathlib import Path
 
@@ -42,27 +41,29 @@ def shown_path(path: str | os.PathLike[str]) -> str:
     return str(path)
 
 
+def require_file(path: str | os.PathLike[str]) -> None:
+    if os.path.isdir(path):
+        raise InputError(f"{shown_path(path)} is a folder, not a file.")
+    if not os.path.exists(path):
+        raise InputError(f"There is no file {shown_path(path)}.{_neighbour(Path(path))}")
+
+
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
-    shown = shown_path(path)
+    require_file(path)
     try:
-        status = os.stat(path)
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{shown} is a folder, not a file.")
-        if status.st_size <= limit:
+        if os.path.getsize(path) <= limit:
             with open(path, "rb") as file:
-                # A pipe or device reports no size.
-                content = file.read() if stat.S_ISREG(status.st_mode) else file.read(limit + 1)
+                # A pipe reports no size.
+                content = file.read() if os.path.isfile(path) else file.read(limit + 1)
             if len(content) <= limit:
                 return content
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"there is no file {shown}.{_neighbour(Path(path))}") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{shown} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
-    raise InputError(f"{shown} is larger than the limit of {limit / 1e6:g} MB.")
+    except OSError as error:
+        raise InputError(f"{shown_path(path)} cannot be read: {error.strerror}.") from None
+    raise InputError(f"{shown_path(path)} is larger than the limit of {limit / 1e6:g} MB.")
 
 
 def _neighbour(path: Path) -> str:
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
         advice = suggestion(path.name, os.listdir(path.parent))
         return f" {advice}" if advice.startswith("Did") else ""
     return ""

@@ -1,16 +1,30 @@
 """Find the class that a config names under `model`."""
 
+import ast
 import hashlib
 import linecache
 import sys
 import types
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from importlib.metadata import entry_points
+from functools import cache, cached_property
+from importlib import import_module, invalidate_caches
+from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
 from pathlib import Path
 
 from assess.errors import InputError, suggestion
+from assess.inputs.files import decode, read_bytes, shown_path
+from assess.inputs.limits import MAX_CONFIG_BYTES
 from assess.inputs.user_errors import users_code
 from assess.model import Analysis
+from assess.settings import Settings
+
+
+@cache
+def installed_models() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in sorted(entry_points(group="assess.models"), key=lambda entry: entry.name)}
 
 
 @dataclass(frozen=True)
@@ -22,27 +36,77 @@ class ModelSource:
 
     @classmethod
     def find(cls, name: str) -> "ModelSource":
-        if not name.endswith(".py"):
-            return cls(name)
-        try:
-            return cls(name, Path(name).read_text(encoding="utf-8-sig"))
-        except (OSError, UnicodeError) as error:
-            raise InputError(f"The model file {name} cannot be read: {error}") from None
+        if name.endswith(".py"):
+            return cls(name, decode(read_bytes(name, MAX_CONFIG_BYTES), shown_path(name))[0])
+        _entry(name)
+        return cls(name)
 
     @property
     def label(self) -> str:
         return self.name if self.text is None else Path(self.name).name
 
     def load(self) -> type[Analysis]:
-        if self.text is not None:
-            return _run_file(self.name, self.text)
-        installed = entry_points(group="assess.models")
-        if self.name not in installed.names:
-            raise InputError(
-                f"There is no model '{self.name}'. {suggestion(self.name, sorted(installed.names))} "
-                "A model of your own is a path that ends in .py."
-            )
-        return installed[self.name].load()
+        return _entry(self.name).load() if self.text is None else self._run[0]
+
+    def code(self) -> str:
+        """What identifies the model: its name, or its text and that of the files beside it that it imports."""
+        return self.name if self.text is None else "".join([self.text, *self._run[1]])
+
+    @cached_property
+    def _run(self) -> tuple[type[Analysis], list[str]]:
+        with _importing_beside(Path(self.name).parent) as imported:
+            return _run_file(self.name, self.text or ""), imported
+
+    def __getstate__(self) -> dict[str, str | None]:
+        return {"name": self.name, "text": self.text}
+
+    def settings_class(self) -> type[Settings]:
+        """Without importing an installed model, and JAX with it, if its settings have a module of their own."""
+        if self.text is None and (entry := _entry(self.name)).module not in sys.modules:
+            with suppress(StopIteration, OSError, ValueError):
+                return _imported_settings(entry)
+        return self.load().Settings
+
+
+def _entry(name: str) -> EntryPoint:
+    if name not in installed_models():
+        raise InputError(
+            f"There is no model '{name}'. {suggestion(name, installed_models())} "
+            "A model of your own is a path that ends in .py."
+        )
+    return installed_models()[name]
+
+
+def _imported_settings(entry: EntryPoint) -> type[Settings]:
+    """Follow `Settings = Name` in the model's class to the `from ... import Name` above it."""
+    spec = find_spec(entry.module)
+    if spec is None or not str(spec.origin).endswith(".py"):
+        raise ValueError(entry.module)
+    body = ast.parse(Path(str(spec.origin)).read_bytes()).body
+    model = next(node for node in body if isinstance(node, ast.ClassDef) and node.name == entry.attr)
+    assigned = (node for node in model.body if isinstance(node, ast.Assign))
+    name = next(ast.unparse(node.value) for node in assigned if ast.unparse(node.targets[0]) == "Settings")
+    imports = (node for node in body if isinstance(node, ast.ImportFrom))
+    home = next(node for node in imports if name in [alias.name for alias in node.names if not alias.asname])
+    return getattr(import_module("." * home.level + (home.module or ""), spec.parent), name)
+
+
+@contextmanager
+def _importing_beside(folder: Path) -> Iterator[list[str]]:
+    """Let a model import the files beside it, afresh at each load. The list then holds their text."""
+    before, wrote_bytecode, texts = set(sys.modules), sys.dont_write_bytecode, list[str]()
+    sys.path.append(str(folder))
+    sys.dont_write_bytecode = True
+    invalidate_caches()
+    try:
+        yield texts
+    finally:
+        sys.path.remove(str(folder))
+        sys.dont_write_bytecode = wrote_bytecode
+        for name in sorted(sys.modules.keys() - before):
+            if (file := folder / f"{name}.py").is_file() and getattr(sys.modules[name], "__file__", "") == str(file):
+                texts.append(file.read_text(encoding="utf-8", errors="replace"))
+                del sys.modules[name]
 
 
 def _run_file(path: str, text: str) -> type[Analysis]:
@@ -60,5 +124,7 @@ def _run_file(path: str, text: str) -> type[Analysis]:
     }
     leaves = [cls for cls in classes if not any(other is not cls and issubclass(other, cls) for other in classes)]
     if len(leaves) != 1:
-        raise InputError(f"{path} must define one subclass of assess.Model; it defines {len(leaves)}.")
+        raise InputError(f"{shown_path(path)} must define one subclass of assess.Model; it defines {len(leaves)}.")
+    if not (isinstance(leaves[0].Settings, type) and issubclass(leaves[0].Settings, Settings)):
+        raise InputError(f"{shown_path(path)}: the model's `Settings` must be a subclass of assess.Settings.")
     return leaves[0]

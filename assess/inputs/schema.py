@@ -34,34 +34,34 @@ class Source(Settings):
 
 
 class NormalPrior(Settings):
-    mean: float
-    sd: float = Field(gt=0)
+    mean: float = Field(description="The mean.")
+    sd: float = Field(gt=0, description="The standard deviation.")
 
 
 class LognormalPrior(Settings):
-    median: float = Field(gt=0)
+    median: float = Field(gt=0, description="The median, on the natural scale.")
     sd: float = Field(gt=0, description="The standard deviation of the logarithm.")
 
 
 class BetaPrior(Settings):
-    a: float = Field(gt=0)
-    b: float = Field(gt=0)
+    a: float = Field(gt=0, description="The first shape; the mean is a/(a + b) of the range.")
+    b: float = Field(gt=0, description="The second shape.")
     lower: float = Field(0.0, description="The low end of the distribution's range.")
     upper: float = Field(1.0, description="The high end of the distribution's range.")
 
 
 class GammaPrior(Settings):
-    shape: float = Field(gt=0)
-    rate: float = Field(gt=0)
+    shape: float = Field(gt=0, description="The mean is shape/rate.")
+    rate: float = Field(gt=0, description="One over the scale.")
 
 
 class Prior(Settings):
     """A density on the natural scale, for every element."""
 
-    normal: NormalPrior | None = None
-    lognormal: LognormalPrior | None = None
-    beta: BetaPrior | None = None
-    gamma: GammaPrior | None = None
+    normal: NormalPrior | None = Field(None, description="A normal density.")
+    lognormal: LognormalPrior | None = Field(None, description="A lognormal density.")
+    beta: BetaPrior | None = Field(None, description="A beta density.")
+    gamma: GammaPrior | None = Field(None, description="A gamma density.")
 
     @model_validator(mode="after")
     def _one_family(self) -> Self:
@@ -109,4 +109,4 @@ class Config(Settings):
     settings: dict[str, Any] = Field({}, description="The model's own settings.")
     parameters: dict[str, ParameterConfig] = Field({}, description="Changes to the model's parameters.")
     fit: FitConfig = Field(default_factory=FitConfig, description="How to fit.")
-    seed: int = Field(1, ge=0, description="The seed of everything random.")
+    seed: int = Field(1, ge=0, lt=2**32, description="The seed of everything random.")

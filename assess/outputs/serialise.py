@@ -1,5 +1,6 @@
 """Results to and from the files of a results folder, in format 1."""
 
+import hashlib
 import io
 import json
 import math
@@ -7,6 +8,7 @@ import os
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +16,32 @@ import numpy as np
 from ruamel.yaml import YAML
 
 from assess.charts import Chart, Layer
+from assess.errors import InputError
 from assess.findings import VALUE_COLUMNS
+from assess.outputs.folder_index import FORMAT, INDEX
 from assess.outputs.results import Results, Section, estimates_table
 from assess.outputs.tidy_csv import column_types, read_csv, write_csv
 
-FORMAT = 1
-INDEX = "results.json"
 CONFIG = "resolved_config.yaml"
 REPORT = "report.html"
 
 
+def checksum(name: str, content: bytes) -> str:
+    """Blind to line ends in text, which version control may change."""
+    return hashlib.sha256(content if name.endswith(".nc") else content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def section_files(stored: Mapping[str, Any]) -> list[str]:
+    return [*(f"{name}.csv" for name in stored["tables"]), *stored["files"]]
+
+
 def to_files(results: Results, folder: Path, report: bytes | None) -> dict[str, bytes]:
-    files = {f"{name}.csv": write_csv(table) for name, table in results.tables.items()}
+    files = {"estimates.csv": write_csv(results.estimates)}
     for section in results.sections.values():
-        files |= section.files
+        own = {f"{name}.csv": write_csv(table) for name, table in section.tables.items()} | section.files
+        for name, content in own.items():
+            if files.setdefault(name, content) != content or name in (INDEX, CONFIG, REPORT):
+                raise InputError(f"Two of the results would be saved as {name}. Give the model's table another name.")
     files[CONFIG] = _yaml(_with_paths(results.config, lambda path: _relative(path, folder)))
     if report is not None:
         files[REPORT] = report
@@ -40,7 +54,7 @@ def to_files(results: Results, folder: Path, report: bytes | None) -> dict[str, 
         "components": results.components,
         "warnings": results.warnings,
         "provenance": results.provenance,
-        "files": sorted(files),
+        "files": {name: checksum(name, files[name]) for name in sorted(files)},
         "quantities": results.quantities,
         "sections": {name: _section_json(section) for name, section in results.sections.items()},
     }
@@ -99,6 +113,8 @@ def _strict(value: Any) -> Any:
         return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
         return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, date | np.datetime64):
+        return str(value)
     if isinstance(value, np.generic | np.ndarray):
         return _strict(value.tolist())
     return [_strict(item) for item in value] if isinstance(value, list | tuple) else value

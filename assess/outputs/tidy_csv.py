@@ -36,7 +36,7 @@ def write_csv(table: pd.DataFrame) -> bytes:
         guarded[name] = column
     content = guarded.rename(columns=guard).to_csv(index=False, lineterminator="\r\n")
     # Without the mark, Excel reads UTF-8 as the local code page.
-    return content.encode("utf-8" if content.isascii() else "utf-8-sig")
+    return content.encode("utf-8" if content.isascii() else "utf-8-sig", errors="replace")
 
 
 def _may_hold_text(column: pd.Series) -> bool:
@@ -60,7 +60,7 @@ def _typed(cells: pd.Series, kind: str) -> Any:
         return pd.to_datetime(cells.mask(blank), format="ISO8601")
     if kind == "boolean":
         return (cells == "True").astype("boolean").mask(blank) if blank.any() else cells == "True"
-    numbers = np.array([float(cell or "nan") for cell in cells], dtype=float)
     if kind == "integer":
-        return pd.array(numbers, dtype="Int64") if blank.any() else numbers.astype(int)
-    return numbers
+        whole = [int(cell) if cell else None for cell in cells]
+        return pd.array(whole, dtype="Int64") if blank.any() else np.array(whole, dtype=np.int64)
+    return np.array([float(cell or "nan") for cell in cells], dtype=float)
