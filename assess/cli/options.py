@@ -43,7 +43,10 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 def common(config: Path, out: Path | None, assignments: list[str] | None, no_report: bool, seed: int | None) -> Any:
     """The keyword arguments that every command's function takes."""
+    from assess.outputs.folder_index import check_folder
+
     folder = Path("results") / config.stem if out is None else out
+    check_folder(folder)
     return {"overrides": overrides(assignments), "out": folder, "report": not no_report, "seed": seed}
 
 

@@ -16,6 +16,7 @@ _MOST_ROWS = 16
 
 def print_summary(results: Results) -> None:
     (first, base), *later = results.sections.items()
+    most = _MOST_ROWS if results.folder else sys.maxsize
     lines = [_coloured(printable(headline(results)), results.converged)]
     if not later:
         if first == "fit":
@@ -29,9 +30,10 @@ def print_summary(results: Results) -> None:
         # A fit's own tables, and those beside estimates, would not fit on the screen; the report has them.
         if section is not base or (not later and results.estimates.empty):
             for name, title in section.shown.items():
-                lines += ["", printable(title), *_table(section.tables[name], _MOST_ROWS, f"{name}.csv")[1:]]
+                lines += ["", printable(title), *_table(section.tables[name], most, f"{name}.csv")[1:]]
         remarks = [f"Warning: {warning}" for warning in section.warnings]
-        remarks = section.notes + remarks if section is not base or not later else remarks
+        # After a later command, the fit's notes shrink to what the reader skipped or assumed.
+        remarks = [n for n in section.notes if section is not base or not later or n.startswith("data.")] + remarks
         lines += [""] * bool(remarks) + [line for remark in remarks for line in _paragraph(remark)]
     if results.folder is not None:
         page = results.folder / "report.html"

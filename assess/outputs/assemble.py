@@ -38,6 +38,7 @@ def assemble(
         provenance=_provenance(study),
         config=_resolved_config(study),
         sections={command: section},
+        config_file=study.config_file,
     )
 
 

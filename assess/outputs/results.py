@@ -65,6 +65,8 @@ class Results:
     """By command; the first is the fit, estimate or simulation that the others build on."""
     folder: Path | None = None
     """Where they were last saved or loaded from."""
+    config_file: str | None = None
+    """The config that was run, which saving must not overwrite."""
 
     @property
     def ok(self) -> bool:

@@ -24,6 +24,8 @@ class Fishery:
         self.notes: list[str] = []
         for column, name in enumerate(self.fishing):
             rows = table.select(owners == name)
+            counted = self.in_numbers[column]
+            rows.require_unit("catch", *(("numbers", "catch_in") if counted else (settings.catch_unit, "catch_unit")))
             gap = np.diff(rows["year"], prepend=rows["year"][0]) > 1
             rows.refuse(gap, "year", f"the fleet '{name}' skips the year before. Write 0 for a year with no catch.")
             self.catch[rows["year"] - self.years[0], column] = rows["catch"]

@@ -34,6 +34,14 @@ class Schedules:
         if max_age is None or not settings.min_age < max_age <= 500:
             raise InputError("settings.max_age: give the age of the plus group, above min_age and at most 500.")
         self.ages = np.arange(settings.min_age, max_age + 1)
+        for name, column, setting in (
+            ("at_age", "weight", "weight_unit"),
+            ("at_age", "spawning_weight", "weight_unit"),
+            ("at_age", "length", "length_unit"),
+            ("lengths", "length", "length_unit"),
+        ):
+            if name in data:
+                data[name].require_unit(column, getattr(settings, setting), setting)
         self.given = {column: self._by_age(table, column) for column in table.frame} if table else {}
         self.given_selectivity = {
             name: self.given["selectivity"] for name in self.fleets if "selectivity" in self.given

@@ -59,7 +59,7 @@ class AgeStructuredSettings(Settings):
     spawning_weight_offset: float = Field(0.0, ge=0, le=1, description="The same for spawning weight.")
     catch_unit: WeightUnit = Field("t", description="The unit of catch in weight, and of biomass.")
     weight_unit: WeightUnit = Field("kg", description="The unit of an animal's weight.")
-    length_unit: str = Field("mm", description="For labels only.")
+    length_unit: str = Field("mm", description="The unit of length.")
     f_method: Literal["solve", "penalised"] = Field(
         "solve", description="Solve for F from each catch, or estimate it under a penalty on the catch."
     )

@@ -152,6 +152,7 @@ def test_impossible_catches_keep_the_objective_finite_and_sloping_back():
         ("lengths", lambda t: t.assign(count=0.2), "sample_size column is needed"),
         ("ages", lambda t: t.assign(age=t["age"] + 9), "outside the model's ages"),
         ("catch", lambda t: t.drop(index=4), "skips the year before|gap|skip"),
+        ("catch", lambda t: t.rename(columns={"catch": "Catch (kg)"}), "kg"),
         ("selectivity", lambda t: t[1:], "no row for age 1"),
     ],
 )
