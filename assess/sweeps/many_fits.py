@@ -1,6 +1,7 @@
 """The one mechanism behind profiles, jitter, refits, retrospectives and sweeps."""
 
 import os
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -59,6 +60,8 @@ class ManyFits:
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._checkpoints:
             self._checkpoints.close(finished=error is None)
+            if error is KeyboardInterrupt:
+                print("Stopped. The finished fits are saved: the same command will do the rest.", file=sys.stderr)
         self._backend.close()
 
     @property

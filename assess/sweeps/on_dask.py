@@ -36,6 +36,8 @@ class OnDask:
             return
         if self._client is None:
             self._connect()
+        elif self._client.status != "running":
+            raise InputError("The Dask scheduler has gone. A rerun does only the remaining fits.")
         finished: SimpleQueue[Any] = SimpleQueue()
         pickles = [pickle.dumps(job) for job in jobs.values()]
         futures = self._client.map(_solve, pickles, base=self._base, version=assess.__version__, pure=False)
@@ -92,13 +94,19 @@ class OnDask:
             try:
                 return finished.get(timeout=2)
             except Empty:
-                if self._client.status == "running" and self._client.nthreads():
+                if self._has_workers():
                     last_seen = time.monotonic()
                 elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
                     raise InputError(
                         f"The Dask scheduler has had no workers for {_SECONDS_WITHOUT_WORKERS} seconds. "
                         "Start some, and run the command again to do the remaining fits."
                     ) from None
+
+    def _has_workers(self) -> bool:
+        try:
+            return self._client.status == "running" and bool(self._client.nthreads())
+        except OSError:
+            return False
 
     def _outcome(self, future: Any) -> Outcome | None:
         """None if it was lost with its worker, and is being computed again."""
