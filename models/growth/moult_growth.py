@@ -24,6 +24,7 @@ class MoultGrowth(Model):
     Settings = MoultGrowthSettings
     settings: MoultGrowthSettings
     tables = tag_tables(TagSettings())
+    self_contained = True
 
     @classmethod
     def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:
@@ -123,7 +124,7 @@ class MoultGrowth(Model):
     def summarise(self, fit: Estimates, out: Findings) -> None:
         self.tags.report(out)
         moult_summary.warn(self.tags, self.samples, self.settings, out)
-        moult_summary.transitions(fit, self.tags, out)
+        moult_summary.transitions(fit, self.tags, self.samples, out)
         moult_summary.increments(fit, self.tags, self.samples, out)
         moult_summary.growth_curves(fit, self.tags, self.samples, len(self.settings.moults), out)
 

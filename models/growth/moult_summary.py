@@ -1,5 +1,7 @@
 """The tables, warnings and charts that `moult_growth` adds to a fit."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -38,17 +40,19 @@ def warn(tags: Tags, samples: MoultSamples, settings: MoultGrowthSettings, out: 
         out.note("A sum of squares is not a likelihood, so its standard errors are approximate.")
 
 
-def transitions(fit: Estimates, tags: Tags, out: Findings) -> None:
+def transitions(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings) -> None:
     table = fit.table("transition").rename(columns={"value": "probability"})
+    start, end = (samples.edges.searchsorted(table[column]) for column in ("from_class", "to_class"))
+    table.insert(table.columns.get_loc("probability"), "jump", end - start)
     out.table("transitions", table)
     out.chart(
         Chart(
             "Transition probabilities",
-            [Layer("transitions", "from_class", "to_class", kind="bubbles", z="probability")],
-            x_label=tags.with_unit("class before the moult"),
-            y_label=tags.with_unit("class after it"),
+            [Layer("transitions", "from_class", "probability", lower="lower", upper="upper", group=["jump"])],
+            x_label=tags.with_unit("lower edge of the class"),
+            y_label="probability",
             panels=list(table.columns[: table.columns.get_loc("from_class")]),
-            caption="Classes are named by their lower edges. Area follows probability.",
+            caption="A jump is the number of classes gained at one moult. No animal leaves the open class.",
         )
     )
 
@@ -61,6 +65,8 @@ def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings)
     table["one_moult_returns"], table["one_moult_increment"] = (
         values[:, 0] for values in _observed_means(samples.increment, tags, samples)
     )
+    if fit.converged:
+        _check_single_moults(fit, tags, samples, out)
     out.table("increments", table, title=tags.with_unit("Mean increment at one moult"))
     out.chart(
         Chart(
@@ -75,6 +81,23 @@ def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings)
             caption="The points are the animals that passed exactly one moult date; the fit uses the others too.",
         )
     )
+
+
+def _check_single_moults(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings) -> None:
+    """The animals that moulted once show the increment directly, with neither classes nor a chain of matrices."""
+    fitted = fit.value("mean_increment").reshape(tags.groups.count, len(samples.matrices), -1)
+    expected = fitted[samples.group, samples.first, samples.start][samples.sample]
+    for group, name in enumerate(tags.groups.names):
+        once = ((samples.group == group) & (samples.moults == 1))[samples.sample]
+        if once.sum() < 30:
+            continue
+        excess, mean = (samples.increment - expected)[once], expected[once].mean()
+        if abs(excess.mean()) > max(0.05 * mean, 3 * excess.std() / np.sqrt(once.sum())):
+            out.warn(
+                f"The {once.sum():,} animals ({name}) that passed one moult date grew {mean + excess.mean():.3g} on "
+                f"average, but the fit gives them {mean:.3g}. If slow growers stay slow, long times at liberty pull "
+                "the matrix down: try settings.max_moults of 1. Or the classes are too wide, or the moult dates wrong."
+            )
 
 
 def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: int, out: Findings) -> None:
@@ -92,7 +115,7 @@ def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: i
     out.table("von_bertalanffy", pd.DataFrame({**tags.groups.labels, "linf": linf, "kappa": kappa}))
 
     first = {"first_moult": samples.matrices[0]} if "first_moult" in table else {}
-    axes = {"x_label": "moults since release", "y_label": tags.with_unit("mean length")}
+    axes: Any = {"x_label": "moults since release", "y_label": tags.with_unit("mean length")}
     caption = (
         f"From the midpoint of each class{f', with the {samples.matrices[0]} moult first' if first else ''}. "
         "The open class counts at its nominal midpoint, which flattens the fitted curves and the data near it."
@@ -104,7 +127,7 @@ def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: i
             Layer("growth_curves", "moults", "von_bertalanffy", kind="dashed", where=where, label="von Bertalanffy"),
             Layer("growth_curves", "moults", "data", kind="points", where=where, label="data"),
         ]
-        out.chart(Chart(f"Growth curves: {name}", layers, panels=["from_class"], caption=caption, **axes))  # type: ignore[arg-type]
+        out.chart(Chart(f"Growth curves: {name}", layers, panels=["from_class"], caption=caption, **axes))
 
 
 def _observed_means(values: np.ndarray, tags: Tags, samples: MoultSamples) -> tuple[np.ndarray, np.ndarray]:
@@ -112,7 +135,9 @@ def _observed_means(values: np.ndarray, tags: Tags, samples: MoultSamples) -> tu
     shape = (tags.groups.count, len(samples.matrices), len(samples.edges) - 1, samples.steps)
     place = np.ravel_multi_index((samples.group, samples.first, samples.start, samples.moults - 1), shape)
     count, total = (
-        np.bincount(place[samples.sample], weights, np.prod(shape)).reshape(-1, samples.steps)[:, : samples.curve_moults]
+        np.bincount(place[samples.sample], weights, np.prod(shape)).reshape(-1, samples.steps)[
+            :, : samples.curve_moults
+        ]
         for weights in (None, values)
     )
     return count, total / np.where(count > 0, count, np.nan)

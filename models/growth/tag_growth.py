@@ -52,6 +52,7 @@ class TagGrowth(Model):
     Settings = TagGrowthSettings
     settings: TagGrowthSettings
     tables = tag_tables(TagSettings())
+    self_contained = True
 
     @classmethod
     def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:
@@ -136,11 +137,13 @@ class TagGrowth(Model):
         if self.grotag:
             derive("linf", growth.linf, {}, unit=tags.unit, description="Asymptotic length")
             derive("kappa", growth.kappa, {}, unit="per year", description="Growth coefficient")
-        column = growth.take(np.arange(groups.count)[:, None])
-        lengths = np.linspace(tags.release.min(), tags.release.max(), _CURVE_POINTS)
-        about = {"unit": tags.unit, "description": "Growth in a year", "plot": False}
-        derive("annual_growth", column.at(lengths), {"length": lengths.round(4)}, **about)
+        group = np.repeat(np.arange(groups.count), _CURVE_POINTS)
+        ends = (np.percentile(tags.release[tags.group == number], [0, 100]) for number in range(groups.count))
+        lengths = np.concatenate([np.linspace(*pair, _CURVE_POINTS) for pair in ends]).round(4)
+        annual, by = growth.take(group).at(lengths), {**groups.of(group), "length": lengths}
+        out.derive("annual_growth", annual, by=by, unit=tags.unit, description="Growth in a year", plot=False)
         if self.settings.weights and self.shares is not None:
+            column = growth.take(np.arange(groups.count)[:, None])
             at_age, weight = lengths_and_weights(column, self.settings.weights, self.shares)
             ages = {"age": np.arange(1, len(weight) + 1)}
             derive("length_at_age", at_age, ages, unit=tags.unit, description="Length by years in the fishable stock")

@@ -15,6 +15,8 @@ def hand_over_growth(fit: Estimates, tags: Tags, out: Findings) -> None:
     table = pd.DataFrame(tags.groups.labels, index=range(tags.groups.count))
     for name in ("linf", "kappa"):
         table[name], table[f"{name}_se"] = (np.broadcast_to(a, len(table)) for a in (fit.value(name), fit.se(name)))
+        # Zero comes of fixed parameters, and would be read as a prior that nothing can move.
+        table[f"{name}_se"] = table[f"{name}_se"].replace(0.0, np.nan)
     curved = (table["linf"] > 0) & (table["kappa"] > 0)
     for group, name in enumerate(tags.groups.names):
         linf, error = table.loc[group, ["linf", "linf_se"]]

@@ -1,6 +1,5 @@
 """The table of tag returns that both growth models read, and the account of what became of each row."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +25,7 @@ _COLUMNS = {
     "tag": Text("Used only to count the animals that were returned more than once.", optional=True, missing=True),
 }
 # The results set the columns of `by` beside these.
-_LABELS = {"row", "length", "age", "moult", "moults", "first_moult", "from_class", "to_class", "linf", "kappa"}
+_LABELS = {"row", "length", "age", "moult", "moults", "first_moult", "from_class", "to_class", "jump", "linf", "kappa"}
 
 
 class TagSettings(Settings):
@@ -34,7 +33,7 @@ class TagSettings(Settings):
         None, description="The columns that split the animals into groups; by default sex and region, if present."
     )
     min_days_at_liberty: float = Field(0.0, ge=0, description="Animals at large for less are left out.")
-    length_unit: str | None = Field(None, description="For labels only; by default the unit in the table's headers.")
+    length_unit: str | None = Field(None, description="Of every length; by default the unit in the table's headers.")
 
     @field_validator("by")
     @classmethod
@@ -158,6 +157,7 @@ def _times(data: Data) -> tuple[np.ndarray, np.ndarray | None]:
         column, times = "recapture_time", np.array([data["release_time"], data["recapture_time"]])
         years = times[1] - times[0]
     elif "years_at_liberty" in data:
+        data.require_unit("years_at_liberty", "years")
         column, years, times = "years_at_liberty", data["years_at_liberty"], None
     else:
         raise InputError(
@@ -180,8 +180,9 @@ def _groups(columns: pd.DataFrame, source: str) -> tuple[Groups, np.ndarray]:
 
 
 def _length_unit(data: Data, given: str | None) -> str:
-    headers = [data.headers.get(column, "") for column in ("release_length", "recapture_length")]
-    units = {found[1] for header in headers if (found := re.search(r"[\W_](mm|cm|m|in)\W*$", header.lower()))}
-    if len(units) > 1:
-        raise InputError(f"{data.source}: '{headers[0]}' and '{headers[1]}' are in different units.")
-    return given or next(iter(units), "")
+    """Nothing is converted, so the settings and both headers must agree."""
+    columns = ("release_length", "recapture_length")
+    unit = given or next((data.units[column] for column in columns if column in data.units), "")
+    for column in columns:
+        data.require_unit(column, unit, "length_unit" if given else "")
+    return unit
