@@ -52,12 +52,19 @@ class DataSet:
     multiplier: float
     """Its weight in the config's `fit.weights`."""
     labels: Labels
+    unit: str
     year: str | None
     distribution: Any
 
     @property
     def is_composition(self) -> bool:
         return isinstance(self.distribution, Composition)
+
+    @property
+    def axis_label(self) -> str:
+        """Of the values in `points`."""
+        what = f"mean {list(self.labels)[-1]}" if self.is_composition else self.name
+        return f"{what} ({self.unit})" if self.unit else what
 
     def by_sample(self, array: Any) -> np.ndarray:
         """An array over a composition's elements, with a row for each sample."""
@@ -120,7 +127,7 @@ def data_sets(problem: Problem, distributions: dict[str, Distribution]) -> list[
         values, weight = map(np.asarray, problem.inputs.observed[name])
         if multipliers[name] > 0 and weight.any():
             year = year_label(problem, declared.labels)
-            about = multipliers[name], declared.labels, year, distributions[name]
+            about = multipliers[name], declared.labels, declared.unit, year, distributions[name]
             found.append(DataSet(name, number, values, weight, *about))
     return found
 

@@ -23,7 +23,8 @@ def francis_weights(fit: Fit, out: Findings) -> Check:
             continue
         wholes.append(_weight(data, "", points["residual"]))
         if is_time_series(points):
-            means.append(points.assign(data=data.name)[["data", "series", "time", "observed", "expected", "residual"]])
+            means.append(points.assign(data=data.name))
+            out.chart(_chart(data, points))
             groups = points.groupby("series", sort=False)["residual"]
             parts += [_weight(data, str(series), z) for series, z in groups if 1 < len(z) < len(points)]
     remarks = [f"One sample only, or mean bins that are fitted exactly: {listed(single)}."] if single else []
@@ -31,8 +32,9 @@ def francis_weights(fit: Fit, out: Findings) -> Check:
         raise NotApplicable(remarks[0])
     out.table("francis_weights", pd.DataFrame(wholes + parts), title="Francis weights, with 95% intervals")
     if means:
-        out.table("francis_means", pd.concat(means))
-        out.chart(_MEANS)
+        out.table(
+            "francis_means", pd.concat(means)[["data", "series", "time", "step", "observed", "expected", "residual"]]
+        )
     concerns = [
         f"The mean bin of {row['data']} varies {'more' if row['upper'] < 1 else 'less'} than its sample sizes allow: "
         f"multiply its weight by {row['multiplier']:.3g} ({row['lower']:.3g} to {row['upper']:.3g}), "
@@ -61,13 +63,13 @@ def _weight(data: DataSet, series: str, z: pd.Series) -> dict[str, Any]:
     }
 
 
-_MEANS = Chart(
-    "Mean bin of each composition",
-    [
-        Layer("francis_means", "time", "observed", kind="points", label="observed"),
-        Layer("francis_means", "time", "expected", label="expected"),
-    ],
-    x_label="year",
-    y_label="mean bin, in the bins' unit",
-    panels=["data", "series"],
-)
+def _chart(data: DataSet, points: pd.DataFrame) -> Chart:
+    where = {"data": data.name}
+    layers = [
+        Layer("francis_means", "time", "observed", kind="points", where=where, label="observed"),
+        Layer("francis_means", "time", "expected", where=where, label="expected"),
+    ]
+    panels = [column for column in ("series", "step") if points[column].nunique() > 1]
+    return Chart(
+        f"Mean bin of {data.name}", layers, x_label=data.year or "time", y_label=data.axis_label, panels=panels
+    )

@@ -55,9 +55,10 @@ def hindcast(fit: Fit, peels: Peels, sources: Sources, out: Findings) -> Check:
     table = history.merge(pd.concat(predictions), on=_KEY, how="left")
     if (scores := mase(table)).empty:
         raise NotApplicable(" ".join(["Each prediction rests on a parameter that no earlier data inform.", *failed]))
-    out.table("hindcast", table[table["year"].between(peels.years[-1] - 9, peels.years[0] + 1)])
+    table = table[table.groupby(["data", "series", "step"])["predicted"].transform("count") > 0]
+    out.table("hindcast", table)
     out.table("mase", scores, title="Hindcast skill: below 1, the model beats the previous observation")
-    out.chart(_CHART)
+    _add_charts(fit, table, out)
 
     def figures(rows: pd.DataFrame) -> str:
         return listed(
@@ -182,14 +183,15 @@ def _predictions(problem: Problem, year: int, x: np.ndarray, unknown: np.ndarray
     return table
 
 
-_CHART = Chart(
-    "Hindcast: predictions one year ahead",
-    [
-        Layer("hindcast", "year", "observed", kind="points", label="observed"),
-        Layer("hindcast", "year", "expected", label="fit to all years"),
-        Layer("hindcast", "year", "predicted", kind="points", label="predicted from the years before"),
-    ],
-    x_label="year",
-    y_label="observation, or a composition's mean bin, in its own unit",
-    panels=["data", "series", "step"],
-)
+def _add_charts(fit: Fit, table: pd.DataFrame, out: Findings) -> None:
+    for data in observed_sets(fit):
+        rows, where = table[table["data"] == data.name], {"data": data.name}
+        layers = [
+            Layer("hindcast", "year", "observed", kind="points", where=where, label="observed"),
+            Layer("hindcast", "year", "expected", where=where, label="full fit"),
+            Layer("hindcast", "year", "predicted", kind="points", where=where, label="predicted"),
+        ]
+        if len(rows):
+            panels = [column for column in ("series", "step") if rows[column].nunique() > 1]
+            about: Any = {"y_label": data.axis_label, "caption": "Each prediction is from the years before it."}
+            out.chart(Chart(f"Hindcast of {data.name}", layers, x_label="year", panels=panels, **about))

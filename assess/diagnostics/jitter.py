@@ -47,7 +47,7 @@ def jitter(fit: Fit, fits: ManyFits, count: int, sd: float, out: Findings, files
             "jitter": np.arange(1, count + 1),
             "result": [_result(fit, outcome) for outcome in outcomes],
             "objective": [outcome.objective for outcome in outcomes],
-            "difference": [outcome.objective - fit.objective for outcome in outcomes],
+            "difference": [round(outcome.objective - fit.objective, 6) for outcome in outcomes],
             "max_gradient": [outcome.max_gradient for outcome in outcomes],
             "converged": [outcome.converged for outcome in outcomes],
             "reason": [outcome.reason for outcome in outcomes],

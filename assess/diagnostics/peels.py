@@ -55,6 +55,10 @@ class Peels:
                 self._problems[year] = InputError(failure(error).reason)
         return self._problems[year]
 
+    @property
+    def built(self) -> dict[int, Problem]:
+        return {year: peel for year in self.years if isinstance(peel := self.problem(year), Problem)}
+
     @cached_property
     def masked(self) -> dict[int, Outcome]:
         """The peels that the full problem fits exactly, once their later observations have no weight.
@@ -63,8 +67,7 @@ class Peels:
         the fit, as through a penalty, so each is checked against the objective on the shorter tables.
         """
         full = self.fit.problem
-        peels = {year: self.problem(year) for year in self.years}
-        alike = {y: p for y, p in peels.items() if isinstance(p, Problem) and _same_parameters(p, full)}
+        alike = {year: peel for year, peel in self.built.items() if _same_parameters(peel, full)}
         jobs = [Job(start=peel.layout.start, observed=observed_until(full, year)) for year, peel in alike.items()]
         exact = {}
         for (year, peel), outcome in zip(alike.items(), self.fits.run(jobs, "Peels"), strict=True):

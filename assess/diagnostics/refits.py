@@ -33,8 +33,35 @@ def simulate_and_refit(fit: Fit, fits: ManyFits, sources: Sources, count: int, o
         raise NotApplicable("No parameter is free.")
     simulation = Simulation(fit, sources)
     out.note(simulation.description())
-    outcomes: list[Outcome] = []
-    truths = []
+    outcomes, truths = _refit(simulation, fits, count)
+    rows = [(i + 1, o.converged, o.objective, o.max_gradient, o.reason) for i, o in enumerate(outcomes)]
+    out.table("refits", pd.DataFrame(rows, columns=["refit", "converged", "objective", "max_gradient", "reason"]))
+    good = np.flatnonzero([outcome.converged for outcome in outcomes])
+    concerns, remarks = [], [f"{count - good.size} of {count} refits failed and are left out."] * (good.size < count)
+    if count - good.size > _MOST_FAILED * count:
+        concerns = [remarks.pop(), f"The first: {next(o.reason for o in outcomes if not o.converged)}"]
+
+    judged = pd.DataFrame()
+    if good.size > 1:
+        judged = _add_tables(fit, good + 1, truths[good], [outcomes[i] for i in good], out)
+    if good.size < _FEWEST or judged.empty:
+        cause = f"Bias and coverage are judged on {_FEWEST} refits or more, not {good.size}."
+        cause = cause if good.size < _FEWEST else "No estimate has a standard error."
+        return Check("warn" if concerns else "not applicable", " ".join([*concerns, cause]))
+    if (bounded := judged[judged["at_bound"] > 0]).size:
+        shares = listed((f"{row.name} in {row.at_bound:.0%}" for row in bounded.itertuples()), 6)
+        remarks.append(f"An estimate at a bound has no interval, and so misses the truth: {shares} of the refits.")
+    return conclude(
+        _faults(judged, good.size) + concerns,
+        f"{good.size} refits show no bias, and no intervals too narrow, in {listed(judged['name'], 6)}: the median "
+        f"error is at most {judged['bias_in_sd'].abs().max():.2f} SD, and the least coverage of a 95% interval is "
+        f"{judged['coverage'].min():.0%}.",
+        remarks,
+    )
+
+
+def _refit(simulation: Simulation, fits: ManyFits, count: int) -> tuple[list[Outcome], np.ndarray]:
+    outcomes, truths = [], []
     with fits.progress("Refits", count):
         for first in range(0, count, _AT_ONCE):
             replicates = [simulation.replicate(number) for number in range(first, min(first + _AT_ONCE, count))]
@@ -43,42 +70,26 @@ def simulate_and_refit(fit: Fit, fits: ManyFits, sources: Sources, count: int, o
     for outcome in outcomes:
         if outcome.converged and outcome.value.shape != truths[0].shape:
             outcome.converged, outcome.reason = False, "The simulated tables changed what the model estimates."
-    rows = [(i + 1, o.converged, o.objective, o.max_gradient, o.reason) for i, o in enumerate(outcomes)]
-    out.table("refits", pd.DataFrame(rows, columns=["refit", "converged", "objective", "max_gradient", "reason"]))
-    good = np.flatnonzero([outcome.converged for outcome in outcomes])
-    failed = [f"{count - good.size} of {count} refits failed and are left out."] * (good.size < count)
-    concerns = []
-    if count - good.size > _MOST_FAILED * count:
-        concerns = [failed.pop(), f"The first: {next(o.reason for o in outcomes if not o.converged)}"]
-    if good.size < 2:
-        return Check("warn", " ".join(concerns)) if concerns else _too_few(good.size)
+    return outcomes, np.array(truths)
 
-    truth, value = np.array(truths)[good], np.array([outcomes[i].value for i in good])
-    summary = _summary(fit, truth, value, np.array([outcomes[i].errors for i in good]))
-    main = _main_elements(fit) & (summary["se"] > 0).to_numpy() & (summary["bootstrap_se"] > 0).to_numpy()
+
+def _add_tables(
+    fit: Fit, numbers: np.ndarray, truth: np.ndarray, outcomes: list[Outcome], out: Findings
+) -> pd.DataFrame:
+    """Returns the rows of the summary on which the verdict rests."""
+    value = np.array([outcome.value for outcome in outcomes])
+    summary = _summary(fit, truth, value, np.array([outcome.errors for outcome in outcomes]))
     varying = (summary["bootstrap_se"] > 1e-12 * summary["estimate"].abs()).to_numpy()
+    main = _main_elements(fit, varying & (summary["se"] > 0).to_numpy())
     out.table("bootstrap", summary[varying])
     kept = main | np.pad(~fit.layout.fixed, (0, main.size - fit.layout.size))
-    out.table("bootstrap_draws", _draws(summary, kept, good + 1, truth, value))
-    if not main.any():
-        return Check("warn", " ".join(concerns)) if concerns else Check("not applicable", "No estimate has an SE.")
-    shown = ["name", "estimate", "se", "bootstrap_se", "bootstrap_lower", "bootstrap_upper", "bias_in_sd", "coverage"]
-    out.table("simulation_test", summary.loc[main, shown], title=f"Simulate and refit: {good.size} refits")
-    _add_chart(summary[main], (value - truth)[:, main], out)
-    if good.size < _FEWEST:
-        return Check("warn", " ".join(concerns)) if concerns else _too_few(good.size)
-    judged = summary[main]
-    return conclude(
-        _faults(judged, (value > truth)[:, main].sum(0), (value < truth)[:, main].sum(0)) + concerns,
-        f"In {good.size} refits, no bias or want of coverage is shown in {listed(judged['name'], 6)}: the median "
-        f"error is at most {judged['bias_in_sd'].abs().max():.2f} SD, and the 95% intervals cover the truth at "
-        f"least {judged['coverage'].min():.0%} of the time.",
-        failed,
-    )
-
-
-def _too_few(count: int) -> Check:
-    return Check("not applicable", f"Bias and coverage are judged on {_FEWEST} refits or more, and there are {count}.")
+    out.table("bootstrap_draws", _draws(summary, kept, numbers, truth, value))
+    if main.any():
+        shown = ["name", "estimate", "se", "bootstrap_se", "bootstrap_lower", "bootstrap_upper", "bias_in_sd"]
+        title = f"Simulate and refit: {len(outcomes)} refits"
+        out.table("simulation_test", summary.loc[main, [*shown, "coverage"]], title=title)
+        _add_chart(summary[main], (value - truth)[:, main], out)
+    return summary.assign(above=(value > truth).sum(0), below=(value < truth).sum(0))[main]
 
 
 def _summary(fit: Fit, truth: np.ndarray, value: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
@@ -103,6 +114,7 @@ def _summary(fit: Fit, truth: np.ndarray, value: np.ndarray, errors: np.ndarray)
             "median_relative_error": np.where((truth > 0).all(0), np.median(error / truth, axis=0), np.nan),
             "bias_in_sd": np.median(error, axis=0) / _robust_sd(error),
             "coverage": ((lower <= truth) & (truth <= upper)).mean(0),
+            "at_bound": np.isnan(errors[:, 0]).mean(0),
         }
     return pd.DataFrame(columns)
 
@@ -114,7 +126,7 @@ def _robust_sd(error: np.ndarray) -> np.ndarray:
     return np.where(high - low > 1e-6 * plain, (high - low) / 1.349, plain)
 
 
-def _main_elements(fit: Fit) -> np.ndarray:
+def _main_elements(fit: Fit, usable: np.ndarray) -> np.ndarray:
     """Short parameters, single derived values and the stock's last year; failing those, every parameter."""
     parts = []
     for name, e in fit.estimates.items():
@@ -124,13 +136,13 @@ def _main_elements(fit: Fit) -> np.ndarray:
         else:
             short = not label and e.value.size <= (_SHORT if e.kind == "parameter" else 1)
             parts.append(np.broadcast_to(short & (e.status == "estimated"), e.value.shape))
-    main = np.concatenate(parts)
-    return main if main.any() else np.pad(fit.layout.estimated, (0, main.size - fit.layout.size))
+    main = usable & np.concatenate(parts)
+    return main if main.any() else usable & np.pad(fit.layout.estimated, (0, main.size - fit.layout.size))
 
 
-def _faults(judged: pd.DataFrame, above: np.ndarray, below: np.ndarray) -> list[str]:
+def _faults(judged: pd.DataFrame, count: int) -> list[str]:
     """A fault must be both large and, allowing for the number of quantities, more than chance."""
-    level, count = _LEVEL / len(judged), int((above + below).max())
+    level, above, below = _LEVEL / len(judged), judged["above"].to_numpy(), judged["below"].to_numpy()
     one_sided = 2 * bdtr(np.minimum(above, below), above + below, 0.5) < level
     biased = judged[one_sided & (judged["bias_in_sd"].abs() > _MOST_BIAS)]
     seldom = bdtr(np.rint(judged["coverage"] * count), count, 0.95) < level

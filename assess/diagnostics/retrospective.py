@@ -29,6 +29,8 @@ def retrospective(fit: Fit, peels: Peels, out: Findings) -> Check:
     ]
     if not names:
         raise NotApplicable("The model estimates no positive quantity by year.")
+    if _idle(peels) == years:
+        raise NotApplicable(f"Peeling to {years[-1]} removes no observation. Ask for more peels.")
     outcomes = peels.outcomes
     rows = [(year, o.converged, o.objective, o.max_gradient, o.reason) for year, o in outcomes.items()]
     out.table("peels", pd.DataFrame(rows, columns=["last_year", "converged", "objective", "max_gradient", "reason"]))
@@ -88,15 +90,20 @@ def _path(problem: Problem, estimate: Estimate, peel: str, last: int) -> pd.Data
     )
 
 
-def _remarks(peels: Peels) -> list[str]:
+def _idle(peels: Peels) -> list[int]:
+    """The peels that have all the observations of the full fit."""
+
     def observations(problem: Problem) -> int:
         return sum(int((data.weight > 0).sum()) for data in problem.trace.observations.values())
 
+    return [year for year, peel in peels.built.items() if observations(peel) == observations(peels.fit.problem) > 0]
+
+
+def _remarks(peels: Peels) -> list[str]:
     full, remarks = peels.fit.problem, []
-    built = {year: peel for year in peels.years if isinstance(peel := peels.problem(year), Problem)}
-    if idle := [str(year) for year, peel in built.items() if observations(peel) == observations(full) > 0]:
-        remarks.append(f"Peeling to {', '.join(idle)} removes no observation, which draws rho towards zero.")
-    if any(peel.study.config.settings != full.study.config.settings for peel in built.values()):
+    if idle := ", ".join(map(str, _idle(peels))):
+        remarks.append(f"Peeling to {idle} removes no observation, which draws rho towards zero.")
+    if any(peel.study.config.settings != full.study.config.settings for peel in peels.built.values()):
         remarks.append("Settings given by year were cut short with the tables.")
     dated = [
         name
