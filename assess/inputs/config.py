@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from assess.errors import InputError, Problems, quoted
-from assess.inputs.files import decode, read_bytes, shown_path
-from assess.inputs.limits import MAX_CONFIG_BYTES, MAX_CONFIG_DEPTH
+from assess.inputs.files import read_source, shown_path
+from assess.inputs.limits import MAX_CONFIG_DEPTH
 from assess.inputs.origins import Keys, Origins
 from assess.inputs.schema import Config
 from assess.inputs.validation import Fault, validate
@@ -95,7 +95,7 @@ def draft_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None)
 
 def _read(path: str | os.PathLike[str]) -> tuple[Draft, dict[str, Any]]:
     source = shown_path(path)
-    document = Document(decode(read_bytes(path, MAX_CONFIG_BYTES), source)[0], source)
+    document = Document(read_source(path), source)
     if not isinstance(document.data, dict):
         what = "is empty" if document.data is None else "is not a config"
         raise InputError(f"{source} {what}. A config is YAML that begins like `model: age_structured`.")

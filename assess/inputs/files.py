@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from assess.errors import InputError, quoted, suggestion
+from assess.inputs.limits import MAX_CONFIG_BYTES
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -32,6 +33,7 @@ _WESTERN = {
     for byte in (*range(0xA0, 0x100), *"€…†‰Š‘’“”•–—šœžŽŒ™".encode("cp1252"))
 }
 _UNDECODED = "[\udc80-\udcff]"
+_NOT_WESTERN = "[\u0300-\u1fff\u2200-\U0010ffff]"
 
 
 def shown_path(path: str | os.PathLike[str]) -> str:
@@ -62,6 +64,11 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     raise InputError(f"{shown_path(path)} is larger than the limit of {limit / 1e6:g} MB.")
 
 
+def read_source(path: str | os.PathLike[str]) -> str:
+    """A config or a model. No note would show a wrong guess, so the only code page that is tried is the Western."""
+    return decode(read_bytes(path, MAX_CONFIG_BYTES), shown_path(path), any_code_page=False)[0]
+
+
 def _neighbour(path: Path) -> str:
     with suppress(OSError, ValueError):
         advice = suggestion(path.name, os.listdir(path.parent))
@@ -69,7 +76,9 @@ def _neighbour(path: Path) -> str:
     return ""
 
 
-def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, list[str]]:
+def decode(
+    content: bytes, source: str, encoding: str | None = None, any_code_page: bool = True
+) -> tuple[str, list[str]]:
     """The text, with every line ending in a line feed, and a note if the code page had to be guessed."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = (
@@ -83,7 +92,7 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
     except UnicodeError:
         if encoding:
             raise InputError(f"{source} is not valid {encoding} text; it may have been cut short.") from None
-        text, page = _guess_code_page(content, source)
+        text, page = _guess_code_page(content, source, any_code_page)
         example = re.search(r"[^\W\d_]{0,12}[^\x00-\x7f]\w{0,12}", text)
         notes.append(
             f"not UTF-8, so read as {page}, which gives {quoted(example[0] if example else '')}. "
@@ -103,11 +112,13 @@ def _bare_utf16(content: bytes) -> str | None:
     return None
 
 
-def _guess_code_page(content: bytes, source: str) -> tuple[str, str]:
+def _guess_code_page(content: bytes, source: str, any_code_page: bool) -> tuple[str, str]:
     # Statistical detection is unreliable on a table with a few accents, which are the usual case.
     text = content.decode("utf-8", "surrogateescape")
-    if not re.search(_UNDECODED + "{3}", text) and not re.search(_UNDECODED, text := text.translate(_WESTERN)):
+    if not re.search(_UNDECODED + "{3}", text) and not re.search(_NOT_WESTERN, text := text.translate(_WESTERN)):
         return text, "cp1252"
+    if not any_code_page:
+        raise InputError(f"{source} is not UTF-8 text. Save it as UTF-8.")
     from charset_normalizer import from_bytes
 
     sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:1000])

@@ -37,7 +37,7 @@ def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | No
     columns, problems = {}, Problems()
     for column, place in list(body.match.places.items()):
         cells, kind = Cells(body, place), table.columns[column]
-        if kind.optional and not kind.missing and column not in source.columns and cells.blank().all():
+        if kind.optional and not kind.missing and column not in source.columns and cells.blank.all():
             cells.note("it is empty, and is ignored.")
             del body.match.places[column]
             selectors.add(place)

@@ -15,8 +15,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from assess.errors import InputError, suggestion
-from assess.inputs.files import decode, read_bytes, shown_path
-from assess.inputs.limits import MAX_CONFIG_BYTES
+from assess.inputs.files import read_source, shown_path
 from assess.inputs.user_errors import users_code
 from assess.model import Analysis
 from assess.settings import Settings
@@ -37,7 +36,7 @@ class ModelSource:
     @classmethod
     def find(cls, name: str) -> "ModelSource":
         if name.endswith(".py"):
-            return cls(name, decode(read_bytes(name, MAX_CONFIG_BYTES), shown_path(name))[0])
+            return cls(name, read_source(name))
         _entry(name)
         return cls(name)
 

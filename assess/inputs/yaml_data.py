@@ -1,6 +1,7 @@
 """YAML as plain data, with the line of every key."""
 
 import re
+import unicodedata
 import warnings
 from typing import Any
 
@@ -59,8 +60,10 @@ class Document:
         if isinstance(node, nodes.SequenceNode):
             self.lines |= {(*keys, str(place)): item.start_mark.line + 1 for place, item in enumerate(node.value)}
             return [self._build(item, (*keys, str(place)), depth + 1) for place, item in enumerate(node.value)]
-        if str(node.tag) not in _PLAIN_TAGS:
-            return node.value  # a date stays text until a setting asks for a date
+        if str(node.tag) == _TAG + "str" or str(node.tag) not in _PLAIN_TAGS:
+            # A date stays text until a setting asks for a date. Accents are composed, as they are in tables.
+            is_path = keys == ("model",) or (keys[:1] == ("data",) and keys[2:] in ((), ("path",)))
+            return node.value if is_path or not keys else unicodedata.normalize("NFC", node.value)
         try:
             return self._yaml.constructor.construct_object(node)
         except (ValueError, KeyError, IndexError):
@@ -72,20 +75,21 @@ class Document:
         for key, value in sorted(node.value, key=lambda pair: str(pair[0].tag) != _TAG + "merge"):
             if not isinstance(key, nodes.ScalarNode):
                 raise self._refuse(key, "a key must be a name, not a list or a mapping.")
-            path, line = (*keys, key.value), key.start_mark.line + 1
+            name = unicodedata.normalize("NFC", key.value)
+            path, line = (*keys, name), key.start_mark.line + 1
             if str(key.tag) == _TAG + "merge":
                 for part in value.value if isinstance(value, nodes.SequenceNode) else [value]:
                     if not isinstance(part, nodes.MappingNode):
                         raise self._refuse(key, "only a mapping can be merged with <<.")
                     merged = self._build(part, keys, depth + 1) | merged
-            elif key.value in own:
+            elif name in own:
                 self.problems.append(
                     f"{self.source}, line {line}, {'.'.join(path)}: a duplicate key; it is also on line "
                     f"{self.lines[path]}."
                 )
             else:
                 self.lines[path] = line
-                own[key.value] = self._build(value, path, depth + 1)
+                own[name] = self._build(value, path, depth + 1)
         return merged | own
 
     def _syntax_error(self, error: Any, text: str) -> str:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,9 @@ from assess.inputs.units import standard_unit
 from assess.tables import Table, Text
 
 TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?\b.*|(?:sum|mean|average|all years)\W*", re.IGNORECASE)
-_FOOTNOTE = re.compile(r"[*†‡¹²³]|```|(?:notes?|sources?|nb|n\.b\.)\b|[^\W\d][\w ]*:(?: |$)", re.IGNORECASE)
+_FOOTNOTE = re.compile(
+    r"[*†‡¹²³]|\d[.)]? [a-z]{4,}(?! \d)|```|(?:notes?|sources?|nb|n\.b\.)\b|[^\W\d][\w ]*:(?: |$)", re.IGNORECASE
+)
 _MOST_FOOTNOTES = 200
 
 
@@ -157,7 +158,9 @@ def _skip_units(body: Body, table: Table) -> None:
         return
     row = [cell_text(cell) for cell in body.grid.cells[body.rows[0]]]
     values = [row[place] for place in _value_places(body, table)]
-    units = [bool(re.fullmatch(r"[(\[].*[)\]]", cell) or standard_unit(cell)) and not cell.isdigit() for cell in values]
+    units = [
+        bool(re.fullmatch(r"-|[(\[]\D.*[)\]]", cell) or standard_unit(cell)) and not cell.isdigit() for cell in values
+    ]
     if any(units) and all(unit or not looks_like_value(cell) for unit, cell in zip(units, values, strict=True)):
         given = {name: row[place].strip("()[] ") for name, place in body.match.places.items()}
         body.match.units |= {name: unit for name, unit in given.items() if standard_unit(unit)}
@@ -165,24 +168,29 @@ def _skip_units(body: Body, table: Table) -> None:
 
 
 def _skip_footnotes(body: Body, table: Table) -> None:
-    values, count = _value_places(body, table), 0
-    while count < min(len(body.rows) - 1, _MOST_FOOTNOTES) and _is_footnote(body, len(body.rows) - 1 - count, values):
+    count = 0
+    while count < min(len(body.rows) - 1, _MOST_FOOTNOTES) and _is_footnote(body, table, len(body.rows) - 1 - count):
         count += 1
     body.skip(np.arange(len(body.rows)) >= len(body.rows) - count, "below the table")
 
 
-def _is_footnote(body: Body, position: int, value_places: list[int]) -> bool:
-    row = body.grid.cells[body.rows[position]]
+def _is_footnote(body: Body, table: Table, position: int) -> bool:
+    """As against a last row with a slip or a blank in it, which must be refused like any other."""
+    row, value_places = body.grid.cells[body.rows[position]], _value_places(body, table)
     filled = np.flatnonzero(row != "")
-    first: Any = row[filled[0]]
-    if looks_like_value(first) or first in ("NA", "NaN") or first in body.column(filled[0])[:position]:
+    first = cell_text(row[filled[0]])
+    marked = bool(_FOOTNOTE.match(first))
+    if (looks_like_value(first) and not marked) or first in ("NA", "NaN") or first in body.column(filled[0])[:position]:
         return False
-    holds_values = [looks_like_value(row[place]) for place in value_places]
-    if _FOOTNOTE.match(first):
+    values = sum(looks_like_value(row[place]) for place in filled[1:])
+    prose = marked or len(first.split()) > 2
+    if filled[0] in value_places:
+        return prose or not any(map(looks_like_value, row[value_places]))
+    if values:
         # 'Source: DAFF, 2010' spills into a number's column.
-        return filled[0] in value_places or not (any(holds_values) and all(holds_values))
-    words = len(first.split()) if body.grid.delimiter != WHITESPACE else len(filled) * bool(value_places)
-    return not any(holds_values) and (words > 2 or (filled[0] in value_places and len(filled) == 1))
+        needed = [kind for kind in table.columns.values() if not (kind.optional or isinstance(kind, Text))]
+        return prose and values == 1 < len(needed)
+    return prose or (bool(value_places) and (len(filled) == 1 or body.grid.delimiter == WHITESPACE))
 
 
 def _skip_totals(body: Body, table: Table) -> None:

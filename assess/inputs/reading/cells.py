@@ -17,9 +17,7 @@ class Cells:
     def __init__(self, body: Body, place: int) -> None:
         self.body, self.header = body, body.headers[place]
         self.codes, self.distinct = pd.factorize(body.column(place))
-
-    def blank(self) -> np.ndarray:
-        return np.array([cell in BLANKS for cell in self.distinct], dtype=bool)
+        self.blank = np.fromiter(map(BLANKS.__contains__, self.distinct), bool, len(self.distinct))
 
     def note(self, text: str) -> None:
         self.body.note(f"column {quoted(self.header)}: {text}")

@@ -1,6 +1,7 @@
 """Turn a column of cells into what its declaration promises."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from assess.tables import Column, Date, Integer, Number, Sex, Table, Text, Year
 
 SEXES = {spelling: sex for sex in ("male", "female") for spelling in (sex, sex[0], sex + "s")}
 _UNSEXED = ("u", "unknown", "unsexed")
+_MOST_LABELS_COMPARED = 10_000
 _EXACT_WHOLE_NUMBERS = 2.0**53
 
 
@@ -35,7 +37,7 @@ class ColumnReader:
             values = _sexes(cells, kind) if isinstance(kind, Sex) else self._labels(cells, kind)
             blank = values == ""
         else:
-            values, blank = self._values(name, kind, cells), cells.blank()
+            values, blank = self._values(name, kind, cells), cells.blank
         if not kind.missing:
             is_amount = isinstance(kind, Number) and not kind.positive and name not in self.table.key
             cells.refuse(blank, "a value is needed." + " Blank means missing; write 0 for zero." * is_amount)
@@ -45,7 +47,7 @@ class ColumnReader:
 
     def undeclared(self, cells: Cells) -> np.ndarray:
         """Numbers if all are, else text."""
-        blank = cells.blank()
+        blank = cells.blank
         try:
             values = self.numbers.read(cells)
             whole = not blank.any() and (values % 1 == 0).all()
@@ -70,10 +72,11 @@ class ColumnReader:
             labels[(labels == "NA") | (labels == "#N/A")] = ""
         elif "NA" in texts:
             cells.note("'NA' is read as a label, since this column cannot be blank.")
-        by_case: dict[str, str] = {}
-        for label in labels:
-            if by_case.setdefault(label.casefold(), label) != label:
-                cells.note(f"{quoted(by_case[label.casefold()])} and {quoted(label)} are read as different labels.")
+        first_spelling: dict[str, str] = {}
+        for label in labels[:_MOST_LABELS_COMPARED]:
+            likeness = re.sub(r"[\s_]+|[.*]+$", "", unicodedata.normalize("NFKC", label).casefold())
+            if (other := first_spelling.setdefault(likeness, label)) != label:
+                cells.note(f"{quoted(other)} and {quoted(label)} are read as different labels.")
                 break
         return labels
 

@@ -29,7 +29,7 @@ def _bare(cell: Any) -> str:
 
 
 def _date(year: str, month: str, day: str) -> date | None:
-    names = [number for number, name in enumerate(_MONTHS, start=1) if len(month) > 2 and name.startswith(month)]
+    names = [n for n, name in enumerate(_MONTHS, start=1) if name.startswith(month)] if len(month) > 2 else []
     full_year = int(year)
     if len(year) == 2:
         full_year += 2000 if 2000 + full_year <= date.today().year else 1900
@@ -69,7 +69,7 @@ class DateReader:
     def read(self, cells: Cells) -> np.ndarray:
         """A date for each distinct cell."""
         readings, texts = [_readings(cell) for cell in cells.distinct], [_bare(cell) for cell in cells.distinct]
-        unread = ~cells.blank() & [not reading for reading in readings]
+        unread = ~cells.blank & [not reading for reading in readings]
         serial = unread & [bool(re.fullmatch(r"\d{5}(\.\d+)?", text)) for text in texts]
         cells.refuse(serial, "a spreadsheet's day number, whose origin is not known. Format the column as dates.")
         cells.refuse(unread, "not a date. Write it as 1996-03-24.")

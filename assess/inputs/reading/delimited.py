@@ -1,10 +1,11 @@
 """Split a text file into cells, with the separator under which its header makes sense."""
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 from assess.errors import InputError
 from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
@@ -12,7 +13,7 @@ from assess.inputs.reading.grid import WHITESPACE, Grid, clean, grid_of, looks_l
 from assess.inputs.reading.headers import Matcher
 
 _DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
-_LINE = re.compile(r".*\n|.+")
+_CHARACTERS_AT_ONCE = 2**16
 # A unit in brackets belongs to the word before it.
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(#.*)|([^ \t\n]+(?: [(\[][^()\[\]]{0,40}[)\]])?)')
 
@@ -25,7 +26,7 @@ def text_grid(source: str, text: str, matcher: Matcher) -> Grid:
     delimiter = max(_DELIMITERS, key=lambda delimiter: _merit(source, text, delimiter, matcher))
     grid = grid_of(source, _rows(source, text, delimiter))
     grid.delimiter = delimiter
-    grid.quoted_first_column = text.rstrip().rpartition("\n")[2].startswith('"')
+    grid.quoted_first_column = text[-_CHARACTERS_AT_ONCE:].rstrip().rpartition("\n")[2].startswith('"')
     return grid
 
 
@@ -46,7 +47,7 @@ def _merit(source: str, text: str, delimiter: str, matcher: Matcher) -> tuple[fl
 
 
 def _rows(source: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    lines = (match[0] for match in _LINE.finditer(text))
+    lines = chain.from_iterable(_pieces(text))
     if delimiter == WHITESPACE:
         yield from enumerate(map(_words, lines), start=1)
         return
@@ -61,6 +62,15 @@ def _rows(source: str, text: str, delimiter: str) -> Iterator[tuple[int, list[st
         raise InputError(
             f'{source}, row {start}: a quotation mark (") is not closed, so one cell runs on over the rows below.'
         ) from None
+
+
+def _pieces(text: str) -> Iterator[io.StringIO]:
+    """Whole lines, some at a time: StringIO takes four bytes for each character."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _CHARACTERS_AT_ONCE) + 1 or len(text)
+        yield io.StringIO(text[start:end])
+        start = end
 
 
 def _swallows_rows(row: list[str], delimiter: str) -> bool:

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from assess.errors import InputError
 from assess.inputs.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 
 WHITESPACE = " "
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 2_000
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: None, 0xFEFF: None, 0x200E: None, 0x200F: None}
 
 
@@ -37,6 +38,13 @@ def clean(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
+
+
+def _cleaned(cells: np.ndarray) -> np.ndarray:
+    with suppress(TypeError):
+        if "".join(cells).isascii():
+            return np.fromiter(map(str.strip, cells), object, len(cells))
+    return np.fromiter(map(clean, cells), object, len(cells))
 
 
 def cell_text(cell: Any) -> str:
@@ -73,9 +81,9 @@ def grid_of(source: str, numbered_rows: Iterable[tuple[int, Sequence[Any]]]) -> 
         widths += lengths
         width = max(width, *lengths)
         check_size(source, len(lines), width)
-        flat = np.array([cell for _, row in block for cell in row], dtype=object)
+        flat = np.fromiter(chain.from_iterable(row for _, row in block), object, sum(lengths))
         codes, distinct = pd.factorize(flat)
-        blocks.append(np.array([clean(cell) for cell in distinct], dtype=object)[codes])
+        blocks.append(_cleaned(distinct)[codes])
     cells = np.full((len(lines), width), "", dtype=object)
     counts = np.array(widths, dtype=int)
     for start, flat in zip(range(0, len(lines), _ROWS_AT_ONCE), blocks, strict=True):

@@ -70,7 +70,7 @@ class NumberReader:
 
     def read(self, cells: Cells, spelled: np.ndarray | None = None) -> np.ndarray:
         """A float for each distinct cell, NaN for a blank. `spelled` stands in for the cells' own text."""
-        blank = cells.blank()
+        blank = cells.blank
         spelled = np.where(blank, np.nan, cells.distinct if spelled is None else spelled)
         values = self._plain(spelled)
         if values is None:
@@ -81,8 +81,11 @@ class NumberReader:
     def _plain(self, spelled: np.ndarray) -> np.ndarray | None:
         """The usual case, at NumPy's speed. Python's own parser keeps every float exact."""
         text = "".join([cell for cell in spelled if isinstance(cell, str)])
-        if re.search(r"[^0-9.eE+-]", text) or ("." in text and self._mark(_Evidence(set(), set()), ".") != "."):
+        signs = [sign for sign in _OTHER if sign in text]
+        if re.search(r"[^0-9.,eE+-]", text) or any(self._mark(_Evidence(set(), set()), s) != s for s in signs):
             return None
+        if "," in signs:
+            spelled = np.array([cell.replace(",", ".") if isinstance(cell, str) else cell for cell in spelled], object)
         with suppress(ValueError, TypeError):
             return spelled.astype(float)
         return None

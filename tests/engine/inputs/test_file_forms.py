@@ -58,6 +58,7 @@ NOTED_FORMS = {
     "title that names the columns": ("Catch by year\n" + CLEAN.replace(",", " "), "row 1"),
     "footnotes": (CLEAN + "\n* provisional\nSource: DAFF, 2010\n", "rows 6, 7"),
     "footnote under whitespace": (CLEAN.replace(",", " ") + "Data from the 2010 report\n", "row 5"),
+    "unmarked footnotes": (CLEAN + "1) Provisional\nData from Smith,2010\n", "rows 5, 6"),
     "total": (CLEAN + "Total,159256.25\nSource: logbooks\n", "a total"),
     "units row": (CLEAN.replace("catch\n", "catch\n,(t)\n"), "units"),
     "header again": (CLEAN.replace("1994", "year,catch\n1994"), "header again"),
@@ -256,6 +257,23 @@ def test_the_last_row_of_a_list_may_be_its_total(tmp_path):
     data = read(tmp_path, "stratum,area\nA,1\nB,2\nTOTAL,3\n", strata)
     assert list(data["stratum"]) == ["A", "B"]
     assert "row 4" in data.notes[0]
+
+
+def test_a_last_row_with_a_long_label_is_not_a_footnote(tmp_path):
+    assert len(read(tmp_path, "series,year,value,cv\na,1992,1,0.1\nZone A: trap survey,1992,2,\n", INDEX)) == 2
+
+
+@pytest.mark.parametrize("slip", ["Trawl", "trawl.", "ｔｒａｗｌ"])
+def test_labels_that_are_nearly_the_same_are_noted(tmp_path, slip):
+    (note,) = read(tmp_path, f"fleet,year,catch\ntrawl,1992,1\n{slip},1993,2\n").notes
+    assert f"'trawl' and '{slip}' are read as different labels" in note
+
+
+def test_a_long_file_keeps_every_row_and_its_line(tmp_path):
+    content = "pot,catch\n" + "".join(f"p{n},{n}\n" + "\n" * (n % 1000 == 0) for n in range(12_000))
+    data = read(tmp_path, content, Table({"pot": Text(), "catch": Number()}))
+    np.testing.assert_array_equal(data["catch"], np.arange(12_000))
+    assert data.lines[-1] == content.count("\n")
 
 
 def test_consecutive_is_about_the_years_of_the_whole_table(tmp_path):
