@@ -25,6 +25,7 @@ class QR(Model):
     settings: QRSettings
     tables = tables()
     stock_measure = "biomass"
+    self_contained = True
 
     @classmethod
     def tables_for(cls, settings: QRSettings) -> Mapping[str, Table]:

@@ -86,15 +86,16 @@ def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
     cure = "Check the weights at age and their units"
     if settings.form in ("age", "delay_difference"):
         cure += ", or raise settings.smoothing" if settings.smoothing_weight else ", or set settings.smoothing to 0.1"
-    high = f"U is above {HIGHEST:g} in {{}}: the catch is lighter than the model can explain."
-    if settings.form == "effort":
-        high = f"U is above {HIGHEST:g} in {{}}, where it is bent away from 1 and no longer follows effort."
+    why_high = {
+        "steady_state": "the catch is almost all recruits",
+        "effort": "there it is bent away from 1, and no longer follows effort",
+    }.get(settings.form, "the catch needs almost all the older animals that the model has left, or more")
     for chosen, text in (
-        (rates > HIGHEST, high),
+        (rates > HIGHEST, f"U is above {HIGHEST:g} in {{}}: {why_high}."),
         (
             (rates < _NEGLIGIBLE_RATE) & ~model.unseen,
-            f"U is below {_NEGLIGIBLE_RATE:g} in {{}}. If the catch is as heavy as an unfished stock's, nothing "
-            "limits biomass from above; a lower M allows a heavier catch.",
+            f"U is below {_NEGLIGIBLE_RATE:g} in {{}}. Where mean weight is as low as a recruit's, or as high as "
+            "an unfished stock's, nothing limits biomass from above.",
         ),
         (
             recruits < _VANISHED * np.median(recruits),
