@@ -99,7 +99,7 @@ def _sampled(study: Study, source: Folder | Results) -> Section:
     theirs = results.provenance.get("inputs", {})
     if changed := sorted(name for name in theirs.keys() | study.hashes if theirs.get(name) != study.hashes.get(name)):
         raise InputError(
-            f"The MCMC draws in {place} are for other inputs (changed: {', '.join(changed)}). Run `assess sample` again."
+            f"The MCMC draws in {place} are for other inputs ({', '.join(changed)}). Run `assess sample` again."
         )
     return results.sections["sample"]
 

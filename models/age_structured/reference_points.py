@@ -10,7 +10,10 @@ from ..biology.baranov import mean_survival
 from ..biology.recruitment import equilibrium_recruitment, survivorship
 from .dynamics import Stock
 
-_POINTS = 24
+_POINTS = 32
+_LEAST_F = 1e-5
+# In ln F. Differences this wide are good to about 1e-8, and compile to less than derivatives do.
+_STEP = 1e-4
 
 
 class Equilibrium(NamedTuple):
@@ -36,26 +39,24 @@ def equilibrium(stock: Stock, fishing: Any) -> Equilibrium:
 def f_msy(stock: Stock, selectivity: Any, max_f: float) -> jax.Array:
     """The F of the largest equilibrium yield, up to `max_f`, differentiated by the implicit function theorem."""
 
-    def slope(f: Any, stock: Stock, selectivity: Any) -> tuple[Any, Any]:
-        def relative_yield(f: Any) -> Any:
-            state = equilibrium(stock, f[..., None] * selectivity)
-            return state.yield_per_recruit * state.recruitment
+    def height(log_f: Any, stock: Stock, selectivity: Any) -> Any:
+        state = equilibrium(stock, jnp.exp(log_f)[:, None] * selectivity)
+        return state.yield_per_recruit * state.recruitment
 
-        return jax.jvp(relative_yield, (f,), (jnp.ones_like(f),))
+    frozen = jax.tree.map(lambda a: a if isinstance(a, int) else jax.lax.stop_gradient(a), (stock, selectivity))
 
-    frozen = jax.lax.stop_gradient(stock._replace(lag=None))._replace(lag=stock.lag)  # type: ignore[arg-type]
+    def narrow(_: Any, ends: Any) -> Any:
+        grid = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, _POINTS)
+        # Spawners can underflow to nothing at the highest F.
+        top = jnp.argmax(jnp.fmax(height(grid, *frozen), 0.0))
+        return grid[jnp.clip(top + np.array([-1, 1]), 0, _POINTS - 1)]
 
-    def narrow(step: Any, ends: Any) -> Any:
-        grid = jnp.exp(ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, _POINTS))
-        height, rise = slope(grid, frozen, jax.lax.stop_gradient(selectivity))
-        # First the highest hill; then the sign of the slope, which rounding blurs far less than the height.
-        top = jnp.where(step == 0, jnp.argmax(height), jnp.sum(rise > 0))
-        return jnp.log(grid[jnp.clip(top + np.array([-1, 1]), 0, _POINTS - 1)])
-
-    f = jnp.exp(jax.lax.fori_loop(0, 9, narrow, np.log([1e-5, max_f])).mean())
-    # One Newton step from the root leaves its value and gives it its derivative.
-    step = 1e-5 * f
-    _, rise = slope(f + step * np.array([-1.0, 0.0, 1.0]), stock, selectivity)
-    curvature = jax.lax.stop_gradient((rise[2] - rise[0]) / (2 * step))
-    inside = (f < max_f * (1 - 1e-6)) & (f > 1.0001e-5)
-    return f - jnp.where(inside, rise[1] / jnp.where(inside, curvature, 1.0), 0.0)
+    limits = np.log([_LEAST_F, max_f])
+    log_f = jax.lax.fori_loop(0, 5, narrow, limits).mean()
+    # One Newton step on the slope polishes the maximum and gives it its derivative.
+    below, middle, above = height(log_f + _STEP * np.array([-1.0, 0.0, 1.0]), stock, selectivity)
+    bend = jax.lax.stop_gradient(below - 2 * middle + above)
+    rising = log_f > limits[1] - _STEP
+    peak = (bend < 0) & ~rising & (log_f > limits[0] + _STEP)
+    shift = jnp.where(peak, _STEP / 2 * (below - above) / jnp.where(peak, bend, 1.0), 0.0)
+    return jnp.where(rising, max_f, jnp.exp(log_f + shift))
