@@ -146,4 +146,5 @@ def compositions(fit: Fit) -> list[DataSet]:
 
 def is_time_series(points: pd.DataFrame) -> bool:
     """Records, of which one time has many, are not: their order within a time means nothing."""
-    return "time" in points and len(points) > 0 and not points.duplicated(["series", "time", "step"]).any()
+    repeated = "time" in points and points["series"].duplicated().any()
+    return bool(repeated) and not points.duplicated(["series", "time", "step"]).any()

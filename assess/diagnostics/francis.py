@@ -47,7 +47,7 @@ def francis_weights(fit: Fit, out: Findings) -> Check:
 
 
 def _weight(data: DataSet, series: str, z: pd.Series) -> dict[str, Any]:
-    freedom = len(z) - 1
+    freedom = _freedom(z.to_numpy())
     with np.errstate(divide="ignore"):
         multiplier = 1 / np.var(z.to_numpy(), ddof=1)
     lower, upper = multiplier * chdtri(freedom, np.array([0.975, 0.025])) / freedom
@@ -61,6 +61,13 @@ def _weight(data: DataSet, series: str, z: pd.Series) -> dict[str, Any]:
         "weight": data.multiplier,
         "suggested_weight": data.multiplier * multiplier,
     }
+
+
+def _freedom(z: np.ndarray) -> float:
+    """Of the chi-squared that matches the variance of var(z). Small samples give z long tails, and so fewer."""
+    n, squares = z.size, (z - z.mean()) ** 2
+    kurtosis = np.mean(squares**2) / np.mean(squares) ** 2 if squares.any() else 3.0
+    return min(n - 1, 2 * n / (kurtosis - (n - 3) / (n - 1)))
 
 
 def _chart(data: DataSet, points: pd.DataFrame) -> Chart:

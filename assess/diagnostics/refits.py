@@ -53,9 +53,9 @@ def simulate_and_refit(fit: Fit, fits: ManyFits, sources: Sources, count: int, o
         remarks.append(f"An estimate at a bound has no interval, and so misses the truth: {shares} of the refits.")
     return conclude(
         _faults(judged, good.size) + concerns,
-        f"{good.size} refits show no bias, and no intervals too narrow, in {listed(judged['name'], 6)}: the median "
-        f"error is at most {judged['bias_in_sd'].abs().max():.2f} SD, and the least coverage of a 95% interval is "
-        f"{judged['coverage'].min():.0%}.",
+        f"{good.size} refits show no significant bias or want of coverage in {listed(judged['name'], 6)}: "
+        f"the median error is at most {judged['bias_in_sd'].abs().max():.2f} SD, and the least coverage of a 95% "
+        f"interval is {judged['coverage'].min():.0%}.",
         remarks,
     )
 

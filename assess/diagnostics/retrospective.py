@@ -57,7 +57,7 @@ def retrospective(fit: Fit, peels: Peels, out: Findings) -> Check:
     _add_charts(fit, list(dict.fromkeys(rho["name"])), out)
 
     def figures(rows: pd.DataFrame) -> str:
-        return listed((f"{row.rho:.3f} for {titled(str(row.name), row.series)}" for row in rows.itertuples()), 6)
+        return listed((f"{row.rho:z.3f} for {titled(str(row.name), row.series)}" for row in rows.itertuples()), 6)
 
     outside, limits = judged[~judged["rho"].between(_LOWEST, _HIGHEST)], f"{_LOWEST:.2f} to {_HIGHEST:.2f}"
     over = f"over {counted(len(good), 'peel')}"

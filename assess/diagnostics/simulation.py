@@ -72,7 +72,9 @@ class Simulation:
         names = listed(data.name for data in self._data)
         sentences = [f"Each refit is to new values of {names}, drawn about the fit, and starts from the truth."]
         if fit.problem.integrated.any():
-            sentences.append("Random effects are drawn anew each time, from their distribution given the real data.")
+            sentences.append(
+                "What is integrated out is drawn anew each time, from its distribution given the real data."
+            )
         if others := [name for name in trace.components if name not in trace.observations]:
             sentences.append(
                 f"Penalties and priors ({listed(others)}) are applied unchanged and nothing is drawn from them, "

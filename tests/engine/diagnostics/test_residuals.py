@@ -74,8 +74,8 @@ def test_francis_weight_matches_its_definition_and_multiplies_the_weight_in_use(
     row = results.tables["francis_weights"].iloc[0]
     assert row["multiplier"] == pytest.approx(1 / z.var(ddof=1))
     assert row["suggested_weight"] == pytest.approx(0.5 * row["multiplier"])
-    ends = np.array(stats.chi2.interval(0.95, YEARS - 1)) / (YEARS - 1)
-    assert [row["lower"], row["upper"]] == pytest.approx(row["multiplier"] * ends)
+    resampled = 1 / np.random.default_rng(0).choice(z, (4000, YEARS)).var(axis=1, ddof=1)
+    assert [row["lower"], row["upper"]] == pytest.approx(np.quantile(resampled, [0.025, 0.975]), rel=0.04)
     # The true effective size is 100 × 26/125, and a variance has a relative SE of √(2/n).
     assert row["multiplier"] == pytest.approx(20.8 / 50, rel=3 * np.sqrt(2 / YEARS))
     assert verdict(results, "francis")[0] == verdict(results, "osa")[0] == "warn"
