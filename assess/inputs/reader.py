@@ -33,7 +33,7 @@ def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | No
     body = find_body(grid, matcher, header_is_first=frame is not None)
     reader = ColumnReader(body, table, source)
     selectors = select_rows(body, table, source.where)
-    _refuse_percentages(body, table, source)
+    _refuse_other_scales(body, table, source)
     columns, problems = {}, Problems()
     for column, place in list(body.match.places.items()):
         cells, kind = Cells(body, place), table.columns[column]
@@ -75,22 +75,24 @@ def _open(name: str, source: Source, matcher: Matcher) -> Grid:
     return grid
 
 
-def _refuse_percentages(body: Body, table: Table, source: Source) -> None:
-    """`CV (%)` would otherwise be read as a CV a hundred times too large."""
+def _refuse_other_scales(body: Body, table: Table, source: Source) -> None:
+    """`CV (%)` would otherwise be read as a CV a hundred times too large, and `CPUE (log)` as a CPUE."""
     for name, unit in body.match.units.items():
         kind = table.columns[name]
-        expected = re.search(r"%|percent|pct", " ".join([name, kind.description, *kind.aliases]), re.IGNORECASE)
+        if not isinstance(kind, Number) or name in source.columns:
+            continue
+        declared = " ".join([name, kind.description, *kind.aliases]).casefold()
         relative = table.wide is not None and name == table.wide[1]
-        if (
-            standard_unit(unit) == "%"
-            and isinstance(kind, Number)
-            and not (expected or relative or name in source.columns)
-        ):
-            header = quoted(body.headers[body.match.places[name]])
-            raise InputError(
-                f"{body.grid.source}, column {header}: '{name}' is not a percentage. Divide it by 100; or, to use "
-                f"the numbers as they are, name the header with `columns: {{{name}: ...}}`."
-            )
+        if standard_unit(unit) == "%" and not relative and not re.search(r"%|percent|pct", declared):
+            scale = "a percentage"
+        elif re.match(r"(?:log(?:10|e)?|ln)\b", unit.casefold()) and not re.search(r"log|\bln", declared):
+            scale = "a logarithm"
+        else:
+            continue
+        raise InputError(
+            f"{body.grid.source}, column {quoted(body.headers[body.match.places[name]])}: '{name}' is not {scale}. "
+            f"Convert it; or, to use the numbers as they are, name the header with `columns: {{{name}: ...}}`."
+        )
 
 
 def _unused(body: Body, table: Table, selectors: set[int]) -> list[str]:
@@ -103,6 +105,9 @@ def _unused(body: Body, table: Table, selectors: set[int]) -> list[str]:
     for header in unused:
         if close := get_close_matches(fold(split_unit(header, True)[0]), absent, n=1, cutoff=0.8):
             body.note(f"the column {quoted(header)} is not read as '{absent[close[0]]}'. Is it misspelt?")
+        elif words := [word for word in re.split(r"[\W_]+", header.casefold()) if word in absent]:
+            name = absent[words[0]]
+            body.note(f"the column {quoted(header)} is not read. If it is '{name}', say so in `columns`.")
         elif body.match.bins and not table.keep_other_columns:
             body.note(f"the column {quoted(header)} is not a bin, and is ignored.")
     return [] if table.keep_other_columns else unused

@@ -124,7 +124,7 @@ def _ours(folder: Path, index: dict[str, Any], files: Collection[str]) -> list[s
 def _protect(results: Results, folder: Path, files: Collection[str], earlier: Collection[str]) -> None:
     config, shown = results.config, shown_path(folder)
     inputs = [source.get("path") for source in config.get("data", {}).values()]
-    inputs += [config.get("model"), getattr(results, "config_file", None)]
+    inputs += [config.get("model"), results.config_file]
     inputs = [path for path in inputs if path and os.path.isabs(path) and os.path.isfile(path)]
     for name in dict.fromkeys([*files, *earlier]):
         if not is_plain_name(name):

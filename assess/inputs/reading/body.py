@@ -185,12 +185,15 @@ def _is_footnote(body: Body, table: Table, position: int) -> bool:
     values = sum(looks_like_value(row[place]) for place in filled[1:])
     prose = marked or len(first.split()) > 2
     if filled[0] in value_places:
+        if values and re.search(r"\d\d", first) and all(looks_like_value(row[place]) for place in filled[1:]):
+            return False  # such as '2010 to date, 12.5'
         return prose or not any(map(looks_like_value, row[value_places]))
     if values:
         # 'Source: DAFF, 2010' spills into a number's column.
         needed = [kind for kind in table.columns.values() if not (kind.optional or isinstance(kind, Text))]
         return prose and values == 1 < len(needed)
-    return prose or (bool(value_places) and (len(filled) == 1 or body.grid.delimiter == WHITESPACE))
+    lone_phrase = len(filled) == 1 and len(first) > 4
+    return prose or (bool(value_places) and (lone_phrase or body.grid.delimiter == WHITESPACE))
 
 
 def _skip_totals(body: Body, table: Table) -> None:
@@ -221,6 +224,9 @@ def _check_widths(body: Body, header_width: int) -> None:
                 filled[filled] = list(map(looks_like_value, body.column(place)[filled]))
                 body.refuse(filled, f"a number in column {place + 1}, which has no header.{advice}")
             body.note(f"ignored column {place + 1}, which has no header.")
+    short = widths <= max([*body.match.places.values(), *body.match.bins], default=-1)
+    if short.any():
+        body.note(f"the cells missing from the end of {_described(grid, body.rows[short])} are read as blank.")
     if grid.delimiter == ",":
         long = widths > max(header_width, widths.min(initial=0))
         long[long] = (

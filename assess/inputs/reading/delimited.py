@@ -43,6 +43,8 @@ def _merit(source: str, text: str, delimiter: str, matcher: Matcher) -> tuple[fl
     if delimiter == WHITESPACE and width > 1 and below and below.count(1) > len(below) / 2:
         return (-1,)  # a title that happens to name the columns
     even = max(below.count(width), below.count(width + 1)) / max(len(below), 1)
+    if delimiter == WHITESPACE and not even and below and "\t" in text:
+        return (-1,)  # headers of several words, between tabs
     return found, width > 1 and delimiter in ",;|", width > 1, even
 
 

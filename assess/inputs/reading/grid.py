@@ -112,7 +112,7 @@ def frame_grid(source: str, frame: pd.DataFrame) -> Grid:
 
 def typed_cell(cell: Any) -> Any:
     """Numbers and dates stay as they are. True is not the number 1."""
-    if isinstance(cell, bool | np.bool_):
+    if isinstance(cell, bool | np.bool_) or (isinstance(cell, int) and abs(cell) > 2**53):
         return str(cell)
     if isinstance(cell, int | float | np.integer | np.floating):
         return cell.item() if isinstance(cell, np.generic) else cell

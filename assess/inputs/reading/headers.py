@@ -12,7 +12,7 @@ from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.grid import cell_text, looks_like_value
 from assess.inputs.units import is_unit_suffix
 from assess.outputs.tidy_csv import unguard
-from assess.tables import Number, Table
+from assess.tables import Column, Number, Table, Year
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\W*|(.+?)\.\.(.+)\.|(.+?)\s*(%)", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_.,/]+in)?[\s_.,/]+([^\s_.,/]+)")
@@ -77,7 +77,7 @@ class Matcher:
             if not filled:
                 continue
             match, comment = self.match(header_texts(row)), cell_text(row[0]).startswith("#")
-            found = (len(self.needed) - len(match.absent) + 1) * bool(match.places or match.bins)
+            found = (len(self.needed) - len(match.absent) + 1) * bool(match.places or (match.bins and not match.absent))
             is_data = not comment and any(map(looks_like_value, filled))
             rank = (found, not comment, 0 if found else len(filled))
             # A title may name the columns too; the header is then the one next to the data.
@@ -99,7 +99,7 @@ class Matcher:
             for name, kind in columns.items():
                 if name in match.places or name in self.renamed:
                     continue
-                names = {fold(spelling) for spelling in (kind.aliases if with_aliases else [name])}
+                names = {fold(spelling) for spelling in (_aliases(name, kind) if with_aliases else [name])}
                 taken = set(match.places.values()) - (set() if kind.optional or with_aliases else claimed)
                 stems = [split_unit(h, isinstance(kind, Number))[0] if with_units else h for h in headers]
                 found = [place for place, stem in enumerate(stems) if fold(stem) in names and place not in taken]
@@ -129,7 +129,7 @@ class Matcher:
         match.places.pop(value_column, None)
         match.units.pop(value_column, None)
         match.bins = {place: edge for place, (_, edge, _) in bins.items()}
-        prefixes, units = ({parsed[part] for parsed in bins.values()} for part in (0, 2))
+        prefixes, units = {prefix for prefix, _, _ in bins.values()}, {unit for _, _, unit in bins.values()}
         if len(prefixes) > 1 or len(units - {""}) > 1:
             kinds = {(prefix, unit): headers[place] for place, (prefix, _, unit) in reversed(bins.items())}
             match.problems.append(
@@ -161,6 +161,11 @@ class Matcher:
                 advice += " Or give one column for each bin."
             problems.append(f"no column {quoted(wanted)}. {advice}")
         return problems
+
+
+def _aliases(name: str, kind: Column) -> Sequence[str]:
+    is_the_year = isinstance(kind, Year) and fold(name) == "year" and not kind.optional
+    return [*kind.aliases, *(["yr", "season", "fishing year", "fishing season"] if is_the_year else [])]
 
 
 def find_header(wanted: str, headers: Sequence[str]) -> list[int]:

@@ -1,5 +1,6 @@
 """Checks that compare the rows of a table with each other."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -8,6 +9,8 @@ from assess.data import Data
 from assess.errors import InputError, quoted, row_problems
 from assess.inputs.reading.body import TOTAL
 from assess.tables import Number, Table, Text, Year
+
+_ALL = re.compile(r"all(?: \w+)?|both|combined|overall", re.IGNORECASE)
 
 
 def refuse_duplicates(data: Data, table: Table) -> None:
@@ -51,7 +54,7 @@ def refuse_subtotals(data: Data, table: Table, chosen: Collection[str]) -> list[
         if not isinstance(table.columns[name], Text) or name in chosen:
             continue
         labels = data.frame[name].unique()
-        totals = [label for label in labels if "total" in label.casefold() and TOTAL.fullmatch(label)]
+        totals = [label for label in labels if TOTAL.fullmatch(label) or (len(labels) > 2 and _ALL.fullmatch(label))]
         if not totals or len(totals) == len(labels):
             continue
         is_total = data.frame[name].isin(totals)
@@ -60,5 +63,6 @@ def refuse_subtotals(data: Data, table: Table, chosen: Collection[str]) -> list[
             parts = data.frame[amount].mask(is_total, 0).groupby(groups, dropna=False).transform("sum")
             if np.isclose(parts, data[amount], rtol=0.01, equal_nan=True)[is_total].mean() > 0.5:
                 data.refuse(is_total, name, "a total of the other rows. Delete it, or choose rows with `where`.")
-        notes.append(f"the {name} {quoted(totals[0])} is read like any other, since it is not the sum of the others.")
+        if TOTAL.fullmatch(totals[0]):
+            notes.append(f"the {name} {quoted(totals[0])} is read like any other: it is not the sum of the others.")
     return notes

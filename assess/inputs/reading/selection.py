@@ -36,7 +36,10 @@ def select_rows(body: Body, table: Table, where: Mapping[str, Any]) -> set[int]:
             raise InputError(
                 f"{source}: `where` finds no row whose {cells.header} is {quoted(asked[absent])}. {advice}"
             )
-        keep &= np.array([cell in asked for cell in have])[cells.codes]
+        chosen = np.array([cell in asked for cell in have])
+        if chosen.sum() > len(asked):
+            cells.note(f"`where` matches each of {', '.join(map(quoted, cells.distinct[chosen][:10]))}.")
+        keep &= chosen[cells.codes]
         used.add(places[0])
     if not keep.any():
         raise InputError(f"{source}: no row meets every condition of `where`.")

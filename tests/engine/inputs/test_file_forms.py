@@ -41,6 +41,7 @@ QUIET_FORMS = {
     "header with a unit": CLEAN.replace("catch", "Catch (tons)"),
     "header with a suffix": CLEAN.replace("catch", "catch_t"),
     "header mangled by R": CLEAN.replace("catch", "Catch..tons."),
+    "season as the header": CLEAN.replace("year", "Season"),
     "write.csv": '"","year","catch"\n"1",1992,27.25\n"2",1993,0\n"3",1994,159229\n',
     "write.table": '"year" "catch"\n"4" 1992 27.25\n"5" 1993 0\n"9" 1994 159229\n',
     "write.table, unquoted": "year\tcatch\n1\t1992\t27.25\n2\t1993\t0\n3\t1994\t159229\n",
@@ -244,6 +245,11 @@ def test_one_slip_that_turns_a_covariate_into_text_is_noted(tmp_path):
 def test_a_misspelt_optional_column_is_noted(tmp_path):
     (note,) = read(tmp_path, "year,length,count,sampel_size,observer\n1992,1,2,30,x\n", LENGTHS).notes
     assert "'sampel_size' is not read as 'sample_size'" in note
+
+
+def test_an_optional_column_under_a_longer_header_and_a_short_row_are_noted(tmp_path):
+    short, unread = read(tmp_path, "year,index,Index CV\n1992,1,0.2\n1993\n", INDEX).notes
+    assert ("row 3" in short, "If it is 'cv'" in unread) == (True, True)
 
 
 def test_labels_that_look_like_something_else(tmp_path):

@@ -126,6 +126,14 @@ def test_nor_is_one_of_ours_replaced_or_removed_if_it_is_an_input(tmp_path, name
     assert contents(tmp_path) == before
 
 
+def test_nor_is_the_config_of_the_run(tmp_path):
+    save(tmp_path)
+    rerun = results(2.0)
+    rerun.config_file = str(tmp_path / "resolved_config.yaml")
+    with pytest.raises(InputError, match="is an input of this run"):
+        rerun.save(tmp_path, report=False)
+
+
 def test_names_never_lead_out_of_the_folder(tmp_path):
     (tmp_path / "mine.csv").write_text("mine")
     with pytest.raises(InputError, match="cannot name a file"):
