@@ -13,6 +13,7 @@ from assess.inference.fit import Fit
 from assess.inference.projection import Futures, Projector, missed, sustainable_catch
 from assess.inputs.scenarios import Kind, Scenario
 from assess.outputs.assemble import known
+from assess.outputs.display import cell
 from assess.outputs.results import Section
 from assess.progress import progress_bar
 from assess.recording import Quantity
@@ -56,7 +57,7 @@ def projection_section(
     out.table("projection", table[[*table.columns.drop(_FIGURES), *_FIGURES]])
     out.table("projection_risk", pd.concat(risks))
     start = float(np.median(best[measure.name][:, 0]))
-    title = f"{_with_unit(measure)} at the start of {years[-1]}, from an estimate of {start:.4g} in {years[0]}"
+    title = f"{_with_unit(measure)} at the start of {years[-1]}, from an estimate of {cell(start)} in {years[0]}"
     out.table(
         "projection_main", pd.DataFrame(rows), title=title + f"; threshold {threshold or 0:g}" * (threshold is not None)
     )
