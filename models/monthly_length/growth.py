@@ -49,7 +49,7 @@ class Growth:
 
     def penalise(self, p: Mapping[str, Any], out: Output) -> None:
         mean, se = (np.array([self.tags[name + suffix] for name in _CURVE]) for suffix in ("", "_se"))
-        if (known := np.isfinite(se)).any():
+        if (known := np.isfinite(mean + se)).any():
             prior = Normal(np.where(known, mean, 0.0), np.where(known, se, 1.0))
             out.penalise("growth_prior", -prior.log_density(jnp.stack([p[name] for name in _CURVE])) * known)
 

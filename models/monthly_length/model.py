@@ -25,6 +25,7 @@ class MonthlyLength(Model):
     settings: MonthlyLengthSettings
     tables = TABLES
     stock_measure = "biomass"
+    self_contained = True
 
     def prepare(self) -> None:
         self.fishery = Fishery(self.settings, self.data["catch"])

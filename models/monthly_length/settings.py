@@ -102,9 +102,9 @@ TABLES = {
         {
             "region": Text("Without it, a row holds for every region.", optional=True),
             "sex": Sex("Without it, a row holds for both sexes.", optional=True),
-            "linf": Number(positive=True),
+            "linf": Number(positive=True, missing=True),
             "linf_se": Number("Blank for no prior.", positive=True, missing=True, optional=True),
-            "kappa": Number("Per year.", positive=True),
+            "kappa": Number("Per year.", positive=True, missing=True),
             "kappa_se": Number("Blank for no prior.", positive=True, missing=True, optional=True),
         },
         key=["region", "sex"],
