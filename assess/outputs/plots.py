@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Mapping
@@ -33,6 +34,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": 9,
 }
+_NO_METADATA: Any = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"]), "png": {"Software": None}}
 MOST_PANELS = 30
 
 
@@ -45,10 +47,9 @@ def chart_image(chart: Chart, tables: Mapping[str, pd.DataFrame], kind: str = "s
         warnings.simplefilter("ignore", UserWarning)
         stream = io.BytesIO()
         _figure(chart, layers, shown).savefig(stream, format=kind, dpi=130, metadata=_NO_METADATA[kind])
-    return stream.getvalue(), len(keys)
-
-
-_NO_METADATA: Any = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"]), "png": {"Software": None}}
+    image = stream.getvalue()
+    # A control character in a label would make the SVG ill-formed, and the browser would show nothing.
+    return re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd".encode(), image) if kind == "svg" else image, len(keys)
 
 
 def _rows(chart: Chart, layer: Layer, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

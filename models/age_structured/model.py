@@ -124,15 +124,20 @@ class AgeStructured(Model):
         stock, past = self._history(p)
         selectivity = self._joint_selectivity(stock, past)[None]
         per_animal, multipliers = selectivity * stock.at_age.weight, jnp.ones(len(plan.amounts))
+        state = past.last_state
         if self.deviations:
-            multipliers = self._multipliers(p, p["sigma_r"] * jax.random.normal(plan.key, multipliers.shape))
+            noise = self._multipliers(p, p["sigma_r"] * jax.random.normal(plan.key, (len(plan.amounts) + 1,)))
+            multipliers = noise[1:]
+            # The first future year's recruits are already in the state, but have a deviation only if one is fitted.
+            if self.deviating[-1] < len(self.fishery.years) - 1:
+                state = state.at[0].multiply(noise[0])
 
         def fishing(amount: Any, numbers: Any) -> Any:
             if plan.kind == "F":
                 return amount
             return solve_f(amount, per_animal * numbers, selectivity, stock.natural, self.settings.max_f)
 
-        future = run(stock, past.last_state, selectivity, fishing, plan.amounts[:, None], multipliers)
+        future = run(stock, state, selectivity, fishing, plan.amounts[:, None], multipliers)
         years, unit = self.years[-1] + np.arange(len(plan.amounts) + 1), self.settings.catch_unit
         out.derive("catch", _taken(future, per_animal)[:, 0], by={"year": years[:-1]}, unit=unit, description="Catch")
         out.derive("F", future.f[:, 0], by={"year": years[:-1]}, unit="per year", description="Fishing mortality")
