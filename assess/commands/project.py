@@ -90,6 +90,7 @@ def _sampled(study: Study, source: Folder | Results) -> Section:
 
     if source is None:
         raise InputError("mcmc=True reads the folder `out`. Give one, or give mcmc the Results of `assess.sample`.")
+    results: Results | None
     if isinstance(source, Results):
         place, results = "the Results given", source
     else:

@@ -39,7 +39,8 @@ def judge_chains(
     ess = figures[["ess_bulk", "ess_tail"]].fillna(0.0).min(axis=1).sort_values()
     total, divergent = options.chains * options.draws, len(chains.divergent_ends)
     saturated = float(np.mean(chains.statistics["n_steps"] >= 2**options.max_depth - 1))
-    failures, cautions = [], []
+    failures: list[str] = []
+    cautions: list[str] = []
     if r_hat.iloc[0] >= MOST_RHAT:
         failures.append(
             f"The chains disagree: R-hat is {r_hat.iloc[0]:.3f} for {r_hat.index[0]}, and must be below {MOST_RHAT}."
@@ -75,7 +76,7 @@ def judge_chains(
 
 
 def _others(failing: pd.Series) -> str:
-    return f" Also failing: {listed(failing.index[1:])}." if len(failing) > 1 else ""
+    return f" Also failing: {listed(failing.index[1:], 4)}." if len(failing) > 1 else ""
 
 
 def _cause(problem: Problem, chains: Chains) -> str:

@@ -40,7 +40,8 @@ def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
     bounded = layout.estimated & ~problem.integrated
     lower, upper = np.where(bounded, layout.lower, -np.inf), np.where(bounded, layout.upper, np.inf)
     kept: list[np.ndarray] = []
-    rises, tried, clipped = [], 0, 0
+    rises: list[np.ndarray] = []
+    tried, clipped = 0, 0
     while len(kept) < count and (tried < _FIRST_TRIES or len(kept) >= _LEAST_KEPT_SHARE * tried):
         z, tried = rng.normal(size=len(factor)), tried + 1
         unbounded = fit.x + z @ factor

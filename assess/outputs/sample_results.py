@@ -90,7 +90,7 @@ def _present(data: Observation, values: np.ndarray, leading: int) -> Variable:
     shape, labels, present = values.shape[leading:], data.labels, data.weight > 0
     if shape != present.shape:
         labels = {label: along[:: present.shape[-1]] for label, along in list(labels.items())[:-1]}
-        present = present.any(axis=-1)
+        present = np.asarray(present.any(axis=-1))
     if present.all() or not shape:
         return Variable(values, shape, labels)
     kept = {label: along[present.ravel()] for label, along in labels.items()}

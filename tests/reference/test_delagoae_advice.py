@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from delagoae_posterior import quantiles
 from helpers import CONFIGS
 from plain_age_model import logistic, run
 
@@ -50,13 +51,21 @@ def test_a_catch_that_empties_the_stock_is_reported(projected):
 
 
 @pytest.mark.slow
-def test_nuts_agrees_with_quadrature_and_the_verdict_names_the_cliff():
-    """The medians are from the grid in `delagoae_posterior.py`; the tolerances are about three Monte Carlo errors."""
-    from delagoae_posterior import quantiles
+def test_away_from_the_cliff_nuts_agrees_with_quadrature():
+    results = assess.sample(CONFIG, overrides={"parameters.K.lower": 1.5e6, "parameters.M.upper": 0.1})
+    summary = results.sections["sample"].summary
+    print(summary)
+    assert results.sections["sample"].ok
+    table, levels = results.tables["posterior"].drop_duplicates("name", keep="last"), np.linspace(0, 1, 201)
+    exact = quantiles(levels, least_k=1.5e6, most_m=0.1)
+    for name, row in zip(exact, ("K", "M", "depletion_spawning_biomass"), strict=True):
+        for column, level in (("lower", 0.025), ("median", 0.5), ("upper", 0.975)):
+            reached = np.interp(table.set_index("name").loc[row, column], exact[name], levels)
+            assert reached == pytest.approx(level, abs=4 * np.sqrt(level * (1 - level) / summary["min_ess"]))
 
-    results = assess.sample(CONFIG, target_accept=0.97)
-    table, exact = results.tables["posterior"].drop_duplicates("name", keep="last").set_index("name"), quantiles([0.5])
-    for name in ("K", "M"):
-        assert np.log(table.loc[name, "median"] / exact[name][0]) == pytest.approx(0, abs=0.45)
+
+@pytest.mark.slow
+def test_beside_the_cliff_the_verdict_names_it():
+    results = assess.sample(CONFIG, chains=2, draws=100, warmup=100)
     assert not results.ok
     assert any("diverged" in text and "'catch_shortfall'" in text for text in results.warnings)

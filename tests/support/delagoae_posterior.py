@@ -42,9 +42,9 @@ def _middles(edges):
     return (edges[..., 1:] + edges[..., :-1]) / 2
 
 
-def quantiles(levels, points=120):
-    natural = np.exp(_middles(np.linspace(np.log(0.001), 0, points + 1)))
-    low, cliff = np.full(points, np.log(1e5)), np.full(points, np.log(1e8))
+def quantiles(levels, points=120, least_k=1e5, most_m=1.0):
+    natural = np.exp(_middles(np.linspace(np.log(0.001), np.log(most_m), points + 1)))
+    low, cliff = np.full(points, np.log(least_k)), np.full(points, np.log(1e8))
     for _ in range(25):
         middle = (low + cliff) / 2
         possible = np.isfinite(_history(np.exp(middle), natural)[2])

@@ -49,6 +49,8 @@ class Known(Model):
         out.observe("index", {INDEX.tolist()}, RelativeIndex(jnp.exp(p["trend"] * np.arange(6))))
         out.observe("weighted", [0.0], Normal(p["tempered"], 1.0))
         out.observe("groups", {GROUPS.tolist()}, Normal(p["effects"], 1.0))
+        ages, by = [[3, 1], [nan, nan], [0, 2]], {{"year": [1, 2, 3], "age": [4, 5]}}
+        out.observe("ages", ages, Multinomial(np.ones((3, 2))), by=by)
         out.penalise("effects", (p["effects"] - p["level"]) ** 2 / 2)
         out.derive("stock", p["rate"] * jnp.array([1.0, 2.0]), by={{"year": [2008, 2009]}})
 
@@ -150,6 +152,8 @@ def test_the_file_has_labels_derived_quantities_and_the_likelihood_of_what_was_o
     np.testing.assert_allclose(heights, stats.norm.logpdf(HEIGHTS[present], mu, sigma))
     np.testing.assert_allclose(tree["observed_data"]["heights"], HEIGHTS[present])
     np.testing.assert_allclose(tree["log_likelihood"]["weighted"][..., 0], 4 * stats.norm.logpdf(posterior["tempered"]))
+    ages = tree["log_likelihood"]["ages"].isel(chain=0, draw=0)
+    assert ages.to_series().to_dict() == pytest.approx({1: np.log(4 / 16), 3: np.log(1 / 4)})
     row = sampled.tables["posterior"].query("name == 'stock' and year == 2009").iloc[0]
     assert row["median"] == pytest.approx(2 * np.median(posterior["rate"]))
 
