@@ -40,7 +40,7 @@ def recursion(first: float, alpha: float, rho: float, ages: int) -> np.ndarray:
 
 def catch_shares(catches: Catches, weight: np.ndarray) -> np.ndarray:
     """Roughly how the catch is shared among ages."""
-    shares = steady_survival(np.nanmean(catches.mean_weight), weight) ** np.arange(len(weight))
+    shares = steady_survival(np.nanmean(catches.mean_weight, keepdims=True), weight) ** np.arange(len(weight))
     return shares / shares.sum()
 
 

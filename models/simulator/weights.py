@@ -40,9 +40,8 @@ def weights_at_age(settings: SimulatorSettings, scenario: Scenario, rng: np.rand
                 if month in season:
                     landed += animals.survival * fished.landed
                 animals.survival *= surviving if month in season else 1 - closed.natural_death
-            for total, each in zip(
-                totals, (1, population.weight(animals.length), population.eggs(animals)), strict=True
-            ):
+            per_animal = (np.ones(len(animals)), population.weight(animals.length), population.eggs(animals))
+            for total, each in zip(totals, per_animal, strict=True):
                 total += np.bincount(age, landed * each, settings.ages)[: settings.ages]
     weight, fecundity = totals[1:] / np.where(totals[0] > 0, totals[0], np.nan)
     return pd.DataFrame({"age": np.arange(1, settings.ages + 1), "weight": weight, "fecundity": fecundity})
