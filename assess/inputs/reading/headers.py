@@ -16,7 +16,7 @@ from assess.tables import Column, Number, Table, Year
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\W*|(.+?)\.\.(.+)\.|(.+?)\s*(%)", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_.,/]+in)?[\s_.,/]+([^\s_.,/]+)")
-_EDGE = r"\d+(?:[.,]\d+)?"
+_EDGE = r"\d+(?:[.,]\d+)?(?:e[+-]\d\d)?"
 _BIN = re.compile(
     rf"([^\W\d_]*)[\s_.]*(?:>=|≥)?\s*({_EDGE})\s*(?:\+|\.|_?plus|(?:-|–|to|_)\s*{_EDGE})?\s*\(?(mm|cm)?\)?\+?", re.I
 )

@@ -183,7 +183,14 @@ def test_sex_spellings(tmp_path, spelling, sex):
 
 @pytest.mark.parametrize(
     "bins",
-    ["120,125,130+", "X120,X125,X130.", "len_120,len_125,len_130", "120-124,125-129,≥130", "120 mm,125 mm,130 mm"],
+    [
+        "120,125,130+",
+        "X120,X125,X130.",
+        "1.2E+02,1.25E+02,1.3E+02",
+        "len_120,len_125,len_130",
+        "120-124,125-129,≥130",
+        "120 mm,125 mm,130 mm",
+    ],
 )
 def test_wide_composition_equals_long(tmp_path, bins):
     long = "year,length,count,sample_size\n" + "".join(
