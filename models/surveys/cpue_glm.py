@@ -21,7 +21,7 @@ from assess import (
     Table,
 )
 
-from .glm_design import Design
+from .glm_design import Design, Predictor
 from .glm_index import YearlyIndex
 from .glm_records import Records
 from .glm_settings import TABLES, CpueGlmSettings, tables_for
@@ -58,6 +58,7 @@ class CpueGlm(Model):
         sparse = design.matrix.sparse()
         self.aliases = aliases = find_aliases(sparse)
         self.matrix, self.freedom = design.matrix.keeping(aliases.kept), count - int(aliases.kept.sum())
+        self.predictor = Predictor(self.matrix)
         self.coefficients = design.cells[design.cells["place"] >= 0]
         self.index = YearlyIndex(settings, data, columns, design, aliases) if settings.year_column else None
         self.start = starting_values(settings.family, sparse[:, aliases.kept], self.observed, self.offset)
@@ -65,7 +66,7 @@ class CpueGlm(Model):
             raise InputError("settings.formula: it fits every record exactly, which leaves no variance to estimate.")
 
     def _mean(self, coefficients: np.ndarray) -> np.ndarray:
-        return np.exp(self.matrix.times(np.append(coefficients, 0.0)) + self.offset)
+        return np.exp(self.predictor(np.append(coefficients, 0.0)) + self.offset)
 
     def parameters(self) -> dict[str, Parameter]:
         named, family = self.coefficients[self.aliases.kept], self.settings.family
@@ -91,7 +92,7 @@ class CpueGlm(Model):
         out.observe(
             "records",
             self.observed,
-            self._distribution(p, jnp.exp(self.matrix.times(padded) + self.offset)),
+            self._distribution(p, jnp.exp(self.predictor(padded) + self.offset)),
             by={**({"year": table[year]} if year else {}), "row": table.lines},
             description="the catch of each record" if self.settings.counts else "the CPUE of each record",
         )

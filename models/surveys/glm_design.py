@@ -14,6 +14,7 @@ from .glm_formula import Columns, Factor, Formula
 from .reporting import listed
 
 MOST_COEFFICIENTS = 5000
+_MOST_COMBINATIONS = 10_000
 
 
 def level_text(value: Any) -> str:
@@ -75,6 +76,30 @@ class Matrix(NamedTuple):
         """With the other coefficients held at zero."""
         moved = np.where(np.append(kept, False), np.cumsum(np.append(kept, False)) - 1, kept.sum()).astype(np.int32)
         return Matrix([moved[place] for place in self.places], self.multipliers, int(kept.sum()))
+
+
+class Predictor:
+    """`Matrix.times` with few passes over the rows: factors are added up for each combination of their levels."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        pairs = list(zip(matrix.places, matrix.multipliers, strict=True))
+        slopes = [(place[:1] if np.ptp(place) == 0 else place, x) for place, x in pairs if x is not None]
+        self._slopes = Matrix([place for place, _ in slopes], [x for _, x in slopes], matrix.width)
+        groups: list[tuple[list[np.ndarray], np.ndarray]] = []
+        for place in (place for place, x in pairs if x is None):
+            if groups:
+                codes, combinations = pd.factorize(groups[-1][1] * (matrix.width + 1) + place)
+                if len(combinations) <= _MOST_COMBINATIONS:
+                    groups[-1] = [*groups[-1][0], place], codes
+                    continue
+            groups.append(([place], pd.factorize(place)[0]))
+        self._groups = []
+        for places, codes in groups:
+            first = np.unique(codes, return_index=True)[1]
+            self._groups.append((np.array([place[first] for place in places]), codes.astype(np.int32)))
+
+    def __call__(self, padded: Any) -> Any:
+        return sum((padded[places].sum(axis=0)[codes] for places, codes in self._groups), self._slopes.times(padded))
 
 
 class _Term(NamedTuple):

@@ -40,7 +40,7 @@ class YearlyIndex:
             raise InputError(f"settings.standard: the formula is not finite at {self._conditions()}.")
 
         drift = (matrix.sparse() @ aliases.null_space).reshape(len(years), len(regions), -1)
-        self.known = self._comparable(years, drift, unseen.reshape(len(years), -1).any(axis=1))
+        self.known = self._comparable(years, drift, unseen.reshape(len(years), -1))
         self.years, self.matrix = years[self.known], matrix.keeping(aliases.kept)
         self.base = int(np.argmax(self.years == years[design.levels[year].reference]))
         self.calibration = Calibration(data, self.years) if "other_index" in data else None
@@ -58,7 +58,7 @@ class YearlyIndex:
     def _comparable(self, years: np.ndarray, drift: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """The most years whose ratios stay the same whichever aliased coefficients are dropped."""
         drift = drift.round(5) + 0.0
-        usable = ~unseen & (drift == drift[:, :1]).all(axis=(1, 2))
+        usable = ~unseen.any(axis=1) & (drift == drift[:, :1]).all(axis=(1, 2))
         if not usable.any():
             raise InputError(
                 "The records cannot give the index of any year: it needs a combination of levels that they lack, or "

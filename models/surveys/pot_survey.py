@@ -121,8 +121,8 @@ class PotSurvey(Estimator):
         for name, title in _MOMENTS.items():
             about = {"unit": unit if name in ("mean", "sd") else "", "description": f"{title} length"}
             report(out, f"length_{name}", moments, by, moments[name], moments[f"{name}_se"], **about)
-        about = {"scale": "log", "description": "Catch in numbers at length", "plot": False}  # type: ignore[dict-item]
-        report(out, "catch_at_length", lengths, [*by, "length"], lengths["count"], lengths["se"], **about)
+        count, se, title = lengths["count"], lengths["se"], "Catch in numbers at length"
+        report(out, "catch_at_length", lengths, [*by, "length"], count, se, scale="log", description=title, plot=False)
         out.table("lengths", lengths[together].drop(columns="sex"))
         if not together.all():
             out.table("lengths_by_sex", lengths[~together])

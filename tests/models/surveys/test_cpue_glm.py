@@ -61,11 +61,12 @@ def test_the_area_weighted_index_and_its_se_are_those_of_dense_least_squares(rec
         ("band(depth, 25) + cut(traps, [8, 12])", "C(depth // 25) + C(1 * (traps >= 8) + (traps >= 12))"),
     ],
 )
-def test_the_design_spans_what_formulaic_builds(records, ours, theirs):
+def test_the_design_spans_what_formulaic_builds(records, ours, theirs, monkeypatch):
+    monkeypatch.setattr("assess_models.surveys.glm_design._MOST_COMBINATIONS", 5)
     model, dense = model_of(records, f"catch ~ {ours}"), model_matrix(theirs or ours, records).to_numpy(dtype=float)
     assert model.matrix.width == dense.shape[1]
     expected = dense @ np.linalg.lstsq(dense, np.log(model.observed))[0]
-    np.testing.assert_allclose(model.matrix.sparse() @ model.start, expected, atol=1e-9)
+    np.testing.assert_allclose(model.predictor(np.append(model.start, 0)), expected, atol=1e-9)
 
 
 def test_aliased_levels_are_named_and_a_year_that_they_hide_gets_no_index(records):

@@ -14,11 +14,11 @@ from assess.inputs.study import load_study
         ("fims_index", "index", "fims_assessment", "index", "value"),
         ("fims_index", "index", "fims_trend", "index", "value"),
         ("fims_index", "legs", "fims_additional_variance", "legs", "index"),
-        ("cpue_glm", "index", "fims_assessment", "index", "value"),
+        pytest.param("cpue_glm", "index", "fims_assessment", "index", "value", marks=pytest.mark.slow),
         ("recreational", "catch", "fims_assessment", "catch", "catch"),
         ("pot_survey", "catch", "fims_assessment", "catch", "catch"),
         ("pot_survey", "lengths", "fims_assessment", "lengths", "count"),
-        ("pot_variance", "variances", "pot_design", "variances", "variance"),
+        pytest.param("pot_variance", "variances", "pot_design", "variances", "variance", marks=pytest.mark.slow),
     ],
 )
 def test_a_written_table_is_read_as_it_is(tmp_path, example, table, reader, name, column):

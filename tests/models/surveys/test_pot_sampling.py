@@ -87,10 +87,10 @@ def test_tables_that_disagree_are_refused(tables, name, change, message):
         survey(tables, **{name: change(tables[name])})
 
 
-@pytest.mark.parametrize("sampled", [20, 120])
+@pytest.mark.parametrize("sampled", [20, pytest.param(120, marks=pytest.mark.slow)])
 def test_the_estimator_and_its_variance_are_close_to_unbiased(sampled):
     """200 licences. Equation 3.2 is low when many are sampled; with all three stages it is not."""
-    rng, draws = np.random.default_rng(0), 2000
+    rng, draws = np.random.default_rng(0), 3000
     days, lifts = rng.integers(12, 31, 200), rng.integers(30, 61, (200, 30))
     lifts *= np.arange(30) < days[:, None]
     rate = rng.gamma(11, 1.45 / 11, (200, 1, 1)) * rng.gamma(4.5, 1 / 4.5, (200, 30, 1))
