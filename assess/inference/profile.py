@@ -104,8 +104,8 @@ def _explore(profile: Profile, grids: Sequence[np.ndarray | None], free: np.ndar
     if single:
         profile.points = profile.curves[0].points
         return
-    spans = [_span(curve) if grid is None else grid for curve, grid in zip(profile.curves, grids, strict=True)]
-    profile.points = _surface(Walker(many.problem, profile.axes, free), profile.optimum, *spans, many)
+    first, second = (_span(c) if grid is None else grid for c, grid in zip(profile.curves, grids, strict=True))
+    profile.points = _surface(Walker(many.problem, profile.axes, free), profile.optimum, first, second, many)
 
 
 def _curve(walker: Walker, optimum: Outcome, grid: np.ndarray | None, earlier: list[Point], many: ManyFits) -> Curve:

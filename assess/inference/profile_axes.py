@@ -131,6 +131,12 @@ def measured(axis: Axis, fit: Fit) -> Axis:
         bounds = (axis.lower, axis.upper) if element < layout.size else (-np.inf, np.inf)
         axis = replace(axis, scale="linear", lower=bounds[0], upper=bounds[1])
     if element >= layout.size:
+        for name, variance in fit.evaluation.added_variances.items():
+            if element - layout.size - problem.trace.slices[name].start in np.flatnonzero(variance > 0):
+                raise InputError(
+                    f"{axis.name} is estimated in closed form, so a profile would leave out its own uncertainty. "
+                    "Make it a parameter of the model, and profile that."
+                )
         moving = np.flatnonzero(layout.estimated)
         slopes = problem.derived_tangents(fit.x, unit_directions(layout.size, moving))[:, element - layout.size]
         effects = np.abs(slopes) * layout.typical(fit.x)[moving] > 1e-10 * abs(value)

@@ -84,7 +84,9 @@ def _penalty(problem: Problem, pins: Sequence[Pin]) -> tuple[Objective, _Terms]:
         problem.inputs.observed,
         problem.inputs.phase,
         np.array([pin.element - firsts[name] for pin, name in zip(pins, names, strict=True)]),
-        *np.array([(pin.target, pin.width, pin.multiplier) for pin in pins]).T,
+        np.array([pin.target for pin in pins]),
+        np.array([pin.width for pin in pins]),
+        np.array([pin.multiplier for pin in pins]),
         np.asarray(_STIFFNESS),
     )
     known, key = _penalties.setdefault(trace, {}), (*names, *scales)
@@ -156,6 +158,12 @@ class _PinnedSurface(Surface):
             hessian[np.ix_(~self._inner, ~self._inner)] += self.laplace.hessian(x)
         return hessian
 
+    def normals(self, x: np.ndarray) -> np.ndarray:
+        """The gradient of each constraint, in columns."""
+        linear = self.terms._replace(stiffness=np.asarray(0.0))
+        each = [linear._replace(multiplier=unit) for unit in np.eye(len(linear.multiplier))]
+        return np.column_stack([self.penalty.value_and_gradient(x, terms)[1][self.free] for terms in each])
+
 
 class _PinnedFit(Fit):
     """Judged with the penalty, and reported without it."""
@@ -167,6 +175,11 @@ class _PinnedFit(Fit):
         self.surface = surface
         penalised, self.gradient = surface.value_and_gradient(x)
         self.objective = penalised - surface.penalty.value_and_gradient(x, surface.terms)[0]
+        # A stiff penalty magnifies rounding across the constraints, where only the multipliers have a say.
+        inner = (x[surface.free] > surface.lower) & (x[surface.free] < surface.upper)
+        normals = surface.normals(x)[inner]
+        if np.isfinite(normals).all() and np.isfinite(self.gradient).all():
+            self.gradient[inner] -= normals @ np.linalg.lstsq(normals, self.gradient[inner])[0]
 
     @cached_property
     def components(self) -> dict[str, float]:

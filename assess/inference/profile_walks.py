@@ -103,7 +103,8 @@ class Walker:
         """From `origin` or the centre, until the objective has risen well past any 95% limit or the axis ends."""
         (axis,) = self.axes
         limit, step = axis.limit(centre.values[0], direction), _STRIDE * axis.width
-        points, last, before = [], origin or centre, None
+        points: list[Point] = []
+        last, before = origin or centre, None
         lowest, halvings, wall = min(centre.objective, last.objective), 0, np.inf
         for _ in range(_MOST_STEPS):
             if direction * (limit - last.values[0]) <= 0 or last.objective - lowest >= _FAR_ENOUGH:

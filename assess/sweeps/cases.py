@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ def objectives_table(cases: Sequence[Case], section: Section) -> pd.DataFrame:
         )
     if any(case.likelihood.get("method") == "reml" for case in cases):
         section.notes.append("REML fits have no AIC, since a restricted likelihood changes with the model of the mean.")
-    if any(cases[i].likelihood["penalties"] > _NOTABLE_PENALTY for i in np.flatnonzero(np.isfinite(aic))):
+    if any(case.likelihood["penalties"] > _NOTABLE_PENALTY for case in compress(cases, np.isfinite(aic))):
         section.warnings.append(
             "AIC is computed from objectives that include penalties or priors, so it is only a rough guide, and "
             "none at all between fits whose penalties are defined differently."

@@ -11,7 +11,6 @@ import sys
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,6 +18,7 @@ import jax
 import numpy as np
 
 from assess.errors import InputError
+from assess.inference.cache import source_hash
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.sweeps.jobs import Entry, Job, Outcome
@@ -112,9 +112,7 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(f"{value!r};".encode())
 
 
-@cache
 def _package_hash(name: str) -> str:
     """Of its source, since a package that is being worked on changes without a new version."""
     package = sys.modules[name]
-    files = [path for folder in getattr(package, "__path__", []) for path in sorted(Path(folder).rglob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files or [Path(str(package.__file__))])).hexdigest()
+    return "".join(map(source_hash, getattr(package, "__path__", [package.__file__])))

@@ -21,6 +21,8 @@ from assess.sweeps.way import Way
 _SECONDS_WITHOUT_WORKERS = 300
 # Processes share the cores, and a library that takes all of them in each makes every fit slower.
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# Ctrl-C reaches every process of the terminal. This one stops the workers, which would each print a traceback.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
 class OnDask:
@@ -77,6 +79,7 @@ class OnDask:
                 # The scheduler serves its health pages even without a dashboard, by default on a fixed port.
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 memory_limit=0,
+                preload=[_IGNORE_CTRL_C],
                 silence_logs=logging.CRITICAL,
             )
             address = self._resources.enter_context(cluster)

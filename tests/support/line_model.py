@@ -39,6 +39,7 @@ class Line(Model):
         out.derive("line", line, by=by, unit="t")
         out.derive("variance", p["sd"] ** 2, scale="log")
         out.derive("slope_squared", p["b"] ** 2)
+        out.derive("level", (points["y"] - p["b"] * x).mean(), added_variance=p["sd"] ** 2 / len(x))
         out.derive("twice_bend", 2 * p["bend"])
 
     def summarise(self, fit, out):

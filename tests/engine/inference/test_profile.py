@@ -115,6 +115,7 @@ def test_reml_profiles_a_variance(line):
         (["bb"], {}, "Did you mean 'b'"),
         (["line[1999]"], {}, r"line\[2001\] to line\[2012\]"),
         (["line", "line[2012]"], {}, "Both names mean"),
+        (["level"], {}, "estimated in closed form"),
         (["twice_bend"], {}, "does not change with any estimated parameter"),
         (["b"], {"grid": "0:9:3"}, "from -5 to 5"),
         (["sd"], {"grid": "0:1:3"}, "short of the ends of its log scale"),

@@ -73,6 +73,7 @@ def test_the_batched_descent_itself_reaches_the_optimum(line, problem, monkeypat
     np.testing.assert_allclose(handed_over, [outcome.x for outcome in outcomes], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_batched_profile_is_the_same(line):
     one, other = (assess.profile(line, "b", batched=batched).tables["profile"] for batched in (False, True))
     pd.testing.assert_frame_equal(one, other, rtol=1e-6)
