@@ -24,7 +24,6 @@ class MoultGrowth(Model):
     Settings = MoultGrowthSettings
     settings: MoultGrowthSettings
     tables = tag_tables(TagSettings())
-    self_contained = True
 
     @classmethod
     def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:

@@ -52,7 +52,6 @@ class TagGrowth(Model):
     Settings = TagGrowthSettings
     settings: TagGrowthSettings
     tables = tag_tables(TagSettings())
-    self_contained = True
 
     @classmethod
     def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:

@@ -7,8 +7,8 @@ from scipy import stats
 import assess
 
 
-def config(model, tags, parameters=None, **settings):
-    return {"model": model, "data": {"tags": tags}, "settings": settings, "parameters": parameters or {}}
+def config(model, tags, **settings):
+    return {"model": model, "data": {"tags": tags}, "settings": settings}
 
 
 def simulated_tags(cv, releases, settlers, seed):
@@ -37,7 +37,7 @@ def increment_errors(results, truth, least_released):
     """The relative error of the mean increment in each class with enough releases."""
     table = results.tables["increments"].set_index(["sex", "from_class"])
     table = table[table["released"] >= least_released]
-    return table["increment"] / truth[table.index] - 1
+    return table["increment"] / truth.reindex(table.index) - 1
 
 
 def moult_matrix(edges, mean, sd, jump, distribution):

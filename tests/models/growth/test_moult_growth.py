@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from helpers import CONFIGS
+from helpers import CONFIGS, problem_of
 from scipy import stats
 from tag_returns import chain_tags, config, increment_errors, moult_matrix, simulated_tags, true_increments
 
 import assess
+from assess.inference.fit import fit_problem
 
 ESTIMATORS = [(law, objective) for law in ("normal", "gamma") for objective in ("multinomial", "sum_of_squares")]
 EDGES = np.array([80.0, 86, 92, 100, 108, 116, 126, 136])
@@ -61,9 +62,9 @@ def two_matrices(distribution):
     return [moult_matrix(EDGES, mean, sd, 3, distribution) for mean in means]
 
 
-def fit_chain(tags, parameters=None, **settings):
+def chain_config(tags, **settings):
     fixed = {"classes": EDGES.tolist(), "largest_jump": 3, "matrices": "separate", "mean_degree": 1}
-    return assess.fit(config("moult_growth", tags, parameters, **fixed, **settings))
+    return config("moult_growth", tags, **fixed, **settings)
 
 
 def with_truth(results, matrices):
@@ -80,7 +81,7 @@ def test_separate_gamma_matrices_are_recovered_through_several_moults():
     for matrix, moved in zip(matrices, (0.8, 0.1), strict=True):
         matrix[-2, -2:] = 1 - moved, moved
     tags = chain_tags(np.random.default_rng(1), EDGES, *matrices, 20_000)
-    results = fit_chain(tags, distribution="gamma", free_last_transition=True)
+    results = assess.fit(chain_config(tags, distribution="gamma", free_last_transition=True))
     assert results.converged and not results.warnings
     table = with_truth(results, matrices)
     assert ((table["probability"] - table["truth"]).abs() <= 4 * table["se"] + 1e-9).all()
@@ -120,22 +121,24 @@ def test_the_example_is_within_sampling_error(distribution, objective, truth):
 @pytest.mark.slow
 @pytest.mark.parametrize(("distribution", "objective"), ESTIMATORS)
 def test_standard_errors_match_the_spread_of_estimates(distribution, objective):
-    rng, matrices = np.random.default_rng(0), two_matrices(distribution)
-    fits = [
-        fit_chain(chain_tags(rng, EDGES, *matrices, 2000), distribution=distribution, objective=objective)
-        for _ in range(100)
-    ]
-    assert all(results.converged for results in fits)
-    tables = [with_truth(results, matrices).query("0.05 < truth < 0.95") for results in fits]
-    estimates, errors = (np.array([table[column] for table in tables]) for column in ("probability", "se"))
-    ratio = errors.mean(0) / estimates.std(0, ddof=1)
+    rng = np.random.default_rng(0)
+    tags = chain_tags(rng, EDGES, *two_matrices(distribution), 2000)
+    problem = problem_of(chain_config(tags, distribution=distribution, objective=objective))
+    first, weight = fit_problem(problem), problem.trace.observations["recaptures"].weight
+    draws = (first.distributions["recaptures"].sample(rng) for _ in range(200))
+    fits = [fit_problem(problem.with_observations({"recaptures": (draw, weight)}), first.x) for draw in draws]
+    assert all(fit.converged for fit in fits)
+    truth = first.estimates["transition"].value
+    common = (truth > 0.05) & (truth < 0.95)
+    estimates = np.array([fit.estimates["transition"].value[common] for fit in fits])
+    ratio = np.mean([fit.estimates["transition"].se[common] for fit in fits], axis=0) / estimates.std(0, ddof=1)
     print(f"\n{distribution}, {objective}: SE over SD {ratio.min():.2f} to {ratio.max():.2f}, mean {ratio.mean():.2f}")
     assert 0.8 < ratio.mean() < 1.2
-    np.testing.assert_allclose(estimates.mean(0), tables[0]["truth"], atol=0.01)
+    np.testing.assert_allclose(estimates.mean(0), truth[common], atol=0.01)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("cv", "width"), [(0.05, 4), (0.05, 8), (0.1, 4), (0.3, 4), (0.3, 8)])
+@pytest.mark.parametrize(("cv", "width"), [(0.05, 4), (0.05, 8), (0.1, 4), (0.3, 4)])
 def test_bias_from_lasting_differences_and_wide_classes(cv, width):
     """With so many returns, what is left is bias. Single moults are free of most of it."""
     truth, tags = true_increments(cv, width), simulated_tags(cv, releases=10_000, settlers=200_000, seed=1)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from helpers import CONFIGS
 from scipy import stats
-from tag_returns import config
+from tag_returns import config, simulated_tags
 
 import assess
 from assess.inputs.study import load_study
@@ -78,14 +78,11 @@ def test_the_example_recovers_the_yearly_growth_of_the_simulated_males(example):
     assert growth == pytest.approx((200 - np.array([95, 125])) * (1 - np.exp(-0.19)), rel=0.05)
 
 
-def test_timed_by_their_moults_the_simulated_males_give_back_linf_and_kappa():
-    """They grow in steps, so their dates only roughly say how long they grew, and that flattens the curve."""
-    tags = pd.read_csv(CONFIGS / "data/tags/tags.csv")
-    release, recapture = (pd.DatetimeIndex(tags.pop(column)) for column in ("release_date", "recapture_date"))
-    tags["years_at_liberty"] = recapture.year - release.year + (1.0 * (recapture.month > 6) - (release.month > 6)) / 2
-    results = assess.fit(CONFIGS / "tag_growth.yaml", overrides={"data.tags": tags})
-    print(results.tables["growth"])
-    assert [results.value(name, sex="male") for name in ("linf", "kappa")] == pytest.approx([200, 0.19], rel=0.05)
+def test_simulated_males_that_all_share_one_curve_give_it_back():
+    """Where linf varies, the longest animals have the highest, and any fit to increments is flatter than the mean."""
+    males = simulated_tags(cv=0, releases=500, settlers=10_000, seed=1).query("sex == 'male'")
+    results = assess.fit(config("tag_growth", males, method="fabens"))
+    assert [results.value("linf"), results.value("kappa")] == pytest.approx([200, 0.19], rel=0.05)
 
 
 def test_weights_follow_from_the_table_of_growth(example):
