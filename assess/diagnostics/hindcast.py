@@ -129,7 +129,7 @@ def _problems(peels: Peels, years: list[int]) -> tuple[dict[int, Problem], dict[
 def _counts(problem: Problem, year: int) -> dict[str, int]:
     """How many observations, or samples, each data set has that are not labelled as after `year`."""
     return {
-        name: np.count_nonzero(weight.any(-1) if issubclass(data.family, Composition) else weight)
+        name: int(np.count_nonzero(weight.any(-1) if issubclass(data.family, Composition) else weight))
         for (name, data), (_, weight) in zip(
             problem.trace.observations.items(), observed_until(problem, year).values(), strict=True
         )

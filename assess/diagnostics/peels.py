@@ -1,5 +1,6 @@
 """Fits to the data as they stood in earlier years, shared by the retrospective and the hindcast."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -95,7 +96,7 @@ class Peels:
         """From the config's start, as a user would fit them; and from the full fit, where that fails."""
         outcomes = dict(zip(jobs, self.fits.run(list(jobs.values()), title), strict=True))
         again = {
-            year: Job(**vars(jobs[year]) | {"start": named_values(self.fit), "phased": False})
+            year: replace(jobs[year], start=named_values(self.fit), phased=False)
             for year, outcome in outcomes.items()
             if not outcome.converged
         }

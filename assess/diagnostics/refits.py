@@ -1,6 +1,7 @@
 """Simulate and refit: a test of bias and of the intervals' coverage, and the parametric bootstrap."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,11 @@ def _refit(simulation: Simulation, fits: ManyFits, count: int) -> tuple[list[Out
             replicates = [simulation.replicate(number) for number in range(first, min(first + _AT_ONCE, count))]
             outcomes += fits.run([replicate.job for replicate in replicates])
             truths += [replicate.truth for replicate in replicates]
+    # Failures are not a fair sample, so each gets a second chance: from the config's start, through the phases.
+    failed = [number for number, outcome in enumerate(outcomes) if outcome.ran and not outcome.converged]
+    again = [replace(simulation.replicate(number).job, start=None, phased=True) for number in failed]
+    for number, outcome in zip(failed, fits.run(again, "Refits, again"), strict=True):
+        outcomes[number] = outcome if outcome.converged else outcomes[number]
     for outcome in outcomes:
         if outcome.converged and outcome.value.shape != truths[0].shape:
             outcome.converged, outcome.reason = False, "The simulated tables changed what the model estimates."

@@ -90,7 +90,8 @@ class Sources:
         last = int(data.labels[label][data.weight.ravel() > 0].max())
         for place in origin.direct:
             found = self._nudged(place, years[place.table] == last if place.table in years else True)
-            if found is None or not np.allclose(*(self._forecast(p, last) for p in (self.problem, found[0])), 1e-9):
+            before = self._forecast(self.problem, last)
+            if found is None or not np.allclose(before, self._forecast(found[0], last), rtol=1e-9):
                 return True
         return not origin.direct
 

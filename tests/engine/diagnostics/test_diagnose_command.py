@@ -45,6 +45,14 @@ def test_draws_follow_the_seed_alone(tmp_path):
     assert not drawn(checks="simulation", refits=3, seed=2).equals(first)
 
 
+@pytest.mark.parametrize("way", [{"batched": True}, pytest.param({"workers": 1}, marks=pytest.mark.slow)])
+def test_results_do_not_depend_on_how_the_fits_are_run(tmp_path, way):
+    config, counts = tiny(tmp_path, MEAN, Y), {"jitters": 3, "peels": 1, "refits": 4}
+    plain, other = assess.diagnose(config, **counts), assess.diagnose(config, **counts, **way)
+    for name in ("checklist", "mohns_rho", "mase", "bootstrap"):
+        pd.testing.assert_frame_equal(other.tables[name], plain.tables[name], rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

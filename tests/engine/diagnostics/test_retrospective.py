@@ -50,6 +50,16 @@ def test_a_peel_of_the_schaefer_example_equals_a_fit_to_truncated_tables():
     assert verdict(results, "retrospective")[0] == "pass"
 
 
+@pytest.mark.slow
+def test_a_peel_of_delagoae_equals_a_fit_to_truncated_tables():
+    config = CONFIGS / "delagoae.yaml"
+    results = assess.diagnose(config, checks="retrospective", peels=3)
+    tables = {name: pd.read_csv(CONFIGS / f"data/delagoae/{name}.csv") for name in ("catch", "index")}
+    direct = assess.fit(config, overrides={f"data.{name}": t[t["year"] <= 2006] for name, t in tables.items()})
+    assert results.tables["peels"]["objective"].iloc[-1] == pytest.approx(direct.objective, abs=1e-9)
+    np.testing.assert_allclose(peel_path(results, 2006, "F"), direct.table("F")["value"], rtol=1e-7)
+
+
 def test_a_config_that_names_later_years_is_cut_with_the_tables(tmp_path):
     def config(size, value, upper):
         parameters = {"u": {"value": value, "upper": upper, "fixed": [False, True, False, False, False][:size]}}
