@@ -24,9 +24,15 @@ def small_config(regions=("east", "west"), **settings):
         },
         "settings": {"legal_size": {2000: 98.5, 2003: 102}, "max_age": 4, **settings},
         "parameters": {
-            "linf": [[180] * len(regions), [140] * len(regions)], "kappa": 0.25, "recruit_length": 92,
-            "M": 0.15, "weight_a": 4.83e-7, "release_mortality": 0.2,
-            "maturity_length": 98.5, "maturity_width": 9, "fecundity_a": 0.15,
+            "linf": [[180] * len(regions), [140] * len(regions)],
+            "kappa": 0.25,
+            "recruit_length": 92,
+            "M": 0.15,
+            "weight_a": 4.83e-7,
+            "release_mortality": 0.2,
+            "maturity_length": 98.5,
+            "maturity_width": 9,
+            "fecundity_a": 0.15,
         },
         "fit": {"compilation": "quick"},
     }

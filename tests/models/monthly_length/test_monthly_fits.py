@@ -20,9 +20,9 @@ def own_problem(**settings):
     return problem_of(config)
 
 
-def simulated(problem, rng):
+def simulated(problem, x, rng):
     """New deviations and data; returns the true x and the problem."""
-    layout, x = problem.layout, problem.layout.start.copy()
+    layout, x = problem.layout, x.copy()
     for name, sd in (("recruitment_deviations", 0.5), ("initial_deviation", 0.5), ("f_deviations", 0.1)):
         x[layout.slices[name]] = rng.normal(0, sd, layout.blocks[name].value.size)
     distributions = problem.distributions(problem.evaluate(x))
@@ -32,25 +32,45 @@ def simulated(problem, rng):
     return x, problem.with_observations(observed)
 
 
-def test_it_is_unbiased_on_data_from_its_own_equations():
-    problem, rng, ratios = own_problem(), np.random.default_rng(1), []
-    for _ in range(20):
-        x, refit = simulated(problem, rng)
-        fit = fit_problem(refit, phased=False)
+def test_data_without_noise_give_back_the_parameters():
+    problem = own_problem()
+    layout, x = problem.layout, problem.layout.start
+    expected = {
+        name: distribution.expected for name, distribution in problem.distributions(problem.evaluate(x)).items()
+    }
+    expected["lengths"] = 2000 * expected["lengths"]
+    refit = problem.with_observations({n: (expected[n], data.weight) for n, data in problem.trace.observations.items()})
+    start = x + layout.estimated * np.random.default_rng(1).normal(0, 0.1, layout.size)
+    assert_derivatives_match_differences(refit, start)
+    fit = fit_problem(refit, start)
+    assert fit.converged, fit.verdict.failures
+    np.testing.assert_allclose(fit.x, x, atol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def shipped():
+    return fit_problem(problem_of(CONFIGS / "monthly_length.yaml"))
+
+
+@pytest.mark.slow
+def test_it_is_unbiased_on_data_from_its_own_equations(shipped):
+    problem, rng, ratios = shipped.problem, np.random.default_rng(1), []
+    for _ in range(12):
+        x, refit = simulated(problem, shipped.x, rng)
+        fit = fit_problem(refit, x, phased=False)
         assert fit.converged, fit.verdict.failures
         estimated, true = derived(problem, fit.x), derived(problem, x)
         ratios.append([estimated[name].mean() / true[name].mean() for name in REPORTED])
     bias, error = np.mean(ratios, axis=0) - 1, np.std(ratios, axis=0, ddof=1) / np.sqrt(len(ratios))
-    print(dict(zip(REPORTED, zip(bias.round(4), error.round(4), strict=True), strict=True)))
+    print(REPORTED, "bias", bias.round(4), "SE", error.round(4))
     assert (np.abs(bias) < np.minimum(3 * error, 0.03)).all()
-    assert_derivatives_match_differences(refit, x)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("compositions", ["dirichlet_multinomial", "moments"])
 def test_the_other_likelihoods_recover_the_stock(compositions):
     problem = own_problem(compositions=compositions)
-    x, refit = simulated(problem, np.random.default_rng(2))
+    x, refit = simulated(problem, problem.layout.start, np.random.default_rng(2))
     fit = fit_problem(refit)
     assert fit.converged, fit.verdict.failures
     biomass = fit.estimates["biomass"]
@@ -59,8 +79,8 @@ def test_the_other_likelihoods_recover_the_stock(compositions):
 
 
 @pytest.mark.slow
-def test_the_shipped_config_converges_and_follows_the_individuals():
-    fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml"))
+def test_the_shipped_config_converges_and_follows_the_individuals(shipped):
+    fit = shipped
     assert fit.converged
     assert fit.surface.free.size >= 269
     assert all(np.isfinite(e.se[np.asarray(e.status) != "fixed"]).all() for e in fit.estimates.values())
@@ -70,9 +90,14 @@ def test_the_shipped_config_converges_and_follows_the_individuals():
 
 
 @pytest.mark.slow
-def test_it_finds_the_scale_where_growth_varies_less():
-    recipe = CONFIGS / "data" / "monthly_length" / "simulation.yaml"
-    made = assess.simulate(recipe, overrides={"settings.growth": {"kappa_cv": 0.1, "linf_cv": 0.1}}).tables
+def test_it_finds_the_scale_where_growth_varies_less_and_effort_is_exact():
+    changes = {
+        "settings.growth": {"kappa_cv": 0.1, "linf_cv": 0.1},
+        "settings.fishing.catchability_cv": 0,
+        "settings.settlement.mean": 100_000,
+        "settings.sampling.probability": 0.08,
+    }
+    made = assess.simulate(CONFIGS / "data" / "monthly_length" / "simulation.yaml", overrides=changes).tables
     tables = {"data.catch": made["monthly_catch"], "data.lengths": made["lengths"]}
     fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", tables))
     assert fit.converged

@@ -31,7 +31,7 @@ def model_of(config):
 def test_a_bad_row_is_named(name, cells, message):
     config = small_config()
     table(config, name).loc[0, list(cells)] = list(cells.values())
-    with pytest.raises(assess.InputError, match=f"row 2.*{message}"):
+    with pytest.raises(assess.InputError, match=f"row 1.*{message}"):
         model_of(config)
 
 
@@ -79,6 +79,16 @@ def test_the_shipped_model_builds_on_fewer_years():
     assert shorter.parameters()["f_deviations"].value.size == 2 * 7 * 7
 
 
+def test_it_reads_the_simulators_tables_as_they_are():
+    made = assess.simulate({"model": "simulator", "settings": {"years": 3, "settlement": {"mean": 3000}}}).tables
+    config = small_config(legal_size=98.5)
+    config["data"] = {"catch": {"path": made["monthly_catch"]}, "lengths": {"path": made["lengths"]}}
+    model = model_of(config)
+    assert model.fishery.months.tolist() == [10, 11, 12, 1, 2, 3, 4]
+    assert np.nansum(model.samples.counts) == made["lengths"]["count"].sum()
+
+
+@pytest.mark.slow
 def test_the_shipped_tables_are_what_the_simulator_makes():
     made = assess.simulate(CONFIGS / "data" / "monthly_length" / "simulation.yaml").tables
     shipped = load_study(CONFIGS / "monthly_length.yaml").model
