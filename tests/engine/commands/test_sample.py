@@ -147,7 +147,7 @@ def test_the_file_has_labels_derived_quantities_and_the_likelihood_of_what_was_o
     np.testing.assert_allclose(posterior["stock"].sel(year=2009), 2 * posterior["rate"])
     np.testing.assert_allclose(posterior["pair"].sum("sex"), 0)
     heights = tree["log_likelihood"]["heights"]
-    assert heights["year"].to_numpy().tolist() == [2001, 2002, *range(2004, 2010)]
+    assert heights["heights_year"].to_numpy().tolist() == [2001, 2002, *range(2004, 2010)]
     mu, sigma = (posterior[name].to_numpy()[..., None] for name in ("mu", "sigma"))
     np.testing.assert_allclose(heights, stats.norm.logpdf(HEIGHTS[present], mu, sigma))
     np.testing.assert_allclose(tree["observed_data"]["heights"], HEIGHTS[present])
