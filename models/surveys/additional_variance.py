@@ -23,7 +23,7 @@ from assess import (
     Year,
 )
 
-from .reporting import described, index_table, labels, report, report_zeros_without_se, rows_of, tidy, with_zone
+from .reporting import described, index_table, labels, report, report_near_zero, rows_of, tidy, with_zone
 
 _SIGMA_ADD = "SD of ln(catchability) between legs"
 _LEG = ["zone", "year", "leg"]
@@ -141,7 +141,7 @@ class AdditionalVariance(Model):
         years = _yearly_index(self.indexed, sigmas.set_index("zone")["sigma_add"])
         about = {"scale": "log", "unit": self.settings.unit, "description": "Index, with the additional variance"}
         report(out, "index", years, ["zone", "year"], years["value"], years["se"], **about)
-        report_zeros_without_se(fit, out, "sigma_add", _SIGMA_ADD)
+        report_near_zero(fit, out, "sigma_add", _SIGMA_ADD)
         out.table("sigmas", tidy(sigmas), title="Additional and sampling SD")
         out.table("index", index_table(years, "sampling_se", "legs"), title="Index by year")
 

@@ -54,11 +54,14 @@ def report(
     out.estimate(name, value, se, by=named or None, **about)
 
 
-def report_zeros_without_se(fit: Estimates, out: Findings, name: str, description: str) -> None:
-    """An estimate of zero rests on a bound, where the delta method would call it exactly known."""
+def report_near_zero(fit: Estimates, out: Findings, name: str, description: str) -> None:
+    """The delta method fails near zero, and on that bound it would call the estimate exactly known."""
     table = fit.table(name)
+    by = [column for column in table if column not in ("value", "se", "lower", "upper")]
+    if (vague := table[table["se"] > table["value"]]).size:
+        where = f" of {described(vague, by)}" if by else ""
+        out.note(f"The {name}{where} cannot be told from zero, so its interval says little. Use `assess profile`.")
     if (zero := table["value"] == 0).any():
-        by = [column for column in table if column not in ("value", "se", "lower", "upper")]
         report(out, name, table, by, table["value"], table["se"].mask(zero), scale="log", description=description)
 
 

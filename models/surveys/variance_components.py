@@ -24,7 +24,7 @@ from assess import (
 )
 
 from .nesting import Nesting, anova, group_means, one_way
-from .reporting import listed, report_zeros_without_se, rows_of
+from .reporting import listed, report_near_zero, rows_of
 
 _VARIANCE = "Variance component"
 
@@ -137,7 +137,7 @@ class VarianceComponents(Model):
             groups=self.groups,
             per_parent=self.groups / np.append(1, self.groups[:-1]),
         )
-        report_zeros_without_se(fit, out, "variance", _VARIANCE)
+        report_near_zero(fit, out, "variance", _VARIANCE)
         out.table("variances", table, title="Variance components")
         out.table("anova", self.anova, title="Nested analysis of variance")
         out.table("one_way_anova", one_way(self.anova), title="One-way analysis of variance")
