@@ -1,5 +1,6 @@
 # The monthly, length-based model of McGarvey et al. (FRDC 95/138), chapter 6.
 # The data are SIMULATED, animal by animal: see data/monthly_length/README.md. Lengths are in mm and weights in kg.
+# The fit follows their trends but overstates biomass by 40%; the manual's page on this model says why.
 title: Simulated rock lobster, by month and length
 model: monthly_length
 

@@ -78,6 +78,7 @@ class MonthlyLength(Model):
         for note in self.fishery.notes + (self.samples.notes if self.samples else []):
             out.note(note)
         summary.warn(fit, self.grid, out)
+        summary.note_growth(fit, out)
         if self.samples and self.samples.sampled.any():
             summary.chart_lengths(self.samples, self.fishery, out)
 

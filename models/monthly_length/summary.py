@@ -26,6 +26,14 @@ def warn(fit: Estimates, grid: Grid, out: Findings) -> None:
             )
 
 
+def note_growth(fit: Estimates, out: Findings) -> None:
+    if (fit.status("kappa") != "fixed").any():
+        out.note(
+            "Growth is estimated, and lengths tell mostly its ratio to mortality. Biomass and exploitation rate "
+            "may be much less certain than their standard errors say: profile kappa or initial_F."
+        )
+
+
 def chart_lengths(samples: Samples, fishery: Fishery, out: Findings) -> None:
     """Each sex's samples month by month in the first and last seasons, as in the paper's figures 6.1 and 6.2."""
     settings, labels = fishery.settings, samples.labels

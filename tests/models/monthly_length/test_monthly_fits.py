@@ -13,11 +13,11 @@ from assess.outputs.fit_results import fit_results
 REPORTED = ("recruitment", "biomass", "exploitation_rate", "egg_production")
 
 
-def own_problem(**settings):
+def own_problem(overrides=None, **settings):
     config = small_config(regions=["east"], **settings)
     config["data"]["lengths"]["path"]["count"] = 250.0
     config["parameters"] |= {"selectivity_length": 100, "sigma_weight": 0.02, "sigma_number": 0.02, "sigma_f": 0.1}
-    return problem_of(config)
+    return problem_of(config, overrides)
 
 
 def simulated(problem, x, rng):
@@ -52,18 +52,32 @@ def shipped():
     return fit_problem(problem_of(CONFIGS / "monthly_length.yaml"))
 
 
-@pytest.mark.slow
-def test_it_is_unbiased_on_data_from_its_own_equations(shipped):
-    problem, rng, ratios = shipped.problem, np.random.default_rng(1), []
-    for _ in range(12):
-        x, refit = simulated(problem, shipped.x, rng)
+def relative_bias(problem, truth, replicates):
+    """Of the mean over years of each reported quantity, with its standard error."""
+    rng, ratios = np.random.default_rng(1), []
+    for _ in range(replicates):
+        x, refit = simulated(problem, truth, rng)
         fit = fit_problem(refit, x, phased=False)
         assert fit.converged, fit.verdict.failures
         estimated, true = derived(problem, fit.x), derived(problem, x)
         ratios.append([estimated[name].mean() / true[name].mean() for name in REPORTED])
-    bias, error = np.mean(ratios, axis=0) - 1, np.std(ratios, axis=0, ddof=1) / np.sqrt(len(ratios))
+    bias, error = np.mean(ratios, axis=0) - 1, np.std(ratios, axis=0, ddof=1) / np.sqrt(replicates)
     print(REPORTED, "bias", bias.round(4), "SE", error.round(4))
+    return bias, error
+
+
+@pytest.mark.slow
+def test_with_the_deviations_integrated_out_it_is_unbiased_on_its_own_equations():
+    deviations = ("f_deviations", "recruitment_deviations", "initial_deviation")
+    problem = own_problem({"fit.compilation": "optimised", **{f"parameters.{n}.random": True for n in deviations}})
+    bias, error = relative_bias(problem, problem.layout.start, 20)
     assert (np.abs(bias) < np.minimum(3 * error, 0.03)).all()
+
+
+@pytest.mark.slow
+def test_the_bias_of_penalised_deviations_is_as_documented(shipped):
+    bias, _ = relative_bias(shipped.problem, shipped.x, 12)
+    np.testing.assert_allclose(bias, [-0.006, -0.056, 0.062, -0.055], atol=0.02)
 
 
 @pytest.mark.slow
