@@ -11,6 +11,7 @@ from assess.inference.fit import fit_problem
 from assess.outputs.fit_results import fit_results
 
 REPORTED = ("recruitment", "biomass", "exploitation_rate", "egg_production")
+THREE_GROUPS = {"settings.growth_groups": 3, "settings.between_groups": 0.75}
 
 
 def own_problem(overrides=None, **settings):
@@ -47,11 +48,6 @@ def test_data_without_noise_give_back_the_parameters():
     np.testing.assert_allclose(fit.x, x, atol=1e-5)
 
 
-@pytest.fixture(scope="module")
-def shipped():
-    return fit_problem(problem_of(CONFIGS / "monthly_length.yaml"))
-
-
 def relative_bias(problem, truth, replicates):
     """Of the mean over years of each reported quantity, with its standard error."""
     rng, ratios = np.random.default_rng(1), []
@@ -75,8 +71,9 @@ def test_with_the_deviations_integrated_out_it_is_unbiased_on_its_own_equations(
 
 
 @pytest.mark.slow
-def test_the_bias_of_penalised_deviations_is_as_documented(shipped):
-    bias, _ = relative_bias(shipped.problem, shipped.x, 12)
+def test_the_bias_of_penalised_deviations_is_as_documented():
+    fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", THREE_GROUPS))
+    bias, _ = relative_bias(fit.problem, fit.x, 12)
     np.testing.assert_allclose(bias, [-0.006, -0.056, 0.062, -0.055], atol=0.02)
 
 
@@ -93,18 +90,20 @@ def test_the_other_likelihoods_recover_the_stock(compositions):
 
 
 @pytest.mark.slow
-def test_the_shipped_config_converges_and_follows_the_individuals(shipped):
-    fit = shipped
+def test_the_shipped_config_converges_and_follows_the_individuals():
+    fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml"))
     assert fit.converged
     assert fit.surface.free.size >= 269
     assert all(np.isfinite(e.se[np.asarray(e.status) != "fixed"]).all() for e in fit.estimates.values())
     truth = pd.read_csv(CONFIGS / "data" / "monthly_length" / "truth.csv")
     for name in REPORTED:
         assert np.corrcoef(fit.estimates[name].value, truth[name])[0, 1] > 0.9
+    for name in ("biomass", "exploitation_rate"):
+        assert fit.estimates[name].value.mean() == pytest.approx(truth[name].mean(), rel=0.1)
 
 
 @pytest.mark.slow
-def test_it_finds_the_scale_where_growth_varies_less_and_effort_is_exact():
+def test_three_groups_find_the_scale_where_growth_varies_less_and_effort_is_exact():
     changes = {
         "settings.growth": {"kappa_cv": 0.1, "linf_cv": 0.1},
         "settings.fishing.catchability_cv": 0,
@@ -113,7 +112,7 @@ def test_it_finds_the_scale_where_growth_varies_less_and_effort_is_exact():
     }
     made = assess.simulate(CONFIGS / "data" / "monthly_length" / "simulation.yaml", overrides=changes).tables
     tables = {"data.catch": made["monthly_catch"], "data.lengths": made["lengths"]}
-    fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", tables))
+    fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", tables | THREE_GROUPS))
     assert fit.converged
     for name in ("biomass", "exploitation_rate"):
         assert fit.estimates[name].value.mean() == pytest.approx(made["truth"][name].mean(), rel=0.1)
