@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CONFIGS, outside_data
+from helpers import CONFIGS, ROOT, outside_data
 
 import assess
 
@@ -38,7 +38,7 @@ def test_nz_lobster_matches_with_the_shipped_schaefer_model():
 
 def test_thetalog_matches_tmb():
     folder = outside_data("thetalog")
-    fit = assess.fit({"model": str(MODELS / "thetalog.py"), "data": {"series": folder / "series.csv"}})
+    fit = assess.fit({"model": str(ROOT / "benchmarks/models/thetalog.py"), "data": {"series": folder / "series.csv"}})
     assert fit.converged
     assert fit.objective == pytest.approx(2.97119305, abs=1e-5)
     assert sum(fit.components.values()) == pytest.approx(fit.objective)

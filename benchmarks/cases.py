@@ -1,0 +1,81 @@
+"""The models that both sides fit: each one's config, and its data and parameters as its TMB twin takes them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+from measuring import ROOT
+
+CASES = ["delagoae", "catch_at_age", "monthly", "thetalog"]
+
+
+def config_of(case, folder):
+    """Shipped configs as they are; the others are written to `folder`, with simulated data."""
+    if case in ("delagoae", "monthly"):
+        return ROOT / "configs" / ("delagoae.yaml" if case == "delagoae" else "monthly_length.yaml")
+    name, simulate = {"catch_at_age": ("at_age", _catch_at_age), "thetalog": ("series", _thetalog)}[case]
+    simulate(np.random.default_rng(1)).to_csv(folder / f"{case}.csv", index=False)
+    config = {"model": str(ROOT / "benchmarks" / "models" / f"{case}.py"), "data": {name: f"{case}.csv"}}
+    (folder / f"{case}.yaml").write_text(json.dumps(config))
+    return folder / f"{case}.yaml"
+
+
+def _catch_at_age(rng, years=65, ages=16):
+    f = 0.3 * rng.lognormal(0, 0.3, (years, 1)) / (1 + np.exp(-(np.arange(1, ages + 1) - 4) / 0.7))
+    z, numbers = 0.2 + f, np.zeros((years, ages))
+    numbers[0], numbers[:, 0] = 2e4 * np.exp(-0.4 * np.arange(ages)), 2e4 * rng.lognormal(0, 0.5, years)
+    for year in range(1, years):
+        numbers[year, 1:] = (numbers[year - 1] * np.exp(-z[year - 1]))[:-1]
+    catch, survey = numbers * f / z * (1 - np.exp(-z)), 0.02 * numbers
+    return pd.DataFrame(
+        {
+            "year": np.repeat(1955 + np.arange(years), ages),
+            "age": np.tile(np.arange(1, ages + 1), years),
+            "catch": (catch * rng.lognormal(0, 0.2, f.shape)).ravel(),
+            "survey": (survey * rng.lognormal(0, 0.3, f.shape)).ravel(),
+        }
+    )
+
+
+def _thetalog(rng, length=200):
+    states = [3.2]
+    for _ in range(length - 1):
+        states.append(states[-1] + 0.08 * (1 - (np.exp(states[-1]) / 850) ** 2) + rng.normal(0, 0.09))
+    return pd.DataFrame({"t": np.arange(1, length + 1), "y": rng.normal(states, 0.2)})
+
+
+def export(case, problem):
+    """Data, parameters (in the order of our free elements), map and random effects, for MakeADFun."""
+    model, x = problem.model, problem.layout.start
+    start = {name: x[place] for name, place in problem.layout.slices.items()}
+    if case == "monthly":
+        from tmb.monthly_case import export
+
+        return export(problem, x)
+    if case == "thetalog":
+        return {"data": {"y": model.data["series"]["y"]}, "parameters": start, "random": "x"}
+    if case == "catch_at_age":
+        names = ["log_recruits", "log_initial", "log_f", "age50", "log_width", "log_q", "log_sd"]
+        data = {"log_catch": model.logs["catch"], "log_survey": model.logs["survey"], "M": 0.2}
+        return {"data": data, "parameters": dict(zip(names, start.values(), strict=True))}
+    p = problem.layout.unpack(x)
+    at_age = model.schedules.at_age(p)
+    data = {
+        "catches": model.fishery.catch[:, 0],
+        "index": model.indices.table["value"],
+        "index_year": model.indices.year,
+        "is_second": model.indices.series,
+        "weight": at_age.weight,
+        "spawning": at_age.spawning,
+        "selectivity": at_age.selectivity[0],
+        "steepness": p["steepness"],
+    }
+    return {"data": data, "parameters": {f"log_{name}": start[name] for name in ("K", "M", "q_ratio")}}
+
+
+def for_r(value):
+    """Arrays as column-major values with their shape, which run.R folds again."""
+    if isinstance(value, dict):
+        return {name: for_r(item) for name, item in value.items()}
+    array = np.asarray(value)
+    return {"dim": list(array.shape), "values": array.ravel(order="F").tolist()}

@@ -1,0 +1,123 @@
+"""Fit the same models with assess and with TMB, in turn, and print medians, ratios and peak memory.
+
+    python benchmarks/versus_tmb.py [CASE ...] [--device cpu|gpu] [--repeats N] [--cold-repeats N]
+
+Without R, TMB and jsonlite it prints our figures alone.
+"""
+
+import argparse
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from cases import CASES, config_of
+from measuring import ASSESS, ROOT, machine, process
+
+COLD, AGAIN = "new model to SEs, whole process", "second run, whole process"
+
+
+class Side:
+    """Keeps the seconds and peak memory of each kind of run."""
+
+    def __init__(self, case, folder, options):
+        self.case, self.folder, self.options = case, folder, options
+        self.seconds, self.megabytes = {}, {}
+
+    def record(self, name, measured):
+        self.seconds.setdefault(name, []).append(measured[0])
+        self.megabytes[name] = max(self.megabytes.get(name, 0), measured[1])
+
+    def answer(self, task):
+        self.run(task)
+        return json.loads((self.folder / "answer.json").read_text())
+
+
+class Ours(Side):
+    def run(self, task):
+        config, options = config_of(self.case, self.folder), self.options
+        if task in ("check", "time"):
+            script = [sys.executable, ROOT / "benchmarks" / "ours.py", task, self.case, config, self.folder]
+            return process([*script, options.device, options.repeats], ASSESS_CACHE_DIR=str(self.folder / "optimised"))
+        if task == "cold":
+            shutil.rmtree(self.folder / "cache", ignore_errors=True)
+        command = [*ASSESS, "fit", config, "--no-report", "--out", self.folder / "out", "--device", options.device]
+        return process(command, ASSESS_CACHE_DIR=str(self.folder / "cache"))
+
+
+class Tmb(Side):
+    def run(self, task):
+        twins = ROOT / "benchmarks" / "tmb"
+        shutil.copy(twins / f"{self.case}.cpp", self.folder)
+        return process(["Rscript", twins / "run.R", task, self.case, self.folder, self.options.repeats])
+
+
+def has_tmb():
+    probe = ["Rscript", "-e", "library(TMB); library(jsonlite)"]
+    return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
+
+
+def require_agreement(case, ours, theirs):
+    gap = abs(ours["objective"] - theirs["objective"])
+    se = np.array(ours["se"])
+    distance = np.max(np.abs(np.subtract(ours["estimates"], theirs["estimates"])) / np.where(se > 0, se, 1.0))
+    print(f"{case}: {len(se)} parameters; objectives differ by {gap:.1e}, estimates by at most {distance:.1e} SE")
+    if not (ours["converged"] and gap < 1e-3 and distance < 0.05):
+        raise SystemExit(f"{case}: the two sides disagree, so their times cannot be compared.")
+    if "many" in ours:
+        gaps = np.subtract(theirs["many"], ours["many"])
+        print(
+            f"{case}: of {len(gaps)} profile points and refits, {np.sum(np.abs(gaps) < 1e-3)} agree to 1e-3; "
+            f"ours is lower in {np.sum(gaps >= 1e-3)} and TMB's in {np.sum(gaps <= -1e-3)}"
+        )
+
+
+def compare(case, folder, options, with_tmb):
+    sides = [side(case, folder, options) for side in (Ours, Tmb)[: 1 + with_tmb]]
+    answers = [sides[0].answer("check")]
+    # TMB must compile before it can be checked, so its first cold run is timed here and used only if it agrees.
+    for _ in range(options.cold_repeats):
+        for side in sides:
+            side.record(COLD, side.run("cold"))
+    if with_tmb:
+        require_agreement(case, answers[0], sides[1].answer("check"))
+    for _ in range(options.repeats):
+        for side in sides:
+            side.record(AGAIN, side.run("fit"))
+    for side in sides:
+        side.seconds |= {name: [seconds] for name, seconds in side.answer("time").items()}
+    for name in sides[0].seconds:
+        medians = [statistics.median(side.seconds[name]) for side in sides]
+        cells = [f"{1e3 * s:.3g} ms" if s < 1 else f"{s:.3g} s" for s in medians] + [""] * (not with_tmb)
+        ratio = f"{medians[1] / medians[0]:.2g}" if with_tmb else ""
+        memory = " / ".join(f"{side.megabytes[name]:.0f}" for side in sides if name in side.megabytes)
+        yield f"| {case} | {name} | {cells[0]} | {cells[1]} | {ratio} | {memory} |"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--cold-repeats", type=int, default=3, help="of the runs that compile")
+    parser.add_argument("--no-tmb", action="store_true")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}")
+    with_tmb = not options.no_tmb and has_tmb()
+    print(f"{machine()}, {options.device}" + ("" if with_tmb else "; without TMB"))
+    rows = ["| Case | Work | assess | TMB | TMB / assess | Peak MB |", "|---|---|---|---|---|---|"]
+    try:
+        for case in options.cases or CASES:
+            with tempfile.TemporaryDirectory() as folder:
+                rows += compare(case, Path(folder), options, with_tmb)
+    finally:
+        print("\n".join(rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,15 @@
+"""The benchmark still runs. Nothing here is timed."""
+
+import subprocess
+import sys
+
+from helpers import ROOT
+
+
+def test_without_tmb_it_prints_our_figures_alone():
+    options = ["catch_at_age", "--no-tmb", "--repeats", "1", "--cold-repeats", "0"]
+    done = subprocess.run(
+        [sys.executable, ROOT / "benchmarks" / "versus_tmb.py", *options], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "| catch_at_age | Hessian |" in done.stdout
