@@ -138,7 +138,7 @@ class TagGrowth(Model):
             derive("kappa", growth.kappa, {}, unit="per year", description="Growth coefficient")
         group = np.repeat(np.arange(groups.count), _CURVE_POINTS)
         ends = (np.percentile(tags.release[tags.group == number], [0, 100]) for number in range(groups.count))
-        lengths = np.concatenate([np.linspace(*pair, _CURVE_POINTS) for pair in ends]).round(4)
+        lengths = np.concatenate([np.linspace(low, high, _CURVE_POINTS) for low, high in ends]).round(4)
         annual, by = growth.take(group).at(lengths), {**groups.of(group), "length": lengths}
         out.derive("annual_growth", annual, by=by, unit=tags.unit, description="Growth in a year", plot=False)
         if self.settings.weights and self.shares is not None:
