@@ -106,7 +106,7 @@ class MoultGrowth(Model):
 
         group, matrix, start, jump = np.nonzero(np.broadcast_to(self.possible, by_jump.shape))
         by = {**self._labels(group, matrix), "from_class": edges[start], "to_class": edges[start + jump]}
-        about: Any = {"scale": "logit", "description": "Transition probability", "plot": False}
+        about: Any = {"description": "Transition probability", "plot": False}
         out.derive("transition", by_jump[group, matrix, start, jump], by=by, **about)
 
         mean_length = (after[: samples.curve_moults] @ samples.midpoints)[..., :-1]

@@ -44,6 +44,8 @@ def transitions(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings
     table = fit.table("transition").rename(columns={"value": "probability"})
     start, end = (samples.edges.searchsorted(table[column]) for column in ("from_class", "to_class"))
     table.insert(table.columns.get_loc("probability"), "jump", end - start)
+    # On the logit scale, the interval of a vanishing probability would reach 1.
+    table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
     out.table("transitions", table)
     out.chart(
         Chart(
