@@ -2,10 +2,12 @@
 
 import os
 import sys
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+_IMPORTED_AT = time.time()
 
 # Standard errors from a float32 Hessian are noise, so float64 is on before any model makes an array.
 if "jax" in sys.modules:

@@ -14,12 +14,12 @@ ASSESS = [sys.executable, "-m", "assess"]
 
 
 def median_seconds(work, repeats, at_least=0.2):
-    """The median time of a call, after one to warm up. Quick calls are timed in groups."""
+    """The median time of a call, after one to warm up unless it is slow. Quick calls are timed in groups."""
     start = time.perf_counter()
     work()
-    calls = max(1, int(at_least / (time.perf_counter() - start)))
-    times = []
-    for _ in range(repeats):
+    first = time.perf_counter() - start
+    calls, times = max(1, int(at_least / first)), [first] * (first > 2)
+    while len(times) < repeats:
         start = time.perf_counter()
         for _ in range(calls):
             work()

@@ -60,7 +60,7 @@ def times(case, problem, repeats):
     fit, surface = fit_problem(problem), problem.surface()
     work = {"fit with SEs": lambda: fit_problem(problem).estimates}
     if not problem.integrated.any():
-        work |= {"gradient": lambda: surface.value_and_gradient(fit.x), "Hessian": lambda: surface.hessian(fit.x)}
+        work |= {"gradient": lambda: surface.value_and_gradient(fit.x), "Hessian": lambda: surface._hessian(fit.x)}
     if case == "delagoae":
         work["profile and refits"] = lambda: profile_and_refits(fit)
     return {name: median_seconds(job, repeats) for name, job in work.items()}

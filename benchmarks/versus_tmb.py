@@ -33,7 +33,9 @@ class Side:
         self.megabytes[name] = max(self.megabytes.get(name, 0), measured[1])
 
     def answer(self, task):
-        self.run(task)
+        """With no task, that of the last run."""
+        if task:
+            self.run(task)
         return json.loads((self.folder / "answer.json").read_text())
 
 
@@ -84,7 +86,7 @@ def compare(case, folder, options, with_tmb):
         for side in sides:
             side.record(COLD, side.run("cold"))
     if with_tmb:
-        require_agreement(case, answers[0], sides[1].answer("check"))
+        require_agreement(case, answers[0], sides[1].answer("many" if "many" in answers[0] else None))
     for _ in range(options.repeats):
         for side in sides:
             side.record(AGAIN, side.run("fit"))
@@ -109,6 +111,8 @@ def main():
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}")
     with_tmb = not options.no_tmb and has_tmb()
+    if options.repeats < 1 or options.cold_repeats < with_tmb:
+        parser.error("each kind of run needs at least one repeat")
     print(f"{machine()}, {options.device}" + ("" if with_tmb else "; without TMB"))
     rows = ["| Case | Work | assess | TMB | TMB / assess | Peak MB |", "|---|---|---|---|---|---|"]
     try:

@@ -1,13 +1,18 @@
 """assess estimate"""
 
-from assess.commands.shared import Folder, Overrides, deliver, findings_results
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from assess.errors import InputError
-from assess.findings import Findings
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.inputs.user_errors import users_code
 from assess.model import Estimator, Model
-from assess.outputs.results import Results
+
+if TYPE_CHECKING:
+    from assess.commands.shared import Folder, Overrides
+    from assess.outputs.results import Results
 
 
 def estimate(
@@ -19,7 +24,13 @@ def estimate(
     seed: int | None = None,
 ) -> Results:
     """Compute a design-based estimator. The arguments are those of `fit`."""
-    study, findings = load_study(config, overrides, seed), Findings()
+    study = load_study(config, overrides, seed)
+
+    # Imported here, so that a bad config is reported without waiting for them.
+    from assess.commands.shared import deliver, findings_results
+    from assess.findings import Findings
+
+    findings = Findings()
     if not isinstance(study.model, Estimator):
         command = "fit" if isinstance(study.model, Model) else "simulate"
         raise InputError(f"'{study.source.label}' is not a design-based estimator. Run it with `assess {command}`.")

@@ -1,15 +1,18 @@
 """assess simulate"""
 
-import numpy as np
+from __future__ import annotations
 
-from assess.commands.shared import Folder, Overrides, deliver, findings_results
+from typing import TYPE_CHECKING
+
 from assess.errors import InputError
-from assess.findings import Findings
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.inputs.user_errors import users_code
 from assess.model import Model, Simulator
-from assess.outputs.results import Results
+
+if TYPE_CHECKING:
+    from assess.commands.shared import Folder, Overrides
+    from assess.outputs.results import Results
 
 
 def simulate(
@@ -21,7 +24,15 @@ def simulate(
     seed: int | None = None,
 ) -> Results:
     """Run a simulator. The same seed gives the same tables. The arguments are those of `fit`."""
-    study, findings = load_study(config, overrides, seed), Findings()
+    study = load_study(config, overrides, seed)
+
+    # Imported here, so that a bad config is reported without waiting for them.
+    import numpy as np
+
+    from assess.commands.shared import deliver, findings_results
+    from assess.findings import Findings
+
+    findings = Findings()
     if not isinstance(study.model, Simulator):
         advice = (
             "`assess fit`; `assess diagnose` simulates from a fit and refits"

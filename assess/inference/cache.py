@@ -5,6 +5,7 @@ import os
 import pickle
 import platform
 import tempfile
+import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,8 @@ import jax
 import jaxlib
 import numpy as np
 import platformdirs
+
+from assess import _IMPORTED_AT
 
 _LIMIT_BYTES = 2**30
 
@@ -48,6 +51,9 @@ def recall(key: str) -> Any:
 def source_hash(path: str) -> str:
     """Of a Python file, or of all those in a folder."""
     files = sorted(Path(path).rglob("*.py")) if os.path.isdir(path) else [Path(path)]
+    # A file edited since this process began may not hold the code that is running, so nothing may match it.
+    if any(_IMPORTED_AT < file.stat().st_mtime < time.time() + 1 for file in files):
+        return os.urandom(16).hex()
     return hashlib.sha256(b"\0".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -72,4 +78,4 @@ def _environment() -> str:
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     versions = jax.__version__, jaxlib.__version__, np.__version__, platform.python_version(), platform.machine()
-    return repr((versions, processor, os.environ.get("XLA_FLAGS"), source_hash(str(Path(__file__).with_name("derivatives.py")))))
+    return repr((versions, processor, os.environ.get("XLA_FLAGS"), source_hash(str(Path(__file__).parents[1]))))

@@ -81,8 +81,10 @@ class Program:
 
 def _cpu_options(quick: bool) -> dict[str, Any]:
     options: dict[str, Any] = {"xla_backend_optimization_level": 0} if quick else {}
+    # Handing small sums and products to YNNPACK costs more than it saves.
+    options["xla_cpu_experimental_ynn_fusion_type"] = ""
     # The older code generator, gone after JAX 0.10, compiles twice as fast.
-    return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {})
+    return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {})
 
 
 def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
@@ -98,5 +100,11 @@ def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
 
 def _load(key: str, device: Any) -> Any:
     with suppress(Exception):
-        return deserialize_and_load(*recall(key), device.client, [device])
+        serialized, inputs, outputs = recall(key)
+        if b"lapack_" in serialized:
+            # JAX binds LAPACK only while it lowers a call to it; a loaded program would call a null pointer.
+            from jaxlib.cpu import _lapack
+
+            _lapack.initialize()
+        return deserialize_and_load(serialized, inputs, outputs, device.client, [device])
     return None

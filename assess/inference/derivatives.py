@@ -12,8 +12,8 @@ from assess.inference.compilation import Program
 
 Function = Callable[[Any, Any], Any]
 
-# Directions go 8 at a time through one linearisation: wider batches fall out of the processor's cache.
-_BATCH = 8
+# Directions go 4 at a time through one linearisation: wider batches fall out of the processor's cache.
+_BATCH = 4
 _BLOCK = 64
 
 
@@ -75,6 +75,7 @@ class Objective:
     def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False) -> None:
         self.identity, self.function = identity, function
         self._x, self._inputs, self.quick = x, inputs, quick
+        self.latest_hessian: tuple[Any, Any, Any] = None, None, None
 
     @cached_property
     def _gradient(self) -> Program:

@@ -51,7 +51,7 @@ class Fit:
     def components(self) -> dict[str, float]:
         """They sum to the objective; 'laplace' is what integrating out the random effects adds."""
         components = dict(zip(self.problem.trace.components, self.evaluation.components.tolist(), strict=True))
-        if type(self.surface) is not Surface:
+        if self.surface.integrated.size:
             components["laplace"] = self.objective - sum(components.values())
         return components
 
@@ -101,7 +101,7 @@ class Fit:
         """Of each element: estimated, at_bound, random or fixed."""
         status = np.where(self.layout.dependent, "estimated", "fixed").astype(object)
         status[self.surface.free] = np.where(self.verdict.at_bound, "at_bound", "estimated")
-        status[getattr(self.surface, "integrated", [])] = "random"
+        status[self.surface.integrated] = "random"
         return status
 
     @cached_property

@@ -45,7 +45,7 @@ class LaplaceSurface(Surface):
         total = total - self.objective.curvature(mode.x, shift, self.inputs)[0]
         return mode.marginal, total[self.free]
 
-    def hessian(self, x: np.ndarray) -> np.ndarray:
+    def _hessian(self, x: np.ndarray) -> np.ndarray:
         """Central differences of the exact gradient, as in TMB; one-sided at a bound."""
         z, rows = x[self.free], np.zeros((self.free.size, self.free.size))
         size = np.where(self.layout.is_log | self.layout.is_logit, 1.0, np.maximum(np.abs(x), 1e-2))[self.free]

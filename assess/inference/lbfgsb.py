@@ -11,7 +11,9 @@ from assess.inference.derivatives import Function
 from assess.inference.surface import Stop, Surface
 
 
-def descend(function: Function, x: Any, lower: Any, upper: Any, inputs: Any, iterations: int) -> tuple[Any, Any]:
+def descend(
+    function: Function, x: Any, lower: Any, upper: Any, inputs: Any, iterations: int, search: str = "zoom"
+) -> tuple[Any, Any]:
     """Pure JAX, so it runs under `vmap`. An element whose bounds are equal is held. Returns x and the steps."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
@@ -24,6 +26,7 @@ def descend(function: Function, x: Any, lower: Any, upper: Any, inputs: Any, ite
         lambda z: function(jnp.where(free, z, x), inputs),
         maxiter=iterations,
         tol=1e-7,
+        linesearch=search,
         stop_if_linesearch_fails=True,
         implicit_diff=False,
     )

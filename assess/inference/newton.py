@@ -53,7 +53,9 @@ def newton(
         settled = (not damped or radius >= 1) and (
             decrement < 1e-3 if rough else decrement < 1e-14 and point.steepest < 1e-6
         )
-        after, fraction = _search(surface, point, step, tries=1 if settled else 40)
+        # Where Hessians are dear, a last step of 1e-7 standard errors is not worth another for the verdict.
+        tries = 40 if not settled else 1 if age or steps_per_hessian == 1 else 0
+        after, fraction = _search(surface, point, step, tries)
         if settled or after is None:
             point = after or point
             if age and not (settled and rough):

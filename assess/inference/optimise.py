@@ -57,4 +57,4 @@ def _without_hessian(surface: Surface, x: np.ndarray, options: FitConfig) -> Sto
 
     if options.optimizer == "simplex":
         return simplex(surface, x, options.max_iterations or 2000 * surface.free.size)
-    return (lbfgsb if type(surface) is Surface else host_lbfgsb)(surface, x, options.max_iterations or 5000)
+    return (host_lbfgsb if surface.integrated.size else lbfgsb)(surface, x, options.max_iterations or 5000)

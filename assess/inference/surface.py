@@ -14,6 +14,7 @@ class Surface:
 
     hessian_cost = 0.3
     """Roughly what each column of the Hessian costs, in gradients."""
+    integrated = np.zeros(0, dtype=int)
 
     def __init__(self, objective: Objective, inputs: Any, layout: Layout, free: np.ndarray) -> None:
         self.objective, self.inputs, self.layout = objective, inputs, layout
@@ -25,6 +26,15 @@ class Surface:
         return value, gradient[self.free]
 
     def hessian(self, x: np.ndarray) -> np.ndarray:
+        """The latest is remembered, since the verdict asks again for the one that ended the search."""
+        place = np.delete(x, self.integrated).tobytes(), self.free.tobytes(), self.integrated.tobytes()
+        inputs, known, hessian = self.objective.latest_hessian
+        if inputs is not self.inputs or known != place:
+            hessian = self._hessian(x)
+            self.objective.latest_hessian = self.inputs, place, hessian
+        return hessian
+
+    def _hessian(self, x: np.ndarray) -> np.ndarray:
         if not self.free.size:
             return np.zeros((0, 0))
         rows = self.objective.curvature(x, unit_directions(x.size, self.free), self.inputs)[:, self.free]

@@ -183,4 +183,5 @@ def trace_key(study: Study, layout: Layout) -> str | None:
     # A user's file is covered by the text that was run, which is among the study's hashes.
     sources = sorted(source_hash(path) for path in paths if path != study.source.name)
     inputs = {name: digest for name, digest in study.hashes.items() if name != "config"}
-    return cache_key("trace", sources, inputs, study.config.settings, layout.structure())
+    origins = {name: (table.lines.tobytes(), table.units) for name, table in study.data.items()}
+    return cache_key("trace", sources, inputs, origins, study.config.settings, layout.structure())

@@ -138,8 +138,8 @@ def _finish_axes(axes: Axes, chart: Chart, layers: list[tuple[Layer, pd.DataFram
             axis.set_minor_formatter(matplotlib.ticker.NullFormatter())
         elif kind in "iuf":
             axis.set_major_locator(MaxNLocator(4 if small else 6, integer=kind != "f", steps=[1, 2, 5, 10]))
-        elif axis is axes.xaxis and rows[column].nunique() > 6:
-            axes.tick_params("x", labelrotation=30, labelsize=7)
+        elif axis is axes.xaxis and sum(len(str(value)) + 2 for value in rows[column].unique()) > 48:
+            axes.tick_params("x", labelrotation=15, labelsize=7)
         if kind in "iuf":
             axis.set_major_formatter(FuncFormatter(_tick))
     if small:

@@ -15,7 +15,8 @@ from assess.sweeps.solving import Solver, finish, starting_point
 # Short batches are padded to one width, so that each shape of problem compiles once.
 _WIDTH = {"cpu": 8, "gpu": 256}
 _MOST_NUMBERS = 100_000_000
-_ITERATIONS = 300
+# Every member waits for the slowest, and Newton steps finish the job.
+_ITERATIONS = 50
 
 
 class _Member(NamedTuple):
@@ -91,7 +92,11 @@ def _descend_together(batch: list[_Member], width: int) -> list[np.ndarray]:
     objective = batch[0].problem.objective
 
     def alone(x: Any, lower: Any, upper: Any, inputs: Any, scale: Any) -> Any:
-        return descend(lambda x, inputs: objective.function(x, inputs) / scale, x, lower, upper, inputs, _ITERATIONS)[0]
+        def scaled(x: Any, inputs: Any) -> Any:
+            return objective.function(x, inputs) / scale
+
+        # The zoom search holds several copies of the model, and under `vmap` would run them all at each trial.
+        return descend(scaled, x, lower, upper, inputs, _ITERATIONS, "backtracking")[0]
 
     def together(*arguments: Any) -> Any:
         return jax.vmap(alone)(*arguments)

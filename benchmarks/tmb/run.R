@@ -1,5 +1,5 @@
 # TMB's side of versus_tmb.py: Rscript run.R TASK TWIN FOLDER REPEATS
-# "cold" compiles and fits, "fit" only fits, "check" also writes its answers, and "time" times.
+# "cold" compiles and fits, "fit" only fits, "many" also profiles and refits, and "time" times.
 arguments <- commandArgs(trailingOnly = TRUE)
 task <- arguments[1]
 twin <- arguments[2]
@@ -24,7 +24,9 @@ lower <- ifelse(inputs$lower <= -1e300, -Inf, inputs$lower)
 upper <- ifelse(inputs$upper >= 1e300, Inf, inputs$upper)
 initial <- model$env$last.par.best
 control <- list(iter.max = 1e4, eval.max = 2e4)
-descend <- function(start) nlminb(start, model$fn, model$gr, lower = lower, upper = upper, control = control)
+# On delagoae's ridge nlminb needs the exact Hessian: without it, 10,000 iterations do not reach the optimum.
+hessian <- if (twin == "delagoae") model$he
+descend <- function(start) nlminb(start, model$fn, model$gr, hessian, lower = lower, upper = upper, control = control)
 
 fit_with_errors <- function() {
   # Forget the last fit's random effects.
@@ -44,7 +46,7 @@ profile_and_refits <- function() {
     for (value in side) {
       fit <- nlminb(
         rest, function(p) model$fn(append(p, value, 1)), function(p) model$gr(append(p, value, 1))[-2],
-        lower = lower[-2], upper = upper[-2], control = control
+        function(p) model$he(append(p, value, 1))[-2, -2], lower = lower[-2], upper = upper[-2], control = control
       )
       rest <- fit$par
       objectives <- c(objectives, fit$objective)
@@ -64,8 +66,10 @@ median_seconds <- function(work) {
     for (call in seq_len(calls)) work()
     as.numeric(Sys.time() - start, units = "secs") / calls
   }
-  calls <- max(1, floor(0.2 / seconds(1)))
-  median(replicate(repeats, seconds(calls)))
+  first <- seconds(1)
+  times <- first[first > 2]
+  while (length(times) < repeats) times <- c(times, seconds(max(1, floor(0.2 / first))))
+  median(times)
 }
 
 if (task == "time") {
@@ -80,6 +84,6 @@ if (task == "time") {
 } else {
   found <- fit_with_errors()
   answer <- list(objective = found$fit$objective, estimates = unname(found$fit$par))
-  if (task == "check" && !is.null(inputs$profile)) answer$many <- profile_and_refits()
+  if (task == "many" && !is.null(inputs$profile)) answer$many <- profile_and_refits()
 }
 jsonlite::write_json(answer, "answer.json", auto_unbox = TRUE, digits = NA)

@@ -63,7 +63,7 @@ def _root(max_f: float, catch: Any, *stock: Any) -> jax.Array:
         return better, jnp.max(jnp.abs(step) / (better + 1e-100)), count + 1
 
     start = jnp.zeros_like(catch), jnp.inf, 0
-    return jax.lax.while_loop(lambda state: (state[1] > 1e-9) & (state[2] < 100), improve, start)[0]
+    return jax.lax.while_loop(lambda state: (state[1] > 1e-8) & (state[2] < 100), improve, start)[0]
 
 
 @_root.defjvp

@@ -21,6 +21,7 @@ from .tags import Tags, TagSettings, tag_tables
 class MoultGrowth(Model):
     """The probabilities of moving between length classes at a moult, from tag returns (McGarvey et al.)."""
 
+    self_contained = True
     Settings = MoultGrowthSettings
     settings: MoultGrowthSettings
     tables = tag_tables(TagSettings())

@@ -49,6 +49,7 @@ class TagGrowthSettings(TagSettings):
 class TagGrowth(Model):
     """Von Bertalanffy growth from tag returns, by Fabens's method or by GROTAG (Francis 1988)."""
 
+    self_contained = True
     Settings = TagGrowthSettings
     settings: TagGrowthSettings
     tables = tag_tables(TagSettings())

@@ -7,9 +7,9 @@ from helpers import ROOT
 
 
 def test_without_tmb_it_prints_our_figures_alone():
-    options = ["catch_at_age", "--no-tmb", "--repeats", "1", "--cold-repeats", "0"]
+    options = ["thetalog", "--no-tmb", "--repeats", "1", "--cold-repeats", "0"]
     done = subprocess.run(
         [sys.executable, ROOT / "benchmarks" / "versus_tmb.py", *options], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert "| catch_at_age | Hessian |" in done.stdout
+    assert "| thetalog | fit with SEs |" in done.stdout

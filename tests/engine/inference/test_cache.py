@@ -1,5 +1,9 @@
 """A stored program is never served to a model, config or table that has changed."""
 
+import json
+import subprocess
+import sys
+
 import pytest
 from helpers import write_model
 
@@ -66,3 +70,13 @@ def test_changes_to_scales_and_priors_are_never_served_an_old_trace(fit):
     assert fit(sd={"fixed": False}).value("sd") == pytest.approx(1)
     assert fit(sd={"fixed": False, "scale": "log"}).value("sd") == pytest.approx(1)
     assert "prior_sd" in fit(sd={"fixed": False, "prior": {"normal": {"mean": 2, "sd": 1}}}).components
+
+
+def test_a_stored_program_that_calls_lapack_runs_in_a_new_process(tmp_path):
+    solving = MODEL.replace('p["mu"] * 1.0', 'jnp.linalg.solve(p["sd"] * np.eye(2), p["mu"] * np.ones(2))')
+    (tmp_path / "sample.csv").write_text("y\n1\n3\n")
+    model = write_model(tmp_path, solving + "    self_contained = True\n")
+    (tmp_path / "mean.yaml").write_text(json.dumps({"model": model, "data": {"sample": "sample.csv"}}))
+    assert assess.fit(tmp_path / "mean.yaml").converged
+    command = [sys.executable, "-m", "assess", "fit", "mean.yaml", "--no-report"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
