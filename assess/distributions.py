@@ -57,7 +57,7 @@ class Distribution:
 
 
 def log_gamma(x: Any) -> jax.Array:
-    """For x > 0, by Stirling's series at x + 8, to about 1e-14. JAX's own costs several times more, as do its derivatives."""
+    """For x > 0, to about 1e-14, by Stirling's series at x + 8: far fewer operations than JAX's own."""
     x = jnp.asarray(x, dtype=float)
     z, pair = x + 8, x * (x + 7)
     w = 1 / (z * z)

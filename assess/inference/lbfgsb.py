@@ -27,7 +27,7 @@ def descend(
         maxiter=iterations,
         tol=1e-7,
         linesearch=search,
-        stop_if_linesearch_fails=True,
+        stop_if_linesearch_fails=search == "zoom",
         implicit_diff=False,
     )
     z, state = solver.run(x, bounds=bounds)

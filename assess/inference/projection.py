@@ -46,7 +46,7 @@ class Projector:
         with users_code(problem.study.source.name):
             hoisted = Hoisted(run, layout.start, np.zeros(years), np.int64(0))
         self.quantities = {name: q for name, q in outputs[0]._quantities.items() if "year" in q.labels}
-        self.measure, self.horizon = measure, years
+        self.measure, self.horizon, self.work = measure, years, hoisted.work()
         self._check(problem.study.source.label)
         self.years = self.quantities[measure].labels["year"]
         """Those of the plan, and the year after."""

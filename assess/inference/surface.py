@@ -27,7 +27,7 @@ class Surface:
 
     def hessian(self, x: np.ndarray) -> np.ndarray:
         """The latest is remembered, since the verdict asks again for the one that ended the search."""
-        place = np.delete(x, self.integrated).tobytes(), self.free.tobytes(), self.integrated.tobytes()
+        place = type(self), np.delete(x, self.integrated).tobytes(), self.free.tobytes(), self.integrated.tobytes()
         inputs, known, hessian = self.objective.latest_hessian
         if inputs is not self.inputs or known != place:
             hessian = self._hessian(x)

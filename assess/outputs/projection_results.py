@@ -21,6 +21,9 @@ from assess.recording import Quantity
 _FIGURES = ["estimate", "median", "lower", "upper"]
 Values = dict[str, np.ndarray]
 
+_FEWEST_ROOTS = 100
+_ROOT_WORK = 1e9
+
 
 def projection_section(
     fit: Fit,
@@ -135,6 +138,11 @@ def _warn_unless_finite(scenario: Scenario, stock: np.ndarray, out: Findings) ->
 
 
 def _sustainable(projector: Projector, central: Futures, drawn: Futures, out: Findings) -> dict[str, float]:
+    # Each root takes about ten projections, which in a large model would dwarf the scenarios themselves.
+    most = max(_FEWEST_ROOTS, int(_ROOT_WORK / projector.work))
+    if max(len(central.seeds), len(drawn.seeds)) > most:
+        out.note(f"The model is large, so the sustainable catch is solved for in the first {most} draws only.")
+        central, drawn = central.select(slice(most)), drawn.select(slice(most))
     first = sustainable_catch(projector, central.select(slice(1)), 1.0, 1e-8)
     guess = 1.5 * first[0] if first[0] > 0 else 1.0
     best = first if len(central.seeds) == 1 else sustainable_catch(projector, central, guess, 1e-3)

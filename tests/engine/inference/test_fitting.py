@@ -22,7 +22,8 @@ class Regression(Model):
     tables = {"points": Table({"x": Number(), "y": Number(missing=True)})}
 
     def parameters(self):
-        return {"line": Parameter(0.5, by={"term": ["intercept", "slope"]}, mean=True), "sd": Parameter(1.0, scale="log")}
+        line = Parameter(0.5, by={"term": ["intercept", "slope"]}, mean=True)
+        return {"line": line, "sd": Parameter(1.0, scale="log")}
 
     def evaluate(self, p, out):
         points = self.data["points"]

@@ -63,10 +63,25 @@ def config(data, deviations=0.0):
             },
         },
         "parameters": {
-            "R0": R0, "M": M, "steepness": STEEPNESS, "linf": 70, "kappa": 0.25, "length_at_zero": 5,
-            "weight_a": 1e-5, "weight_b": 3, "maturity_age": 4, "maturity_width": 0.5, "length_cv": 0.12,
-            "selectivity_age": [5, 3], "selectivity_width": [0.8, 0.5], "sigma_r": 0.4, "theta": [2, 0.5],
-            "q": 1e-3, "q_ratio": 1.3, "sigma": [0.2, 0.35], "recruitment_deviations": deviations,
+            "R0": R0,
+            "M": M,
+            "steepness": STEEPNESS,
+            "linf": 70,
+            "kappa": 0.25,
+            "length_at_zero": 5,
+            "weight_a": 1e-5,
+            "weight_b": 3,
+            "maturity_age": 4,
+            "maturity_width": 0.5,
+            "length_cv": 0.12,
+            "selectivity_age": [5, 3],
+            "selectivity_width": [0.8, 0.5],
+            "sigma_r": 0.4,
+            "theta": [2, 0.5],
+            "q": 1e-3,
+            "q_ratio": 1.3,
+            "sigma": [0.2, 0.35],
+            "recruitment_deviations": deviations,
         },
     }
 
@@ -196,8 +211,11 @@ def test_recruitment_sigma_is_recovered_with_random_deviations():
     for name in ("length_cv", "theta", "q", "q_ratio", "sigma"):
         del setup["parameters"][name]
     setup["parameters"] |= {
-        "selectivity_age": 4, "selectivity_width": 1, "steepness": {"value": STEEPNESS, "fixed": True},
-        "sigma_r": {"value": 0.3, "phase": 2}, "recruitment_deviations": {"random": True},
+        "selectivity_age": 4,
+        "selectivity_width": 1,
+        "steepness": {"value": STEEPNESS, "fixed": True},
+        "sigma_r": {"value": 0.3, "phase": 2},
+        "recruitment_deviations": {"random": True},
     }
     fit = assess.fit(setup)
     assert fit.converged
