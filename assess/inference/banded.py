@@ -77,6 +77,12 @@ class BandedHessian:
     def trace_weights(self) -> np.ndarray:
         """Rows W such that the sum over rows of W' A seeds is trace(inverse × A), for any A in the pattern."""
         band = self.band
+        rows, columns = band.rank[band.rows], band.rank[band.columns]
+        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+        weights = np.zeros_like(band.seeds)
+        if band.width**2 < band.size / 16:
+            weights[band.colour, band.rows] = _inverse_in_band(self._factor)[columns, rows - columns]
+            return weights
         if 8 * band.width > band.size:
             dense = np.zeros((band.size, band.size), order="F")
             for offset, diagonal in enumerate(self._factor):
@@ -84,7 +90,22 @@ class BandedHessian:
             inverse = lapack.dpotri(dense, lower=1)[0]
         else:
             inverse = lapack.dpbtrs(self._factor, np.eye(band.size), lower=1)[0]
-        rows, columns = band.rank[band.rows], band.rank[band.columns]
-        weights = np.zeros_like(band.seeds)
-        weights[band.colour, band.rows] = inverse[np.maximum(rows, columns), np.minimum(rows, columns)]
+        weights[band.colour, band.rows] = inverse[rows, columns]
         return weights
+
+
+def _inverse_in_band(factor: np.ndarray) -> np.ndarray:
+    """Takahashi's recursion, in time linear in the size: [j, d] is the inverse's element (j + d, j)."""
+    width, size = len(factor) - 1, factor.shape[1]
+    inverse = [[0.0] * (width + 1) for _ in range(size)]
+    for j, column in reversed(list(enumerate(factor.T.tolist()))):
+        own, reach = inverse[j], range(1, min(width, size - 1 - j) + 1)
+        diagonal = 1 / column[0]
+        for d in reach:
+            total = 0.0
+            for k in reach:
+                total += column[k] * inverse[j + min(d, k)][abs(d - k)]
+            own[d] = -total / column[0]
+            diagonal -= column[d] * own[d]
+        own[0] = diagonal / column[0]
+    return np.array(inverse)

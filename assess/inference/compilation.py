@@ -65,11 +65,16 @@ class Program:
         code = function.__qualname__, source_hash(function.__code__.co_filename)
         key = cache_key(identity, code, shapes, device.device_kind, device.id, options)
         if key not in _loaded:
-            if (stored := _load(key, device)) is not None:
-                _loaded[key] = Future()
-                _loaded[key].set_result(stored)
+
+            def lower() -> Any:
+                with jax.default_device(device):
+                    return jax.jit(function).lower(*example)
+
+            if (stored := recall(key)) is None:
+                _loaded[key] = _compilers.submit(_compile, lower(), options, key)
             else:
-                _loaded[key] = _compilers.submit(_compile, jax.jit(function).lower(*example), options, key)
+                # Linking machine code is slow enough to be worth a thread too.
+                _loaded[key] = _compilers.submit(lambda: _load(stored, device) or _compile(lower(), options, key))
         self._executable = _loaded[key]
         _loaded.move_to_end(key)
         if len(_loaded) > _MEMORY_LIMIT_PROGRAMS:
@@ -80,7 +85,9 @@ class Program:
 
 
 def _cpu_options(quick: bool) -> dict[str, Any]:
-    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if quick else {}
+    options: dict[str, Any] = {}
+    if quick:
+        options |= {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
     # Handing small sums and products to YNNPACK costs more than it saves.
     options["xla_cpu_experimental_ynn_fusion_type"] = ""
     # The older code generator, gone after JAX 0.10, compiles twice as fast.
@@ -98,9 +105,9 @@ def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
     return compiled
 
 
-def _load(key: str, device: Any) -> Any:
+def _load(stored: Any, device: Any) -> Any:
     with suppress(Exception):
-        serialized, inputs, outputs = recall(key)
+        serialized, inputs, outputs = stored
         if b"lapack_" in serialized:
             # JAX binds LAPACK only while it lowers a call to it; a loaded program would call a null pointer.
             from jaxlib.cpu import _lapack

@@ -54,7 +54,7 @@ def newton(
             decrement < 1e-3 if rough else decrement < 1e-14 and point.steepest < 1e-6
         )
         # Where Hessians are dear, a last step of 1e-7 standard errors is not worth another for the verdict.
-        tries = 40 if not settled else 1 if age or steps_per_hessian == 1 else 0
+        tries = 40 if not settled else 1 if age or (steps_per_hessian < 10 and decrement > 1e-22) else 0
         after, fraction = _search(surface, point, step, tries)
         if settled or after is None:
             point = after or point

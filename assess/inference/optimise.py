@@ -24,16 +24,23 @@ def optimise(
 ) -> Stop:
     """Minimise from `start`, with the elements in the mask `hold` left there. Unphased, only the last phase runs."""
     x, iterations = problem.layout.start if start is None else start, 0
+    refit = x is not problem.layout.start
     for phase in range(1 if phased else problem.phases, problem.phases + 1):
         surface = problem.surface(phase, hold)
         report = partial(progress, f"phase {phase} of {problem.phases}") if progress else None
-        x, steps = minimise(surface, x, problem.options, rough=phase < problem.phases, progress=report)
+        x, steps = minimise(surface, x, problem.options, rough=phase < problem.phases, refit=refit, progress=report)
         iterations += steps
     return Stop(x, iterations)
 
 
 def minimise(
-    surface: Surface, x: np.ndarray, options: FitConfig, *, rough: bool = False, progress: Progress | None = None
+    surface: Surface,
+    x: np.ndarray,
+    options: FitConfig,
+    *,
+    rough: bool = False,
+    refit: bool = False,
+    progress: Progress | None = None,
 ) -> Stop:
     size, limit, steps = surface.free.size, options.max_iterations, 0
     if options.optimizer in ("lbfgsb", "simplex") and size and limit != 0:
@@ -44,8 +51,9 @@ def minimise(
         if rough or not options.polish:
             return Stop(surface.complete(x), steps)
     # Spend about as long on quasi-Newton steps as on the exact Hessians between them.
+    # A small model's first fit gets an exact one at every step, which is surest; a refit starts near its optimum.
     cost = int(size * surface.hessian_cost)
-    steps_per_hessian = cost if options.optimizer != "newton" and cost >= 10 else 1
+    steps_per_hessian = 1 if options.optimizer == "newton" else cost if cost >= 10 else 5 if refit else 1
     limit = min(500 * steps_per_hessian, 5000) if limit is None else limit
     x, newton_steps = newton(surface, x, limit, steps_per_hessian=steps_per_hessian, rough=rough, progress=progress)
     return Stop(surface.complete(x), steps + newton_steps)

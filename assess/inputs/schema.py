@@ -91,7 +91,7 @@ class ParameterConfig(Settings):
 
 class FitConfig(Settings):
     optimizer: Literal["auto", "newton", "lbfgsb", "simplex"] = Field(
-        "auto", description="auto is Newton's method, with quasi-Newton steps between Hessians in a large model."
+        "auto", description="auto is Newton's method, with quasi-Newton steps between Hessians where that is faster."
     )
     method: Literal["ml", "reml"] = Field("ml", description="reml also integrates out the mean parameters.")
     polish: bool = Field(True, description="End lbfgsb and simplex with Newton steps.")

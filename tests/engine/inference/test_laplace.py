@@ -94,3 +94,14 @@ def test_a_random_effect_with_no_density_is_named(tmp_path):
     fit = assess.fit({"model": write_model(tmp_path, source), "data": {"series": pd.DataFrame({"y": [1.0, 3, 2]})}})
     assert not fit.converged
     assert "Not identified: spare" in fit.warnings[0]
+
+
+@pytest.mark.parametrize("width", [0, 2, 8, 60])
+def test_the_trace_is_right_for_narrow_and_wide_bands(width):
+    inside = np.abs(np.subtract.outer(np.arange(100), np.arange(100))) <= width
+    matrix, other = ((half + half.T) * inside for half in np.random.default_rng(4).normal(size=(2, 100, 100)))
+    matrix += 40 * np.eye(100)
+    hessian = BandedHessian(lambda rows: rows @ matrix, None, 100)
+    assert hessian.factorise()
+    trace = np.sum(hessian.trace_weights() @ other * hessian.band.seeds)
+    assert trace == pytest.approx(np.trace(np.linalg.solve(matrix, other)))
