@@ -1,5 +1,6 @@
 # The monthly, length-based model of McGarvey et al. (FRDC 95/138), chapter 6.
 # The data are SIMULATED, animal by animal: see data/monthly_length/README.md. Lengths are in mm and weights in kg.
+# The objective has several minima, and these starts lead to one that is not the lowest: `assess profile` finds another.
 title: Simulated rock lobster, by month and length
 model: monthly_length
 

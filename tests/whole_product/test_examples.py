@@ -10,6 +10,9 @@ from assess.inputs.registry import ModelSource
 EXAMPLES = {
     path.stem: ModelSource.find(draft_config(path, {}).config.model).load() for path in sorted(CONFIGS.glob("*.yaml"))
 }
+# As the manual says: these have a lower minimum than their fit's, or too few usable draws from their covariance.
+LOCAL_MINIMUM = {"monthly_length"}
+FAR_FROM_NORMAL = {"delagoae_early_catches", "delagoae_penalised_f"}
 
 
 def examples_of(kind):
@@ -46,11 +49,17 @@ def test_an_example_with_an_objective(name, config, tmp_path):
     element = f"{first['name']}[{labels}]" if labels else first["name"]
     ends = [(3 * first["value"] + first[end]) / 4 for end in ("lower", "upper")]
 
-    assert run_cli("profile", config, element, f"--grid={ends[0]}:{ends[1]}:3", quiet) == 0
+    status = run_cli("profile", config, element, f"--grid={ends[0]}:{ends[1]}:3", quiet)
+    better = assess.load(fit.folder).tables["profile"]["objective"].min() < fit.objective - 1e-6
+    assert (status, better) == ((3, True) if name in LOCAL_MINIMUM else (0, False))
     # Chains this short must be judged bad.
     assert run_cli("sample", config, "--chains", 2, "--draws", 20, "--warmup", 50, "--max-depth", 3, quiet) == 3
     projects = EXAMPLES[name].project is not assess.Model.project
-    assert run_cli("project", config, "--f", "0,0.1", "--years", 3, "--draws", 50, quiet) == (0 if projects else 2)
+    status = run_cli("project", config, "--f", "0,0.1", "--years", 3, "--draws", 50, quiet)
+    if status == 3 and name in FAR_FROM_NORMAL:
+        assert "Too few are left" in assess.load(fit.folder).sections["project"].warnings[0]
+    else:
+        assert status == (0 if projects else 2)
     assert run_cli("diagnose", config, "--jitters", 2, "--peels", 1, "--refits", 2) == 0
     assert run_cli("sweep", config, "--vary", "fit.polish=true,false", "--out", "sweep", quiet) == 0
     assert run_cli("fit", config, "--start", fit.folder, "--out", "again", quiet) == 0
@@ -58,6 +67,5 @@ def test_an_example_with_an_objective(name, config, tmp_path):
 
     whole = assess.load(fit.folder)
     assert {"fit", "profile", "sample", "diagnose", *["project"] * projects} <= set(whole.sections)
-    assert whole.tables["profile"]["objective"].min() >= fit.objective - 1e-6
     assert assess.load("again").objective == pytest.approx(fit.objective, abs=1e-6)
     assert (tmp_path / fit.folder / f"{name}.par").exists()
