@@ -64,11 +64,12 @@ def has_tmb():
 
 
 def require_agreement(case, ours, theirs):
+    """Stops unless the two are one model. Returns whether they also reached the same minimum of it."""
     gap = abs(ours["objective"] - theirs["objective"])
     se = np.array(ours["se"])
     distance = np.max(np.abs(np.subtract(ours["estimates"], theirs["estimates"])) / np.where(se > 0, se, 1.0))
     print(f"{case}: {len(se)} parameters; objectives differ by {gap:.1e}, estimates by at most {distance:.1e} SE")
-    if not (ours["converged"] and gap < 1e-3 and distance < 0.05):
+    if not (ours["converged"] and abs(ours["objective"] - theirs["at_our_optimum"]) < 1e-3):
         raise SystemExit(f"{case}: the two sides disagree, so their times cannot be compared.")
     if "many" in ours:
         gaps = np.subtract(theirs["many"], ours["many"])
@@ -76,6 +77,7 @@ def require_agreement(case, ours, theirs):
             f"{case}: of {len(gaps)} profile points and refits, {np.sum(np.abs(gaps) < 1e-3)} agree to 1e-3; "
             f"ours is lower in {np.sum(gaps >= 1e-3)} and TMB's in {np.sum(gaps <= -1e-3)}"
         )
+    return gap < 1e-3 and distance < 0.05
 
 
 def compare(case, folder, options, with_tmb):
@@ -85,8 +87,9 @@ def compare(case, folder, options, with_tmb):
     for _ in range(options.cold_repeats):
         for side in sides:
             side.record(COLD, side.run("cold"))
-    if with_tmb:
-        require_agreement(case, answers[0], sides[1].answer("many" if "many" in answers[0] else None))
+    same_minimum = not with_tmb or require_agreement(
+        case, answers[0], sides[1].answer("many" if "many" in answers[0] else None)
+    )
     for _ in range(options.repeats):
         for side in sides:
             side.record(AGAIN, side.run("fit"))
@@ -97,7 +100,8 @@ def compare(case, folder, options, with_tmb):
         cells = [f"{1e3 * s:.3g} ms" if s < 1 else f"{s:.3g} s" for s in medians] + [""] * (not with_tmb)
         ratio = f"{medians[1] / medians[0]:.2g}" if with_tmb else ""
         memory = " / ".join(f"{side.megabytes[name]:.0f}" for side in sides if name in side.megabytes)
-        yield f"| {case} | {name} | {cells[0]} | {cells[1]} | {ratio} | {memory} |"
+        work = name if same_minimum or name in ("gradient", "Hessian") else f"{name} (to different minima)"
+        yield f"| {case} | {work} | {cells[0]} | {cells[1]} | {ratio} | {memory} |"
 
 
 def main():

@@ -84,6 +84,7 @@ if (task == "time") {
 } else {
   found <- fit_with_errors()
   answer <- list(objective = found$fit$objective, estimates = unname(found$fit$par))
+  answer$at_our_optimum <- as.numeric(model$fn(inputs$optimum))
   if (task == "many" && !is.null(inputs$profile)) answer$many <- profile_and_refits()
 }
 jsonlite::write_json(answer, "answer.json", auto_unbox = TRUE, digits = NA)
