@@ -1,7 +1,10 @@
 """The `assess` program."""
 
+import atexit
+import gc
 import pkgutil
 import sys
+import threading
 from importlib import import_module
 from typing import Annotated
 
@@ -34,7 +37,18 @@ def _options(
     """Stock assessment from a config file. Exit status: 0 done, 2 bad input, 3 ran but did not converge."""
 
 
+def _spare_imports_from_collection() -> None:
+    """Imports make many objects and no garbage. Searching them, then and at exit, is a quarter of a short run."""
+    gc.disable()
+    resume = threading.Timer(3.0, gc.enable)
+    resume.daemon = True
+    resume.start()
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        _spare_imports_from_collection()
     try:
         app(arguments, prog_name="assess")
     except InputError as error:

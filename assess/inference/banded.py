@@ -95,17 +95,15 @@ class BandedHessian:
 
 
 def _inverse_in_band(factor: np.ndarray) -> np.ndarray:
-    """Takahashi's recursion, in time linear in the size: [j, d] is the inverse's element (j + d, j)."""
-    width, size = len(factor) - 1, factor.shape[1]
-    inverse = [[0.0] * (width + 1) for _ in range(size)]
-    for j, column in reversed(list(enumerate(factor.T.tolist()))):
-        own, reach = inverse[j], range(1, min(width, size - 1 - j) + 1)
-        diagonal = 1 / column[0]
-        for d in reach:
-            total = 0.0
-            for k in reach:
-                total += column[k] * inverse[j + min(d, k)][abs(d - k)]
-            own[d] = -total / column[0]
-            diagonal -= column[d] * own[d]
-        own[0] = diagonal / column[0]
-    return np.array(inverse)
+    """[j, d] is the inverse's element (j + d, j), in time linear in the size.
+
+    Takahashi's recursion for these elements is itself a banded triangular system, which LAPACK solves.
+    """
+    rows, size = factor.shape
+    d, k = np.indices((rows, rows)).reshape(2, -1)
+    system = np.zeros((size, rows, rows * (rows - 1) + 1))
+    system[:, d, np.minimum(d, k) * rows + np.abs(d - k) - d] = factor.T[:, k]
+    right = np.zeros((size, rows))
+    right[:, 0] = 1 / factor[0]
+    solved = lapack.dtbtrs(system.reshape(size * rows, -1).T, right.reshape(-1, 1), uplo="L", trans="T")[0]
+    return solved.reshape(size, rows)

@@ -5,6 +5,7 @@ changed model cannot be served an old program. Data are arguments, so new data o
 """
 
 import hashlib
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,7 +20,13 @@ from assess.inference.cache import cache_key, recall, source_hash, store
 
 _MEMORY_LIMIT_PROGRAMS = 128
 
+# Every result is wanted at once, so handing a call to another thread only adds a wait, and makes threads take turns.
+with suppress(AttributeError):
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+
 _loaded: OrderedDict[str, Future[Any]] = OrderedDict()
+_preloaded: dict[str, Future[Any]] = {}
+_one_at_a_time = threading.RLock()
 _compilers = ThreadPoolExecutor(max_workers=4, thread_name_prefix="assess-compile")
 
 
@@ -37,6 +44,18 @@ def on_device(device: str) -> Iterator[None]:
         ) from None
     with jax.default_device(chosen):
         yield
+
+
+def preload(label: str) -> None:
+    """Start loading the CPU programs that were noted under `label`. A wrong guess is never asked for."""
+    device = jax.devices("cpu")[0]
+    for key in recall(cache_key("programs", label)) or ():
+        _preloaded[key] = _compilers.submit(lambda key: _load(recall(key), device), key)
+
+
+def note_programs(label: str) -> None:
+    """For the next process to `preload`."""
+    store(cache_key("programs", label), list(_loaded))
 
 
 def fingerprint(function: Callable[..., Any], x: Any, inputs: Any) -> str:
@@ -64,24 +83,29 @@ class Program:
         shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
         code = function.__qualname__, source_hash(function.__code__.co_filename)
         key = cache_key(identity, code, shapes, device.device_kind, device.id, options)
-        if key not in _loaded:
 
-            def lower() -> Any:
-                with jax.default_device(device):
-                    return jax.jit(function).lower(*example)
+        def lower() -> Any:
+            with jax.default_device(device):
+                return jax.jit(function).lower(*example)
 
-            if (stored := recall(key)) is None:
-                _loaded[key] = _compilers.submit(_compile, lower(), options, key)
-            else:
-                # Linking machine code is slow enough to be worth a thread too.
-                _loaded[key] = _compilers.submit(lambda: _load(stored, device) or _compile(lower(), options, key))
-        self._executable = _loaded[key]
-        _loaded.move_to_end(key)
-        if len(_loaded) > _MEMORY_LIMIT_PROGRAMS:
-            _loaded.popitem(last=False)
+        with _one_at_a_time:
+            if key not in _loaded:
+                _loaded[key] = _executable(key, lower, options, device)
+            self._executable = _loaded[key]
+            _loaded.move_to_end(key)
+            if len(_loaded) > _MEMORY_LIMIT_PROGRAMS:
+                _loaded.popitem(last=False)
 
     def __call__(self, *arguments: Any) -> Any:
         return self._executable.result()(*arguments)
+
+
+def _executable(key: str, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
+    if (stored := recall(key)) is None:
+        return _compilers.submit(_compile, lower(), options, key)
+    # Linking machine code is slow enough to be worth a thread too.
+    linked = _preloaded.pop(key, None) or _compilers.submit(_load, stored, device)
+    return _compilers.submit(lambda: linked.result() or _compile(lower(), options, key))
 
 
 def _cpu_options(quick: bool) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Compiled derivatives of a function of (x, inputs), called with and returning NumPy arrays."""
 
+import threading
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -9,12 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess.inference.compilation import Program
+from assess.inference.threads import in_threads
 
 Function = Callable[[Any, Any], Any]
 
 # Directions go 4 at a time through one linearisation: wider batches fall out of the processor's cache.
 _BATCH = 4
-_BLOCK = 64
+_BLOCK = 32
+_LARGE = 64
 
 
 def unit_directions(size: int, elements: np.ndarray) -> np.ndarray:
@@ -51,7 +54,7 @@ class Tangents:
             return jax.vmap(lambda v: jax.jvp(lambda x: function(x, inputs), (x,), (v,))[1])(batch)
 
         # Sharing a linearisation doubles the compilation, which only a large problem earns back.
-        self._shared = not quick and x.size > _BLOCK
+        self._shared = not quick and x.size > _LARGE
         block = np.zeros(_block_shape(x.size))
         if self._shared:
             self._program = Program(identity, tangents, x, block, np.int64(0), inputs)
@@ -60,13 +63,14 @@ class Tangents:
 
     def __call__(self, x: np.ndarray, directions: np.ndarray, inputs: Any) -> np.ndarray:
         """One row for each direction."""
-        rows = []
-        for block, batches in _blocks(directions):
+
+        def of_block(part: tuple[np.ndarray, np.int64]) -> np.ndarray:
+            block, batches = part
             if self._shared:
-                rows += list(np.asarray(self._program(x, block, batches, inputs))[:batches])
-            else:
-                rows += [self._program(x, batch, inputs) for batch in block[:batches]]
-        return np.concatenate(rows)[: len(directions)]
+                return np.concatenate(np.asarray(self._program(x, block, batches, inputs))[:batches])
+            return np.concatenate([np.asarray(self._program(x, batch, inputs)) for batch in block[:batches]])
+
+        return np.concatenate(in_threads(of_block, list(_blocks(directions))))[: len(directions)]
 
 
 class Objective:
@@ -75,7 +79,8 @@ class Objective:
     def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False) -> None:
         self.identity, self.function = identity, function
         self._x, self._inputs, self.quick = x, inputs, quick
-        self.latest_hessian: tuple[Any, Any, Any] = None, None, None
+        self.latest = threading.local()
+        """What each thread remembers of its own fit."""
 
     @cached_property
     def _gradient(self) -> Program:

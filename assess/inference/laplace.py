@@ -9,6 +9,19 @@ from assess.inference.derivatives import Objective, unit_directions
 from assess.inference.layout import Layout
 from assess.inference.surface import Surface
 
+_SETTLED = 1e-20
+_FRACTIONS = 0.4 ** np.arange(40)
+
+
+class _Point(NamedTuple):
+    x: np.ndarray
+    value: float
+    gradient: np.ndarray
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.value) and np.isfinite(self.gradient).all())
+
 
 class _Mode(NamedTuple):
     x: np.ndarray
@@ -88,28 +101,46 @@ class LaplaceSurface(Surface):
 
     def _search(self, x: np.ndarray) -> _Mode | None:
         """Damped Newton steps on the random effects. None if they have no strict minimum."""
-        value, gradient = self.objective.value_and_gradient(x, self.inputs)
+        point = _Point(x, *self.objective.value_and_gradient(x, self.inputs))
+        if self._best is not None:
+            point = self._chord_steps(point, self._best.hessian)
         previous = np.inf
         for _ in range(200):
-            if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            if not point.finite:
                 return None
-            hessian = self._inner_hessian(x)
+            hessian = self._inner_hessian(point.x)
             definite = hessian.factorise()
-            step = -hessian.solve(gradient[self.integrated])
-            decrement = -gradient[self.integrated] @ step
+            step, decrement = self._step(point, hessian)
             # Newton's method squares the decrement until rounding stops it.
-            if decrement < 1e-20 or (decrement < 1e-10 and decrement > previous / 4):
-                return _Mode(x, value, gradient, hessian) if definite else None
-            previous, noise = decrement, 1e-10 * (1 + abs(value))
-            for fraction in 0.4 ** np.arange(40):
-                trial = x + self._widened(fraction * step[None])[0]
-                trial_value, trial_gradient = self.objective.value_and_gradient(trial, self.inputs)
-                if trial_value <= value - 1e-4 * fraction * decrement + noise:
-                    break
-            else:
+            if decrement < _SETTLED or (decrement < 1e-10 and decrement > previous / 4):
+                return _Mode(*point, hessian) if definite else None
+            previous = decrement
+            trials = (self._trial(point, fraction * step, fraction * decrement) for fraction in _FRACTIONS)
+            if (lower := next(filter(None, trials), None)) is None:
                 return None
-            x, value, gradient = trial, trial_value, trial_gradient
+            point = self._chord_steps(lower, hessian, decrement)
         return None
+
+    def _chord_steps(self, point: _Point, hessian: BandedHessian, previous: float = np.inf) -> _Point:
+        """Go on with an old Hessian while that converges fast, since a gradient costs far less than a new one."""
+        while point.finite:
+            step, decrement = self._step(point, hessian)
+            if not _SETTLED / 10 < decrement < previous / 300 or not (lower := self._trial(point, step, decrement)):
+                break
+            point, previous = lower, decrement
+        return point
+
+    def _step(self, point: _Point, hessian: BandedHessian) -> tuple[np.ndarray, float]:
+        slope = point.gradient[self.integrated]
+        step = -hessian.solve(slope)
+        return step, -slope @ step
+
+    def _trial(self, point: _Point, step: np.ndarray, decrement: float) -> _Point | None:
+        """None unless the objective falls."""
+        x = point.x.copy()
+        x[self.integrated] += step
+        trial = _Point(x, *self.objective.value_and_gradient(x, self.inputs))
+        return trial if trial.value <= point.value - 1e-4 * decrement + 1e-10 * (1 + abs(point.value)) else None
 
     def _inner_hessian(self, x: np.ndarray) -> BandedHessian:
         def products(directions: np.ndarray) -> np.ndarray:

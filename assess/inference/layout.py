@@ -1,9 +1,11 @@
 """Every element of every parameter, fixed ones too, as one vector `x` on the scale of estimation."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
+import jax
 import numpy as np
 
 from assess.inference.declared import Block
@@ -44,6 +46,15 @@ class Layout:
         self.lower = self.to_estimation(self.natural_lower)
         self.upper = self.to_estimation(self.natural_upper)
         self.start = self.to_estimation(gather([block.value for block in blocks]))
+        self.constants = [block.name for block in blocks if block.declaration.fixed is True and not block.phase.any()]
+        """Fixed by the model and left so by the config. Their values are arguments, but have no derivatives."""
+
+    def freeing(self, mask: np.ndarray, phase: int) -> "Layout":
+        """With these fixed elements estimated from `phase` on, on their natural scale."""
+        other = copy(self)
+        other.estimated, other.phase = self.estimated | mask, np.where(mask, phase, self.phase)
+        other.constants = [name for name in self.constants if not mask[self.slices[name]].any()]
+        return other
 
     @cached_property
     def names(self) -> list[str]:
@@ -53,7 +64,10 @@ class Layout:
     def structure(self) -> list[Any]:
         """All that `unpack` and the priors depend on, beyond what the model declares."""
         arrays = self.is_log, self.is_logit, self.dependent, self._origin, self._width
-        return [array.tobytes() for array in arrays] + [block.prior for block in self.blocks.values()]
+        return [array.tobytes() for array in arrays] + [
+            self.constants,
+            [(block.scale, block.prior) for block in self.blocks.values()],
+        ]
 
     def to_estimation(self, natural: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -63,10 +77,17 @@ class Layout:
 
     def to_natural(self, x: Any, xp: Any = np) -> Any:
         """Each element by its own transform; `xp` is numpy or jax.numpy."""
-        # Every branch gets a safe argument, since a NaN in an unused one would reach the gradient.
-        exponential = xp.exp(xp.where(self.is_log, x, xp.where(self.is_logit, -x, 0.0)))
-        logistic = self._origin + self._width / (1 + xp.where(self.is_logit, exponential, 1.0))
-        return xp.where(self.is_log, exponential, xp.where(self.is_logit, logistic, x))
+        return self._from_logit(self._from_log(x, xp), xp)
+
+    def _from_log(self, x: Any, xp: Any, place: slice = slice(None)) -> Any:
+        # The unused branch gets a safe argument, since a NaN there would reach the gradient.
+        is_log = self.is_log[place]
+        return xp.where(is_log, xp.exp(xp.where(is_log, x, 0.0)), x)
+
+    def _from_logit(self, x: Any, xp: Any, place: slice = slice(None)) -> Any:
+        is_logit = self.is_logit[place]
+        logistic = self._origin[place] + self._width[place] / (1 + xp.exp(xp.where(is_logit, -x, 0.0)))
+        return xp.where(is_logit, logistic, x)
 
     def slope(self, x: Any, xp: Any = np) -> Any:
         """The derivative of `to_natural`."""
@@ -76,11 +97,17 @@ class Layout:
 
     def unpack(self, x: Any, xp: Any = np) -> dict[str, Any]:
         """The parameters as the model sees them."""
-        natural, values = self.to_natural(x, xp), {}
+        values = {}
         for name, block in self.blocks.items():
-            value = natural[self.slices[name]]
+            place = self.slices[name]
+            value = x[place]
+            # XLA copies these steps into every kernel that uses the value, so each block takes only its own.
+            if name in self.constants:
+                value = value if xp is np else jax.lax.stop_gradient(value)
+            elif block.scale != "linear":
+                value = (self._from_log if block.scale == "log" else self._from_logit)(value, xp, place)
             if block.declaration.sum_to_zero:
-                dependent = self.dependent[self.slices[name]]
+                dependent = self.dependent[place]
                 value = xp.where(dependent, -xp.where(dependent, 0.0, value).sum(), value)
             values[name] = value.reshape(block.shape)
         return values

@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping
 from copy import copy
-from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
 
 from assess.distributions import Distribution
 from assess.errors import InputError, suggestion
-from assess.inference.compilation import Program
+from assess.inference.compiled import Compiled
 from assess.inference.declared import resolve_parameters
-from assess.inference.derivatives import Objective, Tangents
+from assess.inference.derivatives import Objective
 from assess.inference.layout import Layout
 from assess.inference.surface import Surface
-from assess.inference.tracing import Evaluation, Inputs, Trace, trace_key
+from assess.inference.tracing import Evaluation, Inputs, Trace
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.model import Estimator, Model
@@ -23,7 +21,6 @@ from assess.model import Estimator, Model
 MAX_ELEMENTS = 10_000
 """The Hessian and covariance are dense: at this size each takes 800 MB."""
 MAX_RANDOM_EFFECTS = 5_000
-_WORK_WORTH_OPTIMISING = 2e8
 
 
 class Problem:
@@ -40,19 +37,19 @@ class Problem:
             self.integrated = layout.random | (layout.mean & (self.options.method == "reml"))
             """The elements that the Laplace approximation integrates out."""
             self._check_size()
-            self.trace = Trace(self.model, layout, trace_key(study, layout))
         self.phases = max(int(layout.phase.max()), self.model.phases)
-        last_phase = np.array([self.phases, self.phases])
-        self.inputs: Inputs = jax.device_put(self.trace.inputs._replace(weights=self._weights(), phase=last_phase))
-        self._runs = 20 if many_fits else 1
-        quick = self._is_quick(100 * int(layout.estimated.sum()) * self.trace.objective_work)
-        self.objective = Objective(self.trace.identity, self.trace.objective, layout.start, self.inputs, quick)
+        self._compiled = Compiled(study, layout, runs=20 if many_fits else 1)
+        self._by_constants = {tuple(layout.constants): self._compiled}
+        weights, phase = jax.device_put((self._weights(), np.array([self.phases, self.phases])))
+        self.inputs: Inputs = self._compiled.inputs._replace(weights=weights, phase=phase)
 
-    def _is_quick(self, work: int) -> bool:
-        """Whether optimising a program would take longer than it saves over this much work in each fit."""
-        if self.options.compilation != "auto":
-            return self.options.compilation == "quick"
-        return self._runs * work < _WORK_WORTH_OPTIMISING
+    @property
+    def trace(self) -> Trace:
+        return self._compiled.trace
+
+    @property
+    def objective(self) -> Objective:
+        return self._compiled.objective
 
     def _check_size(self) -> None:
         if self.options.method == "reml" and not self.layout.mean.any():
@@ -82,12 +79,22 @@ class Problem:
     def compile(self) -> None:
         """Start compiling all that a fit with standard errors needs."""
         self.objective.compile(third=bool(self.integrated.any()))
-        _ = self._evaluate, bool(self.trace.quantities) and self._derived_tangents
+        _ = self._compiled.evaluate, bool(self.trace.quantities) and self._compiled.derived_tangents
 
     def with_observations(self, observed: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> "Problem":
         """The same compiled problem, with other (values, weights) for the data sets named."""
         other = copy(self)
         other.inputs = self.inputs._replace(observed={**self.inputs.observed, **jax.device_put(dict(observed))})
+        return other
+
+    def freeing(self, mask: np.ndarray) -> "Problem":
+        """With these fixed elements estimated in the last phase. Freeing a constant of the model takes a new trace."""
+        other = copy(self)
+        other.layout = self.layout.freeing(mask, self.phases)
+        if (constants := tuple(other.layout.constants)) not in self._by_constants:
+            self._by_constants[constants] = Compiled(self.study, other.layout, self._compiled.runs)
+        other._compiled = self._by_constants[constants]
+        other.inputs = self.inputs._replace(constants=other._compiled.inputs.constants)
         return other
 
     def surface(self, phase: int | None = None, hold: np.ndarray | None = None) -> Surface:
@@ -105,35 +112,14 @@ class Problem:
         return LaplaceSurface(self.objective, inputs, self.layout, active & ~integrated, integrated)
 
     def evaluate(self, x: np.ndarray, inputs: Inputs | None = None) -> Evaluation:
-        return jax.tree.map(np.asarray, self._evaluate(x, self.inputs if inputs is None else inputs))
+        return jax.tree.map(np.asarray, self._compiled.evaluate(x, self.inputs if inputs is None else inputs))
 
     def derived_tangents(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The derivative of every derived element along each direction, a row for each."""
         if not self.trace.quantities or not len(directions):
             return np.zeros((len(directions), sum(quantity.size for quantity in self.trace.quantities.values())))
-        return self._derived_tangents(x, directions, self.inputs)
+        return self._compiled.derived_tangents(x, directions, self.inputs)
 
     def distributions(self, evaluation: Evaluation) -> dict[str, Distribution]:
         """Each data set's distribution, holding NumPy arrays."""
         return {name: data.family(**evaluation.distributions[name]) for name, data in self.trace.observations.items()}
-
-    @cached_property
-    def _evaluate(self) -> Program:
-        def evaluate(x: Any, inputs: Inputs) -> Evaluation:
-            return self.trace.evaluate(x, inputs)
-
-        # The names of the outputs are stored with the program, and its code does not show them.
-        names: list[Any] = [(name, data.family.__qualname__) for name, data in self.trace.observations.items()]
-        names += list(self.trace.quantities)
-        return Program(
-            f"{self.trace.identity} {names}",
-            evaluate,
-            self.layout.start,
-            self.inputs,
-            quick=self._is_quick(self.trace.work),
-        )
-
-    @cached_property
-    def _derived_tangents(self) -> Tangents:
-        quick = self._is_quick(int(self.layout.estimated.sum()) * self.trace.work)
-        return Tangents(self.trace.identity + " derived", self.trace.derived, self.layout.start, self.inputs, quick)

@@ -12,7 +12,7 @@ from assess.inference.profile_walks import BETTER_BY, Point, Walk, Walker, place
 from assess.intervals import Z_95
 from assess.sweeps.jobs import Job, Outcome
 from assess.sweeps.many_fits import ManyFits
-from assess.sweeps.solving import freed, outcome_of
+from assess.sweeps.solving import outcome_of
 
 RISE_95 = Z_95**2 / 2
 JOINT_RISE_95 = float(-np.log(0.05))
@@ -67,7 +67,7 @@ def run_profile(fit: Fit, axes: Sequence[Axis], grids: Sequence[np.ndarray | Non
         if free is not None:
             released = many.run([Job(start=fit.x, free=free, phased=False)])[0]
             if released.converged:
-                optimum, fit = released, Fit(freed(fit.problem, free), released.x)
+                optimum, fit = released, Fit(fit.problem.freeing(free), released.x)
         profile = Profile([measured(axis, fit) for axis in axes], optimum, fixed)
         _explore(profile, grids, free, many)
         for _ in range(3):

@@ -28,10 +28,10 @@ class Surface:
     def hessian(self, x: np.ndarray) -> np.ndarray:
         """The latest is remembered, since the verdict asks again for the one that ended the search."""
         place = type(self), np.delete(x, self.integrated).tobytes(), self.free.tobytes(), self.integrated.tobytes()
-        inputs, known, hessian = self.objective.latest_hessian
+        inputs, known, hessian = getattr(self.objective.latest, "hessian", (None, None, np.zeros(0)))
         if inputs is not self.inputs or known != place:
             hessian = self._hessian(x)
-            self.objective.latest_hessian = self.inputs, place, hessian
+            self.objective.latest.hessian = self.inputs, place, hessian
         return hessian
 
     def _hessian(self, x: np.ndarray) -> np.ndarray:

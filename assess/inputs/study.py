@@ -7,7 +7,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -80,7 +80,12 @@ class Study:
 
 
 def load_study(
-    config: ConfigLike, overrides: Mapping[str, Any] | None = None, seed: int | None = None, *, thorough: bool = False
+    config: ConfigLike,
+    overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    *,
+    thorough: bool = False,
+    before_tables: Callable[[], None] | None = None,
 ) -> Study:
     """Every fault of the config itself is reported at once, before pandas or JAX is imported.
 
@@ -91,6 +96,8 @@ def load_study(
     source, settings = _model_and_settings(draft)
     study = None
     if source is not None and settings is not None and (thorough or not draft.problems.found):
+        if before_tables:
+            before_tables()
         with draft.problems:
             data = _read_tables(draft, source, settings)
             resolved = draft.config.model_copy(update={"settings": settings.model_dump(mode="json")})

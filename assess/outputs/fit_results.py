@@ -10,11 +10,11 @@ from assess.compositions import Composition
 from assess.findings import Estimates, Findings
 from assess.inference.declared import Block
 from assess.inference.fit import Fit
+from assess.inference.likelihood import likelihood_summary
 from assess.inputs.user_errors import users_code
 from assess.outputs.assemble import assemble, known
 from assess.outputs.results import Results, Section
 from assess.recording import Observation
-from assess.sweeps.likelihood import likelihood_summary
 
 _MOST_CORRELATED_ELEMENTS = 500
 _STRONG_CORRELATION = 0.95

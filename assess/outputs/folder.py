@@ -103,6 +103,8 @@ def _with_earlier(results: Results, stored: Transaction, index: dict[str, Any]) 
         (base, base_section), *later = index["sections"].items()
         sections = {base: {**base_section, "tables": {}, "shown": {}, "charts": []}}
         sections[base]["files"] = [name for name in base_section["files"] if _is_intact(stored, index, name)]
+        if not later and not sections[base]["files"]:
+            return results
         sections |= {name: s for name, s in later if all(_is_intact(stored, index, f) for f in section_files(s))}
         return with_earlier_sections(results, _results(stored, {**index, "sections": sections}))
     return results

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from assess.inference.problem import Problem
+from assess.inference.threads import as_finished
 from assess.progress import progress_bar
 from assess.sweeps.checkpoints import Checkpoints
 from assess.sweeps.jobs import Job, Outcome
@@ -30,8 +31,15 @@ class InProcess:
         self.notes: list[str] = []
 
     def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
-        for number, job in jobs.items():
-            yield number, self._solver.solve(job)
+        # A model's own Python, which tracing and summaries run, need not be safe in threads.
+        if any(job.study is not None or job.free is not None or job.pins or job.summarise for job in jobs.values()):
+            yield from ((number, self._solver.solve(job)) for number, job in jobs.items())
+            return
+        assert self._solver.base is not None
+        self._solver.base.compile()
+        numbers = list(jobs)
+        with closing(as_finished(self._solver.solve, list(jobs.values()))) as finished:
+            yield from ((numbers[place], outcome) for place, outcome in finished)
 
     def close(self) -> None:
         pass

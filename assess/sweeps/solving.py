@@ -12,11 +12,11 @@ from assess.findings import Estimates, Findings
 from assess.inference.declared import resolve_parameters
 from assess.inference.fit import Fit, fit_problem
 from assess.inference.layout import Layout
+from assess.inference.likelihood import likelihood_summary
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.sweeps.jobs import Entry, Job, Outcome, failure
-from assess.sweeps.likelihood import likelihood_summary
 
 _MOST_PROBLEMS = 4
 
@@ -39,7 +39,7 @@ class Solver:
         problem = self.base if job.study is None else self._built(job.study)
         assert problem is not None
         if job.free is not None:
-            problem = freed(problem, job.free)
+            problem = problem.freeing(job.free)
         return problem.with_observations(job.observed) if job.observed else problem
 
     def _built(self, study: Study) -> Problem:
@@ -66,14 +66,6 @@ def _revalued(problem: Problem, study: Study) -> Problem:
     other = copy(problem)
     other.study = study
     other.layout = Layout(resolve_parameters(problem.model.parameters(), study.config.parameters, study.locate))
-    return other
-
-
-def freed(problem: Problem, mask: np.ndarray) -> Problem:
-    """The same compiled problem, with these fixed elements estimated in the last phase, on their natural scale."""
-    other = copy(problem)
-    other.layout = layout = copy(problem.layout)
-    layout.estimated, layout.phase = layout.estimated | mask, np.where(mask, problem.phases, layout.phase)
     return other
 
 
