@@ -6,7 +6,7 @@ from typing import Any
 import jax
 
 from assess.inference.compilation import Program
-from assess.inference.derivatives import Objective, Tangents
+from assess.inference.derivatives import BATCH, Objective, Tangents
 from assess.inference.layout import Layout
 from assess.inference.tracing import Evaluation, Inputs, Trace, trace_key
 from assess.inputs.study import Study
@@ -14,6 +14,7 @@ from assess.inputs.user_errors import users_code
 from assess.model import Model
 
 _WORK_WORTH_OPTIMISING = 2e8
+_WORK_THAT_FILLS_A_CACHE = 1e6
 
 
 class Compiled:
@@ -27,7 +28,8 @@ class Compiled:
         self.runs, self._choice = runs, study.config.fit.compilation
         self._x, self._estimated = layout.start, int(layout.estimated.sum())
         quick = self._is_quick(100 * self._estimated * trace.objective_work)
-        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick)
+        self._batch = 1 if trace.objective_work > _WORK_THAT_FILLS_A_CACHE else BATCH
+        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch)
 
     def _is_quick(self, work: int) -> bool:
         if self._choice != "auto":
@@ -49,4 +51,4 @@ class Compiled:
     @cached_property
     def derived_tangents(self) -> Tangents:
         quick = self._is_quick(self._estimated * self.trace.work)
-        return Tangents(self.trace.identity + " derived", self.trace.derived, self._x, self.inputs, quick)
+        return Tangents(self.trace.identity + " derived", self.trace.derived, self._x, self.inputs, quick, self._batch)

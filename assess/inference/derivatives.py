@@ -14,8 +14,8 @@ from assess.inference.threads import in_threads
 
 Function = Callable[[Any, Any], Any]
 
-# Directions go 4 at a time through one linearisation: wider batches fall out of the processor's cache.
-_BATCH = 4
+BATCH = 4
+"""How many directions go through one linearisation at a time: more fall out of the processor's cache."""
 _BLOCK = 32
 _LARGE = 64
 
@@ -26,14 +26,14 @@ def unit_directions(size: int, elements: np.ndarray) -> np.ndarray:
     return directions
 
 
-def _block_shape(size: int) -> tuple[int, int, int]:
-    batch = min(size, _BATCH)
+def _block_shape(size: int, batch: int) -> tuple[int, int, int]:
+    batch = min(size, batch)
     return -(-min(size, _BLOCK) // batch), batch, size
 
 
-def _blocks(directions: np.ndarray) -> Iterator[tuple[np.ndarray, np.int64]]:
+def _blocks(directions: np.ndarray, batch: int) -> Iterator[tuple[np.ndarray, np.int64]]:
     """Padded blocks of one shape, each with the number of its batches in use."""
-    batches, batch, size = _block_shape(directions.shape[1])
+    batches, batch, size = _block_shape(directions.shape[1], batch)
     for first in range(0, len(directions), batches * batch):
         used = directions[first : first + batches * batch]
         block = np.zeros((batches * batch, size))
@@ -44,7 +44,9 @@ def _blocks(directions: np.ndarray) -> Iterator[tuple[np.ndarray, np.int64]]:
 class Tangents:
     """The derivatives of a vector function along any number of directions."""
 
-    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False) -> None:
+    def __init__(
+        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
+    ) -> None:
         def tangents(x: Any, block: Any, batches: Any, inputs: Any) -> Any:
             value, linear = jax.linearize(lambda x: function(x, inputs), x)
             empty = jnp.zeros(block.shape[:2] + value.shape)
@@ -55,7 +57,8 @@ class Tangents:
 
         # Sharing a linearisation doubles the compilation, which only a large problem earns back.
         self._shared = not quick and x.size > _LARGE
-        block = np.zeros(_block_shape(x.size))
+        self._batch = batch
+        block = np.zeros(_block_shape(x.size, batch))
         if self._shared:
             self._program = Program(identity, tangents, x, block, np.int64(0), inputs)
         else:
@@ -70,15 +73,17 @@ class Tangents:
                 return np.concatenate(np.asarray(self._program(x, block, batches, inputs))[:batches])
             return np.concatenate([np.asarray(self._program(x, batch, inputs)) for batch in block[:batches]])
 
-        return np.concatenate(in_threads(of_block, list(_blocks(directions))))[: len(directions)]
+        return np.concatenate(in_threads(of_block, list(_blocks(directions, self._batch))))[: len(directions)]
 
 
 class Objective:
     """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
 
-    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False) -> None:
+    def __init__(
+        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
+    ) -> None:
         self.identity, self.function = identity, function
-        self._x, self._inputs, self.quick = x, inputs, quick
+        self._x, self._inputs, self.quick, self._batch = x, inputs, quick, batch
         self.latest = threading.local()
         """What each thread remembers of its own fit."""
 
@@ -93,7 +98,8 @@ class Objective:
     @cached_property
     def curvature(self) -> Tangents:
         """Hessian-vector products."""
-        return Tangents(self.identity + " curvature", jax.grad(self.function), self._x, self._inputs, quick=self.quick)
+        gradient = jax.grad(self.function)
+        return Tangents(self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch)
 
     @cached_property
     def _third(self) -> Program:
@@ -109,7 +115,7 @@ class Objective:
 
             return jax.lax.fori_loop(0, batches, add_batch, jnp.zeros_like(x))
 
-        block = np.zeros(_block_shape(self._x.size))
+        block = np.zeros(_block_shape(self._x.size, self._batch))
         return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick)
 
     def compile(self, third: bool = False) -> None:
@@ -123,6 +129,6 @@ class Objective:
     def curvature_gradient(self, x: np.ndarray, left: np.ndarray, right: np.ndarray, inputs: Any) -> np.ndarray:
         """The gradient of the sum over rows of left' H(x) right."""
         total = np.zeros_like(x)
-        for (u, batches), (v, _) in zip(_blocks(left), _blocks(right), strict=True):
+        for (u, batches), (v, _) in zip(_blocks(left, self._batch), _blocks(right, self._batch), strict=True):
             total += np.asarray(self._third(x, u, v, batches, inputs))
         return total
