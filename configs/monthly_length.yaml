@@ -1,6 +1,6 @@
 # The monthly, length-based model of McGarvey et al. (FRDC 95/138), chapter 6.
 # The data are SIMULATED, animal by animal: see data/monthly_length/README.md. Lengths are in mm and weights in kg.
-# The objective has several minima, and these starts lead to one that is not the lowest: `assess profile` finds another.
+# Growth varies widely among these animals, and the fit overstates their biomass by about a quarter.
 title: Simulated rock lobster, by month and length
 model: monthly_length
 
@@ -11,8 +11,7 @@ data:
 settings:
   legal_size: {1983: 98.5, 1992: 102}            # the second falls inside a bin
   moult_months: [7, 1]                           # without this, growth is continuous
-  growth_groups: 9                               # so that fishing takes the fast growers first;
-  between_groups: 0.95                           # with too few groups, biomass is overstated
+  growth_groups: 9                               # so that fishing takes the fast growers first
   max_age: 15                                    # years since recruitment
   length_bins: [98.5, 102.5, 106.5, 110.5, 114.5, 118.5, 122.5, 126.5, 130.5, 134.5, 138.5, 142.5, 146.5, 150.5,
                 154.5, 158.5, 162.5, 166.5, 170.5, 174.5, 178.5, 182.5, 186.5, 190.5, 194.5, 198.5]

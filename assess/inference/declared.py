@@ -69,7 +69,7 @@ def _resolve(name: str, parameter: Parameter, change: ParameterConfig) -> Block:
             return _spread(key, given, shape)
         places = {element: place for place, element in enumerate(element_keys(labels))}
         for element, value in given.items():
-            if (tidy := ",".join(part.strip() for part in element.split(","))) not in places:
+            if (tidy := _tidy(element)) not in places:
                 raise InputError(f"{key}: there is no element '{element}'. {suggestion(element, places)}")
             values[places[tidy]] = value
         return values
@@ -121,11 +121,15 @@ def _spread(key: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
         raise InputError(f"{key} must be one value{f', or an array of shape {shape}' if shape else ''}.") from None
 
 
+def _tidy(key: str) -> str:
+    return ",".join(part.strip() for part in key.split(","))
+
+
 def _named(given: Any, labels: Labels) -> np.ndarray:
     """Which elements a config entry speaks of."""
     keys = element_keys(labels)
     if isinstance(given, dict):
-        return np.isin(keys, [",".join(part.strip() for part in key.split(",")) for key in given])
+        return np.isin(keys, [_tidy(key) for key in given])
     return np.full(len(keys), given is not None)
 
 

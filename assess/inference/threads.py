@@ -8,7 +8,8 @@ from typing import TypeVar
 
 import jax
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 # Past this, the Python between the calls is the limit, and each thread still takes its own memory.
 _MOST_THREADS = 4
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

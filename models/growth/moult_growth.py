@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Estimates, Findings, InputError, Model, Multinomial, Output, Parameter, Table
+from assess import Estimates, Findings, InputError, Multinomial, Output, Parameter
 
 from . import moult_summary
 from .increments import increment_shares
@@ -15,20 +15,15 @@ from .least_squares import SquaredProportions, typical_variance
 from .moult_samples import MoultSamples
 from .moult_settings import MoultGrowthSettings
 from .polynomials import polynomial
-from .tags import Tags, TagSettings, tag_tables
+from .tags import TagModel, Tags
 
 
-class MoultGrowth(Model):
+class MoultGrowth(TagModel):
     """The probabilities of moving between length classes at a moult, from tag returns (McGarvey et al.)."""
 
     self_contained = True
     Settings = MoultGrowthSettings
     settings: MoultGrowthSettings
-    tables = tag_tables(TagSettings())
-
-    @classmethod
-    def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:
-        return tag_tables(settings)
 
     def prepare(self) -> None:
         settings = self.settings

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
 
-from assess import Distribution, Estimates, Findings, InputError, Model, Normal, Output, Parameter, Table
+from assess import Distribution, Estimates, Findings, InputError, Normal, Output, Parameter
 
 from . import tag_summary
 from .annual_growth import AnnualGrowth, rough_growth, rough_season
 from .outliers import NormalWithOutliers
-from .tags import Tags, TagSettings, tag_tables
+from .tags import TagModel, Tags, TagSettings
 from .weights import WeightSettings, group_shares, lengths_and_weights
 
 _CURVE_POINTS = 12
@@ -46,17 +46,12 @@ class TagGrowthSettings(TagSettings):
         return lengths
 
 
-class TagGrowth(Model):
+class TagGrowth(TagModel):
     """Von Bertalanffy growth from tag returns, by Fabens's method or by GROTAG (Francis 1988)."""
 
     self_contained = True
     Settings = TagGrowthSettings
     settings: TagGrowthSettings
-    tables = tag_tables(TagSettings())
-
-    @classmethod
-    def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:
-        return tag_tables(settings)
 
     def prepare(self) -> None:
         settings = self.settings

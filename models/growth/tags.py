@@ -1,6 +1,6 @@
 """The table of tag returns that both growth models read, and the account of what became of each row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from assess import Data, Date, Findings, InputError, Number, Settings, Sex, Table, Text
+from assess import Data, Date, Findings, InputError, Model, Number, Settings, Sex, Table, Text
 
 _MOST_GROUPS = 100
 _MOST_RETURNS = 1_000_000
@@ -43,13 +43,23 @@ class TagSettings(Settings):
         return by and list(dict.fromkeys(by))
 
 
-def tag_tables(settings: TagSettings) -> dict[str, Table]:
+def _tables(settings: TagSettings) -> dict[str, Table]:
     groups = {
         name: (Sex if name == "sex" else Text)("Splits the animals.", optional=settings.by is None, missing=True)
         for name in (_USUAL_GROUPS if settings.by is None else settings.by)
     }
     description = "A row for each return, with two dates, two decimal years or years_at_liberty."
     return {"tags": Table({**groups, **_COLUMNS}, description=description)}
+
+
+class TagModel(Model):
+    """A model of tag returns, whose table has a column for each of `settings.by`."""
+
+    tables = _tables(TagSettings())
+
+    @classmethod
+    def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:
+        return _tables(settings)
 
 
 def time_of_year(month: Any, day: Any) -> Any:

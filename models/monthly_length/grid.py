@@ -29,7 +29,9 @@ class Grid:
         settings = fishery.settings
         self.shape = settings.growth_groups, len(COHORTS), settings.max_age + 1
         group, cohort, years = np.indices(self.shape).reshape(3, -1)
-        offsets, self.within = _growth_groups(settings.growth_groups, settings.between_groups)
+        self.most_between = _most_between(settings.growth_groups)
+        self.between = self.most_between if settings.between_groups is None else settings.between_groups
+        offsets, self.within = _growth_groups(settings.growth_groups, self.between)
         self.offset = offsets[group]
         """How many SDs of length at age each class lies above its cohort's mean."""
         entry = fishery.step_of(np.array([settings.summer_month, settings.winter_month]))
@@ -74,12 +76,24 @@ class Grid:
         return np.clip(self._first_age + times[:, None], 0, times[:, None]) / 12
 
 
+def _most_between(count: int) -> float:
+    """Two equal normal curves have a dip between them once they are over two SDs apart."""
+    if count == 1:
+        return 1.0
+    widest_gap = np.diff(_quantiles(count)).max()
+    return float(4 / (4 + widest_gap**2))
+
+
+def _quantiles(count: int) -> np.ndarray:
+    quantiles = ndtri((np.arange(count) + 0.5) / count)
+    return quantiles / quantiles.std()
+
+
 def _growth_groups(count: int, between: float) -> tuple[Any, float]:
     """The groups' means and their common SD, which together have mean 0 and variance 1."""
     if count == 1:
         return np.zeros(1), 1.0
-    quantiles = ndtri((np.arange(count) + 0.5) / count)
-    return quantiles / quantiles.std() * np.sqrt(between), np.sqrt(1 - between)
+    return _quantiles(count) * np.sqrt(between), np.sqrt(1 - between)
 
 
 def _edges(fishery: Fishery, bins: np.ndarray | None) -> tuple[float, np.ndarray]:

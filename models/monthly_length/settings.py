@@ -30,8 +30,12 @@ class MonthlyLengthSettings(Settings):
     )
     max_age: int = Field(20, ge=2, le=100, description="The plus group, in years since recruitment.")
     growth_groups: int = Field(1, ge=1, le=15, description="Equal parts of each cohort, from slow to fast growers.")
-    between_groups: float = Field(
-        0.75, ge=0, lt=1, description="The share of the variance of length at age that lies between growth groups."
+    between_groups: float | None = Field(
+        None,
+        ge=0,
+        lt=1,
+        description="The share of the variance of length at age that lies between growth groups; "
+        "by default the most that leaves no dip between them.",
     )
     lengths_of: Literal["retained", "caught"] = Field(
         "retained", description="What the length samples are drawn from; caught includes the undersized."

@@ -18,6 +18,11 @@ def warn(fit: Estimates, grid: Grid, out: Findings) -> None:
             f"{share:.1%} of legal animals are longer than {grid.max_length:g}, and their weight is understated. "
             "Raise settings.max_length."
         )
+    if grid.between > grid.most_between and (fit.status("linf") != "fixed").any():
+        out.warn(
+            f"With between_groups above {grid.most_between:.3f}, lengths at age have a peak for each growth group, and "
+            "the objective may have several minima. Leave it out, or use more growth_groups."
+        )
     for sd, deviations in _PENALISED.items():
         if sd in fit and fit.status(sd) != "fixed" and "estimated" in fit.status(deviations):
             out.warn(

@@ -10,8 +10,7 @@ from assess.inputs.registry import ModelSource
 EXAMPLES = {
     path.stem: ModelSource.find(draft_config(path, {}).config.model).load() for path in sorted(CONFIGS.glob("*.yaml"))
 }
-# As the manual says: these have a lower minimum than their fit's, or too few usable draws from their covariance.
-LOCAL_MINIMUM = {"monthly_length"}
+# As the manual says: these have too few usable draws from their covariance.
 FAR_FROM_NORMAL = {"delagoae_early_catches", "delagoae_penalised_f"}
 
 
@@ -51,7 +50,7 @@ def test_an_example_with_an_objective(name, config, tmp_path):
 
     status = run_cli("profile", config, element, f"--grid={ends[0]}:{ends[1]}:3", quiet)
     better = assess.load(fit.folder).tables["profile"]["objective"].min() < fit.objective - 1e-6
-    assert (status, better) == ((3, True) if name in LOCAL_MINIMUM else (0, False))
+    assert status == 0 and not better
     # Chains this short must be judged bad.
     assert run_cli("sample", config, "--chains", 2, "--draws", 20, "--warmup", 50, "--max-depth", 3, quiet) == 3
     projects = EXAMPLES[name].project is not assess.Model.project

@@ -63,7 +63,7 @@ def with_closure_and_gap(config):
     return config
 
 
-@pytest.mark.parametrize("settings", [{}, {"growth_groups": 3, "moult_months": [1, 7]}])
+@pytest.mark.parametrize("settings", [{}, {"growth_groups": 3, "between_groups": 0.75, "moult_months": [1, 7]}])
 def test_catches_lengths_and_stock_match_a_plain_loop(settings):
     config = with_closure_and_gap(small_config(**settings))
     problem = problem_of(config)

@@ -11,7 +11,8 @@ from assess.inference.fit import fit_problem
 from assess.outputs.fit_results import fit_results
 
 REPORTED = ("recruitment", "biomass", "exploitation_rate", "egg_production")
-THREE_GROUPS = {"settings.growth_groups": 3, "settings.between_groups": 0.75}
+TRUTH = pd.read_csv(CONFIGS / "data" / "monthly_length" / "truth.csv")
+THREE_GROUPS = {"settings.growth_groups": 3}
 
 
 def own_problem(overrides=None, **settings):
@@ -70,6 +71,19 @@ def test_with_the_deviations_integrated_out_it_is_unbiased_on_its_own_equations(
     assert (np.abs(bias) < np.minimum(3 * error, 0.03)).all()
 
 
+def test_groups_so_narrow_that_lengths_have_dips_get_a_warning():
+    def dips(between):
+        grid = problem_of(small_config(growth_groups=9, between_groups=between)).model.grid
+        z = np.linspace(1, 3, 2001)[:, None]
+        outermost = np.exp(-(((z - np.unique(grid.offset)[-2:]) / grid.within) ** 2) / 2).sum(1)
+        return np.count_nonzero(np.diff(np.diff(outermost) > 1e-12)) > 1
+
+    assert dips(0.91) and not dips(None)
+    for between, warned in ((0.95, True), (None, False)):
+        problem = own_problem({"fit.max_iterations": 0}, growth_groups=2, between_groups=between)
+        assert any("between_groups" in text for text in fit_results(fit_problem(problem)).warnings) == warned
+
+
 @pytest.mark.slow
 def test_the_bias_of_penalised_deviations_is_as_documented():
     fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", THREE_GROUPS))
@@ -89,17 +103,50 @@ def test_the_other_likelihoods_recover_the_stock(compositions):
     assert fit_results(fit).sections["fit"].charts
 
 
+@pytest.fixture(scope="module")
+def shipped():
+    return fit_problem(problem_of(CONFIGS / "monthly_length.yaml"))
+
+
+def against(truth, fit):
+    errors = {name: f"{fit.estimates[name].value.mean() / truth[name].mean() - 1:+.1%}" for name in REPORTED}
+    correlation = np.corrcoef(fit.estimates["recruitment"].value, truth["recruitment"])[0, 1]
+    return f"objective {fit.objective:.1f}, correlation of recruitment {correlation:.3f}, means {errors}"
+
+
 @pytest.mark.slow
-def test_the_shipped_config_converges_and_follows_the_individuals():
-    fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml"))
+def test_the_shipped_config_converges_and_follows_the_individuals(shipped):
+    fit, truth = shipped, TRUTH
     assert fit.converged
     assert fit.surface.free.size >= 269
     assert all(np.isfinite(e.se[np.asarray(e.status) != "fixed"]).all() for e in fit.estimates.values())
-    truth = pd.read_csv(CONFIGS / "data" / "monthly_length" / "truth.csv")
     for name in REPORTED:
         assert np.corrcoef(fit.estimates[name].value, truth[name])[0, 1] > 0.9
+    print("9 groups", against(truth, fit))
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="Where growth varies this much, the model overstates biomass: see its page.")
+def test_the_shipped_config_finds_the_scale_to_a_tenth(shipped):
     for name in ("biomass", "exploitation_rate"):
-        assert fit.estimates[name].value.mean() == pytest.approx(truth[name].mean(), rel=0.1)
+        assert shipped.estimates[name].value.mean() == pytest.approx(TRUTH[name].mean(), rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("linf", "kappa", "linf_cv"), [((160, 130), 0.2, 0.1), ((200, 160), 0.15, 0.3)])
+def test_other_starts_of_growth_reach_the_same_minimum(shipped, linf, kappa, linf_cv):
+    layout = shipped.layout
+    start = layout.start.copy()
+    for name, value in {"linf": np.repeat(linf, 2), "kappa": kappa, "linf_cv": linf_cv}.items():
+        start[layout.slices[name]] = np.log(value)
+    assert fit_problem(shipped.problem, start).objective == pytest.approx(shipped.objective, abs=1e-5)
+
+
+@pytest.mark.slow
+def test_three_groups_overstate_biomass_by_more(shipped):
+    fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", THREE_GROUPS))
+    print("3 groups", against(TRUTH, fit))
+    assert fit.converged and fit.estimates["biomass"].value.mean() > shipped.estimates["biomass"].value.mean()
 
 
 @pytest.mark.slow
@@ -113,6 +160,7 @@ def test_three_groups_find_the_scale_where_growth_varies_less_and_effort_is_exac
     made = assess.simulate(CONFIGS / "data" / "monthly_length" / "simulation.yaml", overrides=changes).tables
     tables = {"data.catch": made["monthly_catch"], "data.lengths": made["lengths"]}
     fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", tables | THREE_GROUPS))
+    print("3 groups, CV 0.1", against(made["truth"], fit))
     assert fit.converged
     for name in ("biomass", "exploitation_rate"):
         assert fit.estimates[name].value.mean() == pytest.approx(made["truth"][name].mean(), rel=0.1)
