@@ -80,3 +80,13 @@ def test_a_stored_program_that_calls_lapack_runs_in_a_new_process(tmp_path):
     assert assess.fit(tmp_path / "mean.yaml").converged
     command = [sys.executable, "-m", "assess", "fit", "mean.yaml", "--no-report"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_a_new_process_that_guesses_the_last_programs_is_not_served_them_for_an_edited_model(tmp_path):
+    (tmp_path / "sample.csv").write_text("y\n1\n3\n")
+    (tmp_path / "mean.yaml").write_text(json.dumps({"model": "model.py", "data": {"sample": "sample.csv"}}))
+    for factor in (1.0, 4.0):
+        write_model(tmp_path, MODEL.replace("* 1.0", f"* {factor}"))
+        command = [sys.executable, "-m", "assess", "fit", "mean.yaml", "--no-report"]
+        subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+        assert assess.load(tmp_path / "results" / "mean").value("mu") == pytest.approx(2 / factor)

@@ -12,6 +12,7 @@ from helpers import problem_of, run_cli
 from line_model import DESIGN, X, Y, least_objective, line_config
 
 import assess
+from assess.inference import threads
 from assess.inputs.study import load_study
 from assess.sweeps import way
 from assess.sweeps.jobs import Job
@@ -60,6 +61,28 @@ def test_each_kind_of_job(line, problem, batched):
     assert bent.warnings == ["That is very bent."]
     assert not mistyped.ran and "no such parameter" in mistyped.reason
     assert not broken.converged and "not finite" in broken.reason
+
+
+def test_fits_that_share_threads_each_keep_their_own_data_and_hessian(problem, monkeypatch):
+    monkeypatch.setattr(threads, "_CORES", 4)
+    samples = np.random.default_rng(0).normal(Y, np.geomspace(0.1, 10, 40)[:, None])
+    with ManyFits(problem) as many:
+        outcomes = many.run([Job(observed={"y": (y, np.ones(y.size))}, errors=True) for y in samples])
+    for y, outcome in zip(samples, outcomes, strict=True):
+        variance = np.linalg.lstsq(DESIGN, y)[1] / y.size
+        assert outcome.objective == pytest.approx(least_objective(y))
+        assert outcome.estimate("b").se == pytest.approx(np.sqrt(variance * np.linalg.inv(DESIGN.T @ DESIGN)[1, 1]))
+
+
+def test_a_constant_of_the_model_gets_its_derivatives_when_it_is_freed(problem):
+    with ManyFits(problem) as many:
+        freed, fixed = many.run([Job(free=np.array(problem.layout.names) == "bend", errors=True), Job()])
+    design = np.column_stack([DESIGN, X**2])
+    coefficients, squares, *_ = np.linalg.lstsq(design, Y)
+    se = np.sqrt(squares / Y.size * np.linalg.inv(design.T @ design)[2, 2])
+    assert freed.estimate("twice_bend").value == pytest.approx(2 * coefficients[2])
+    assert freed.estimate("twice_bend").se == pytest.approx(2 * se)
+    assert fixed.objective == pytest.approx(least_objective())
 
 
 def test_the_batched_descent_itself_reaches_the_optimum(line, problem, monkeypatch):
