@@ -3,7 +3,7 @@ title: Additional variance of a two-leg survey (simulated)
 model: additional_variance
 
 data:
-  legs: data/fims/legs.csv   # year, leg, index, se and, if there are several, zone
+  legs: data/fims/legs.csv   # year, leg, value, se and, if there are several, zone
 
 settings:
   unit: lobsters per trap

@@ -17,7 +17,7 @@ settings:
   # shared: [s]                    # by default the groups share all but g_alpha and g_beta
   weights:
     recruit_length: 98.5           # the legal size: age 1 starts here
-    a: 4.83e-7                     # kg = a × length^b
-    b: 3
+    weight_a: 4.83e-7              # kg = weight_a × length^weight_b
+    weight_b: 3
     ages: 20
     shares: {male: 0.5, female: 0.5}

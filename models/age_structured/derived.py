@@ -40,9 +40,11 @@ def derive_schedules(stock: Stock, ages: np.ndarray, fleets: list[str], units: d
     out.derive("selectivity", at_age.selectivity, by=by_fleet, scale="logit", description="Selectivity at age")
     out.derive("maturity", at_age.maturity, by=by, scale="logit", description="Maturity at age")
     if at_age.length is not None:
-        out.derive("length", at_age.length, by=by, scale="log", unit=units["length"], description="Length at age")
+        out.derive(
+            "length_at_age", at_age.length, by=by, scale="log", unit=units["length"], description="Length at age"
+        )
     weight = at_age.weight * units["to_weight"]
-    out.derive("weight", weight, by=by, scale="log", unit=units["weight"], description="Weight at age")
+    out.derive("weight_at_age", weight, by=by, scale="log", unit=units["weight"], description="Weight at age")
 
 
 def derive_reference_points(
@@ -57,7 +59,7 @@ def derive_reference_points(
     spawning = recruits * state.spr * stock.unfished_spawning
     out.derive("msy", catch[0], scale="log", unit=unit, description="maximum sustainable yield")
     out.derive("f_msy", best, scale="log", unit="per year", description="F at MSY")
-    out.derive("biomass_msy", spawning[0], scale="log", unit=unit, description="spawning biomass at MSY")
+    out.derive("spawning_biomass_msy", spawning[0], scale="log", unit=unit, description="spawning biomass at MSY")
     out.derive("spr_msy", state.spr[0], scale="logit", description="spawning potential ratio at MSY")
     out.derive("yield_per_recruit_msy", state.yield_per_recruit[0], scale="log", unit=unit)
 
@@ -70,4 +72,5 @@ def derive_reference_points(
     out.derive("spr", state.spr[len(steady) :], by=fished, scale="logit", description="Spawning potential ratio")
     out.derive("f_over_f_msy", history.f.sum(1) / best, by=fished, scale="log", plot=False)
     relative = history.numbers @ stock.at_age.spawning / spawning[0]
-    out.derive("biomass_over_biomass_msy", relative, by={"year": years}, scale="log", plot=False)
+    about = "Spawning biomass over that at MSY"
+    out.derive("biomass_over_biomass_msy", relative, by={"year": years}, scale="log", description=about, plot=False)

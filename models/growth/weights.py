@@ -15,8 +15,8 @@ from .tags import Tags
 
 class WeightSettings(Settings):
     recruit_length: float = Field(gt=0, description="The length at the start of age 1, on entering the fishable stock.")
-    a: float = Field(gt=0, description="Weight in kg is a × length^b, with length in the unit of the tags.")
-    b: float = Field(3.0, gt=0, le=5, description="The power of length.")
+    weight_a: float = Field(gt=0, description="Weight in kg is weight_a × length^weight_b, in the tags' length unit.")
+    weight_b: float = Field(3.0, gt=0, le=5, description="The power of length.")
     ages: int = Field(20, ge=1, le=200, description="The last age.")
     timing: float = Field(0.5, ge=0, le=1, description="How far through each year of age the animals are weighed.")
     length_cv: float = Field(0.0, ge=0, le=1, description="The CV of length at age, which raises the mean weight.")
@@ -49,8 +49,8 @@ def group_shares(given: dict[str, float] | None, tags: Tags) -> np.ndarray:
 
 def lengths_and_weights(growth: AnnualGrowth, settings: WeightSettings, shares: np.ndarray) -> tuple[Any, Any]:
     """Length by group and age, and the groups' mean weight by age. `growth` holds a column of groups."""
-    start, b = np.asarray(settings.recruit_length), settings.b
+    start, b = np.asarray(settings.recruit_length), settings.weight_b
     lengths = start + jnp.maximum(growth.increment(start, np.arange(settings.ages) + settings.timing), 0.0)
     # The mean of length^b over the b-th power of the mean, for lognormal lengths.
     spread = (1 + settings.length_cv**2) ** (b * (b - 1) / 2)
-    return lengths, shares @ weight_at_length(lengths, settings.a * spread, b)
+    return lengths, shares @ weight_at_length(lengths, settings.weight_a * spread, b)

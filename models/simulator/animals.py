@@ -128,7 +128,7 @@ class Population:
 
     def _settlers(self, number: int) -> Animals:
         region = self.rng.choice(len(self._shares), number, p=self._shares).astype(np.int8)
-        female = self.rng.random(number) < self.settings.settlement.female_fraction
+        female = self.rng.random(number) < self.settings.settlement.female_share
         kappa, linf = self._draw_growth(region, np.where(female, _IMMATURE, _MALE))
         return Animals(
             region=region,

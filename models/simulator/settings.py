@@ -49,7 +49,7 @@ class Settlement(Settings):
     time: float = Field(0.5, ge=0, le=12, description="The mean time of settlement, in months after 1 July.")
     time_sd: float = Field(1.0, ge=0, le=6, description="Its SD among animals, in months.")
     length: float = Field(11.0, gt=0, description="Length at settlement, in mm.")
-    female_fraction: Fraction = Field(0.5, description="The chance that a settler is female.")
+    female_share: Fraction = Field(0.5, description="The chance that a settler is female.")
 
 
 class Growth(Settings):

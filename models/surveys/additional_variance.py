@@ -54,7 +54,7 @@ class AdditionalVariance(Model):
                 "zone": Text("Each zone has its own sigma_add.", optional=True),
                 "year": Year(),
                 "leg": Text(),
-                "index": Number(minimum=0, missing=True, aliases=["value", "cpue"]),
+                "value": Number("The index of the leg.", minimum=0, missing=True, aliases=["index", "cpue"]),
                 "se": Number("The sampling standard error, on the scale of the index.", minimum=0, missing=True),
             },
             key=_LEG,
@@ -65,12 +65,12 @@ class AdditionalVariance(Model):
     def prepare(self) -> None:
         table = self.data["legs"]
         rows = with_zone(table)
-        self.blank, self.outlying = rows["index"].isna(), self._outlying(rows)
+        self.blank, self.outlying = rows["value"].isna(), self._outlying(rows)
         fitted = ~self.blank & ~self.outlying
         indexed = ~self.blank if self.settings.outliers_in_index else fitted
         table.refuse(
-            fitted & (rows["index"] == 0),
-            "index",
+            fitted & (rows["value"] == 0),
+            "value",
             "zero has no logarithm. Name the leg in settings.outliers; settings.outliers_in_index keeps it in "
             "the yearly index.",
         )
@@ -78,7 +78,7 @@ class AdditionalVariance(Model):
             indexed & rows["se"].isna() | fitted & (rows["se"] == 0), "se", "a standard error above zero is needed."
         )
         self.indexed = rows[indexed]
-        self.legs = legs = rows[fitted].assign(log=lambda r: np.log(r["index"]), cv=lambda r: r["se"] / r["index"])
+        self.legs = legs = rows[fitted].assign(log=lambda r: np.log(r["value"]), cv=lambda r: r["se"] / r["value"])
 
         by_year = legs.groupby(["zone", "year"])
         self.year_of_leg = by_year.ngroup().to_numpy()
@@ -123,7 +123,7 @@ class AdditionalVariance(Model):
         sd = jnp.sqrt(legs["cv"].to_numpy() ** 2 + jnp.atleast_1d(variance)[self.zone_of_leg])
         out.observe(
             "legs",
-            legs["index"].to_numpy(),
+            legs["value"].to_numpy(),
             Lognormal(jnp.exp(p["log_index"])[self.year_of_leg], sd),
             by=labels(legs, _LEG),
             unit=self.settings.unit,
@@ -161,10 +161,10 @@ class AdditionalVariance(Model):
 def _yearly_index(legs: pd.DataFrame, sigma_add: pd.Series) -> pd.DataFrame:
     """The mean of the legs, each the product of a sampling error and an independent lognormal one."""
     sampling = legs["se"] ** 2
-    total = sampling + (legs["index"] ** 2 + sampling) * np.expm1(legs["zone"].map(sigma_add) ** 2)
+    total = sampling + (legs["value"] ** 2 + sampling) * np.expm1(legs["zone"].map(sigma_add) ** 2)
     years = (
         legs.assign(total=total, sampling=sampling)
         .groupby(["zone", "year"], as_index=False)
-        .agg(value=("index", "mean"), se=("total", "sum"), sampling_se=("sampling", "sum"), legs=("leg", "size"))
+        .agg(value=("value", "mean"), se=("total", "sum"), sampling_se=("sampling", "sum"), legs=("leg", "size"))
     )
     return years.assign(**{column: np.sqrt(years[column]) / years["legs"] for column in ("se", "sampling_se")})

@@ -34,7 +34,7 @@ class FimsIndex(Estimator):
         about = {"scale": "log", "unit": self.settings.unit, "description": "Survey index"}
         report(out, "index", years, ["zone", "year"], years["value"], years["se"], **about)
         out.table("index", index_table(years, "legs", "stations", "area", "borrowed"), title="Index by year")
-        out.table("legs", tidy(legs).rename(columns={"value": "index"}), title="Index by leg")
+        out.table("legs", tidy(legs), title="Index by leg")
         out.table("strata", tidy(strata))
         out.table("strata_by_leg", tidy(cells)[[*tidy(cells[_CELL]), "value", "se", "sd", "stations", "borrowed"]])
         for note in self.stations.notes:

@@ -23,7 +23,7 @@ class Fleet(Settings):
 
 class PotSurveySettings(Settings):
     bin_width: float = Field(4.0, gt=0, description="The width of the length bins.")
-    bin_start: float = Field(0.0, description="Any edge of a bin, such as the legal size.")
+    bin_edge: float = Field(0.0, description="Any edge of a bin, such as the legal size.")
     length_unit: str = Field("mm", description="For labels only.")
     variance: Literal["licences", "all_stages"] = Field(
         "licences", description="licences is equation 3.2; all_stages adds what it omits of days and pots."

@@ -34,11 +34,11 @@ class PotSurvey(Estimator):
                     "Look for a wrong length, or raise settings.bin_width."
                 )
             self.first_bin = first
-            self.edges = (self.settings.bin_start + self.settings.bin_width * np.arange(first, last + 1)).round(9)
+            self.edges = (self.settings.bin_edge + self.settings.bin_width * np.arange(first, last + 1)).round(9)
 
     def _bins(self, lengths: pd.Series) -> np.ndarray:
         # Rounded first, so that a length on an edge is not put below it.
-        return np.floor(((lengths.to_numpy() - self.settings.bin_start) / self.settings.bin_width).round(9))
+        return np.floor(((lengths.to_numpy() - self.settings.bin_edge) / self.settings.bin_width).round(9))
 
     def _se(self, totals: Totals) -> np.ndarray:
         return np.sqrt(totals.between + totals.within * (self.settings.variance == "all_stages"))
@@ -46,7 +46,8 @@ class PotSurvey(Estimator):
     def estimate(self, out: Findings) -> None:
         catch = pd.DataFrame([self._catch(survey, out) for survey in self.samples.surveys])
         catch.insert(len(self.by) + 2, "cv", catch["se"] / catch["catch"].where(catch["catch"] > 0))
-        report(out, "catch", catch, self.by, catch["catch"], catch["se"], scale="log", description="Catch in numbers")
+        about = {"scale": "log", "description": "Catch in numbers"}
+        report(out, "catch_number", catch, self.by, catch["catch"], catch["se"], **about)
         rate, se = (catch[column] / catch["pot_lifts"] for column in ("catch", "se"))
         report(out, "catch_per_lift", catch, self.by, rate, se, scale="log", description="Numbers per pot lift")
         out.table("catch", catch, title="Catch in numbers")

@@ -69,18 +69,18 @@ class Recreational(Estimator):
     def estimate(self, out: Findings) -> None:
         settings = self.settings
         years = pd.DataFrame([self._season(year, rows) for year, rows in self.interviews.groupby("year")])
-        cv = years.pop("numbers_se") / years["numbers"].where(years["numbers"] > 0)
+        cv = years.pop("numbers_se") / years["catch_number"].where(years["catch_number"] > 0)
         if "season_catch" in self.data["interviews"]:
             totals = self.data["interviews"].frame.groupby("year")["season_catch"]
             years["season_catch_cv"] = years["year"].map(totals.sem() / totals.mean())
             cv = years["season_catch_cv"].fillna(cv) if settings.cv_from == "season_catch" else cv
-        catch = years["numbers"] * settings.mean_weight * weight_factor("kg", settings.catch_unit)
+        catch = years["catch_number"] * settings.mean_weight * weight_factor("kg", settings.catch_unit)
         years = years[["year"]].assign(catch=catch, se=cv * catch, cv=cv).join(years.drop(columns="year"))
 
         about = {"scale": "log", "unit": settings.catch_unit, "description": "Recreational catch"}
         report(out, "catch", years, ["year"], catch, cv * catch, **about)
         about = {"scale": "log", "description": "Recreational catch in numbers"}
-        report(out, "catch_numbers", years, ["year"], years["numbers"], cv * years["numbers"], **about)
+        report(out, "catch_number", years, ["year"], years["catch_number"], cv * years["catch_number"], **about)
         out.table("catch", years, title=f"Recreational catch ({settings.catch_unit})")
         answers = self.interviews.groupby("place")["catch"].agg(interviews="size", mean_catch="mean")
         out.table("stages", self.stages.join(answers), title="Stages of the survey")
@@ -102,7 +102,7 @@ class Recreational(Estimator):
             parts = stands_for * rows["catch"]
             numbers = parts.sum()
         by_stage = parts.groupby(rows["place"])
-        return {"numbers": numbers, "numbers_se": np.sqrt((by_stage.size() * by_stage.var()).sum()), **season}
+        return {"catch_number": numbers, "numbers_se": np.sqrt((by_stage.size() * by_stage.var()).sum()), **season}
 
 
 def _mean_cpue(rows: pd.DataFrame) -> tuple[float, pd.Series]:

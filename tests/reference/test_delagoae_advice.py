@@ -31,7 +31,9 @@ def test_msy_is_the_long_run_yield_at_f_msy(projected):
     at, below, above = (series(projected, scenario, "catch").iloc[-1] for scenario in (2, 3, 4))
     assert at == pytest.approx(projected.value("msy"), rel=1e-8)
     assert max(below, above) < at
-    assert series(projected, 2, "spawning_biomass").iloc[-1] == pytest.approx(projected.value("biomass_msy"), rel=1e-8)
+    assert series(projected, 2, "spawning_biomass").iloc[-1] == pytest.approx(
+        projected.value("spawning_biomass_msy"), rel=1e-8
+    )
 
 
 def test_a_projection_continues_the_plain_numpy_model(projected):

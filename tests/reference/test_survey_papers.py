@@ -103,8 +103,8 @@ def test_johnston_table_1_and_the_cvs_of_its_last_seasons():
     settings = {"method": "cpue_effort", "mean_weight": 0.345, "catch_unit": "kg", "cv_from": "season_catch"}
     data = {"interviews": interviews, "stages": printed}
     catch = assess.estimate({"model": "recreational", "data": data, "settings": settings}).tables["catch"]
-    np.testing.assert_allclose(catch[["numbers", "catch"]][1:], printed[["numbers", "kg"]][1:], atol=1)
-    np.testing.assert_allclose(catch[["numbers", "catch"]][:1], printed[["numbers", "kg"]][:1], rtol=0.002)
+    np.testing.assert_allclose(catch[["catch_number", "catch"]][1:], printed[["numbers", "kg"]][1:], atol=1)
+    np.testing.assert_allclose(catch[["catch_number", "catch"]][:1], printed[["numbers", "kg"]][:1], rtol=0.002)
     assert list(catch["cv"][3:].round(3)) == [0.070, 0.063]
 
 

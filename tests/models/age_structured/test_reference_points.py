@@ -50,7 +50,7 @@ def delagoae_points(k, natural):
     return {
         "f_msy": f,
         "msy": r0 * state["yield"],
-        "biomass_msy": r0 * state["spawning"],
+        "spawning_biomass_msy": r0 * state["spawning"],
         "spr_msy": state["spawning"] / state["recruits"] / state["unfished"],
         "yield_per_recruit_msy": state["yield"] / state["recruits"],
     }
@@ -81,7 +81,7 @@ def test_the_curve_peaks_at_msy_and_the_kobe_plot_pairs_each_year(delagoae):
     assert 0.99 < results.table("equilibrium_yield")["value"].max() / results.value("msy") <= 1
     kobe = results.tables["kobe"].set_index("year")
     for year in (1985, 2009):
-        biomass = results.value("spawning_biomass", year=year) / results.value("biomass_msy")
+        biomass = results.value("spawning_biomass", year=year) / results.value("spawning_biomass_msy")
         fishing = results.value("F", year=year) / results.value("f_msy")
         assert kobe.loc[year, ["biomass_over_biomass_msy", "f_over_f_msy"]].tolist() == pytest.approx(
             [biomass, fishing]

@@ -12,7 +12,7 @@ import assess
 
 CLOCKWORK = {
     "growth": {"kappa_cv": 0, "linf_cv": 0},
-    "settlement": {"time_sd": 0, "female_fraction": 0, "mean": 10_000},
+    "settlement": {"time_sd": 0, "female_share": 0, "mean": 10_000},
 }
 
 
@@ -96,7 +96,7 @@ def test_no_animal_shrinks(base):
 
 
 def test_females_mature_by_the_logistic_curve_and_then_grow_slowly():
-    females = {**CLOCKWORK, "settlement": {"time_sd": 0, "female_fraction": 1}}
+    females = {**CLOCKWORK, "settlement": {"time_sd": 0, "female_share": 1}}
     tables = simulated(**females, burn_in=3, M=0, fecundity_a=1, fecundity_b=0, fishing={"F": 0})
     first = male_length(36)
     assert tables["truth"]["egg_production"][0] / 1e4 == pytest.approx(

@@ -29,7 +29,7 @@ def test_the_papers_formulas_on_a_worked_example():
     results = index_of(records)
     # Leg by leg, a has means 5 and 2.5 with variances 8 × 10/16 and 2 × 10/16; b has 15 and 1 with 25 and 1.
     legs = results.tables["legs"]
-    np.testing.assert_allclose(legs["index"], [0.75 * 5 + 0.25 * 15, 0.75 * 2.5 + 0.25 * 1])
+    np.testing.assert_allclose(legs["value"], [0.75 * 5 + 0.25 * 15, 0.75 * 2.5 + 0.25 * 1])
     np.testing.assert_allclose(legs["se"] ** 2, [0.75**2 * 5 + 0.25**2 * 25, 0.75**2 * 1.25 + 0.25**2 * 1])
     assert results.value("index", year=2000) == pytest.approx(0.75 * 3.75 + 0.25 * 8)
     assert results.se("index", year=2000) ** 2 == pytest.approx(0.75**2 * 6.25 / 4 + 0.25**2 * 26 / 4)

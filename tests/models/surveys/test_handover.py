@@ -13,7 +13,7 @@ from assess.inputs.study import load_study
     [
         ("fims_index", "index", "fims_assessment", "index", "value"),
         ("fims_index", "index", "fims_trend", "index", "value"),
-        ("fims_index", "legs", "fims_additional_variance", "legs", "index"),
+        ("fims_index", "legs", "fims_additional_variance", "legs", "value"),
         pytest.param("cpue_glm", "index", "fims_assessment", "index", "value", marks=pytest.mark.slow),
         ("recreational", "catch", "fims_assessment", "catch", "catch"),
         ("pot_survey", "catch", "fims_assessment", "catch", "catch"),

@@ -37,27 +37,29 @@ def printed_equations(pots, logbook):
 
 def test_the_total_and_a_bin_follow_the_printed_equations(tables):
     results, pots = survey(tables), tables["pots"]
-    assert (results.value("catch"), results.se("catch")) == pytest.approx(printed_equations(pots, tables["logbook"]))
+    assert (results.value("catch_number"), results.se("catch_number")) == pytest.approx(
+        printed_equations(pots, tables["logbook"])
+    )
     in_bin = tables["lobsters"].query("sex == 'F' and 112 <= length < 116").groupby([*DAY, "pot"]).size()
     pots = pots.assign(count=in_bin.reindex(pd.MultiIndex.from_frame(pots[[*DAY, "pot"]]), fill_value=0).to_numpy())
     found = [read("catch_at_length", sex="female", length=112) for read in (results.value, results.se)]
     assert found == pytest.approx(printed_equations(pots, tables["logbook"]))
     for name in ("lengths", "lengths_by_sex"):
-        assert results.tables[name]["count"].sum() == pytest.approx(results.value("catch"))
+        assert results.tables[name]["count"].sum() == pytest.approx(results.value("catch_number"))
 
 
 def test_each_zone_is_a_survey_of_its_own(tables):
     both = {name: pd.concat([table.assign(zone="a"), table.assign(zone="b")]) for name, table in tables.items()}
     both["logbook"]["pots"] *= np.where(both["logbook"]["zone"] == "b", 2, 1)
     results, single = survey(both), survey(tables)
-    np.testing.assert_allclose(results.table("catch")["value"], single.value("catch") * np.array([1, 2]))
+    np.testing.assert_allclose(results.table("catch_number")["value"], single.value("catch_number") * np.array([1, 2]))
     assert results.value("length_sd", zone="b", sex="male") == pytest.approx(single.value("length_sd", sex="male"))
 
 
 def test_counts_come_from_either_table_and_measured_animals_stand_for_their_pot(tables):
-    catch = survey(tables).value("catch")
-    assert survey(tables, lobsters=None).value("catch") == catch
-    assert survey(tables, pots=tables["pots"].drop(columns="count")).value("catch") == catch
+    catch = survey(tables).value("catch_number")
+    assert survey(tables, lobsters=None).value("catch_number") == catch
+    assert survey(tables, pots=tables["pots"].drop(columns="count")).value("catch_number") == catch
     one_each = survey(tables, lobsters=tables["lobsters"].drop_duplicates([*DAY, "pot"]))
     assert one_each.tables["lengths"]["count"].sum() == pytest.approx(catch)
     assert "none was measured" in survey(tables, lobsters=tables["lobsters"][100:]).warnings[-1]
@@ -68,7 +70,9 @@ def test_a_logbook_of_the_volunteers_alone_needs_the_fleets_totals(tables):
     own = logbook[logbook["licence"].isin(tables["pots"]["licence"])]
     assert "taken for the whole fleet" in survey(tables, logbook=own).warnings[0]
     fleet = {"licences": 60, "pot_lifts": float(logbook["pots"].sum())}
-    assert survey(tables, {"fleet": fleet}, logbook=own).se("catch") == pytest.approx(survey(tables).se("catch"))
+    assert survey(tables, {"fleet": fleet}, logbook=own).se("catch_number") == pytest.approx(
+        survey(tables).se("catch_number")
+    )
 
 
 @pytest.mark.parametrize(

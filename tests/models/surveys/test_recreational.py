@@ -26,14 +26,14 @@ def catch_of(method, interviews=INTERVIEWS, stages=STAGES, sales=SALES, **settin
 def test_permits_times_the_mean_catch(method, permits):
     results = catch_of(method)
     np.testing.assert_allclose(results.tables["stages"]["permits"], permits)
-    assert results.value("catch_numbers") == pytest.approx(np.dot(permits, [4, 2]))
-    assert results.se("catch_numbers") ** 2 == pytest.approx(np.square(permits) @ [16 / 3, 2 / 2])
-    assert results.value("catch") == pytest.approx(results.value("catch_numbers") * 0.5e-3)
+    assert results.value("catch_number") == pytest.approx(np.dot(permits, [4, 2]))
+    assert results.se("catch_number") ** 2 == pytest.approx(np.square(permits) @ [16 / 3, 2 / 2])
+    assert results.value("catch") == pytest.approx(results.value("catch_number") * 0.5e-3)
     assert "blank answer: 1 row" in results.sections["estimate"].notes[0]
 
 
 def test_cpue_is_the_mean_of_the_zones_means():
-    assert catch_of("cpue_effort").value("catch_numbers") == pytest.approx((3 + 1) / 2 * (1300 * 4 / 3 + 1600 * 2))
+    assert catch_of("cpue_effort").value("catch_number") == pytest.approx((3 + 1) / 2 * (1300 * 4 / 3 + 1600 * 2))
 
 
 def test_the_variance_of_cpue_times_effort_is_that_of_repeated_surveys():
@@ -42,7 +42,7 @@ def test_the_variance_of_cpue_times_effort_is_that_of_repeated_surveys():
     days, zone = rng.poisson(0.6 * interviews["stage"]), rng.integers(0, 2, len(interviews))
     catch = rng.poisson(days * (1 + 3 * zone) * rng.gamma(1, 1, len(days)))
     stages = interviews.drop_duplicates().assign(permits=lambda rows: 1000 * rows["stage"])
-    table = catch_of("cpue_effort", interviews.assign(days=days, zone=zone, catch=catch), stages).table("catch_numbers")
+    table = catch_of("cpue_effort", interviews.assign(days=days, zone=zone, catch=catch), stages).table("catch_number")
     assert table["value"].mean() == pytest.approx(2.5 * (600 + 2400), rel=0.02)
     assert np.sqrt(np.mean(table["se"] ** 2)) == pytest.approx(table["value"].std(), rel=0.08)
 
