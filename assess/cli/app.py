@@ -19,7 +19,9 @@ _ORDER = "init check fit profile sample project diagnose sweep compare estimate 
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in sorted((module.name for module in pkgutil.iter_modules(commands.__path__)), key=_ORDER.index):
-    app.command(_name)(import_module(f"{commands.__name__}.{_name}").command)
+    _command = import_module(f"{commands.__name__}.{_name}").command
+    # Left to itself, the list of commands cuts each sentence short.
+    app.command(_name, short_help=_command.__doc__)(_command)
 
 
 def _print_version(wanted: bool) -> None:

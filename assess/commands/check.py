@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
+from assess.model import Model
 
 if TYPE_CHECKING:
     from assess.commands.shared import Overrides
@@ -22,4 +23,10 @@ def check(config: ConfigLike, *, overrides: Overrides = None) -> Results:
     from assess.commands.shared import findings_results
     from assess.outputs.inputs_summary import describe_inputs
 
-    return findings_results(study, "check", "The config is valid", describe_inputs(study))
+    findings = describe_inputs(study)
+    if isinstance(study.model, Model) and study.source.name.endswith(".py"):
+        from assess.inputs.user_indices import index_warnings
+
+        for warning in index_warnings(study, study.model):
+            findings.warn(warning)
+    return findings_results(study, "check", "The config is valid", findings)

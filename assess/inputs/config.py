@@ -133,6 +133,10 @@ def _section(raw: dict[str, Any], name: str) -> dict[str, Any]:
 def _override(draft: Draft, raw: dict[str, Any], keys: Keys, value: Any) -> None:
     if not all(keys) or len(keys) > MAX_CONFIG_DEPTH:
         raise InputError(f"--set {quoted('.'.join(keys))}: not a dotted key such as parameters.M.value.")
+    if keys[0] not in Config.model_fields:
+        for section in ("parameters", "settings", "data", "fit"):
+            if keys[0] in _section(raw, section):
+                raise InputError(f"'{'.'.join(keys)}' is not a whole key. Did you mean '{'.'.join((section, *keys))}'?")
     if keys[0] == "parameters" and len(keys) == 2 and not isinstance(value, dict | None):
         keys = (*keys, "value")  # so that its bounds stay, and a fixed parameter stays fixed
     if keys[0] == "parameters" and len(keys) > 4 and keys[2] != "prior":

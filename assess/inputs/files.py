@@ -9,6 +9,7 @@ from pathlib import Path
 from assess.errors import InputError, quoted, suggestion
 from assess.inputs.limits import MAX_CONFIG_BYTES
 
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -64,9 +65,16 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     raise InputError(f"{shown_path(path)} is larger than the limit of {limit / 1e6:g} MB.")
 
 
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((ZIP, OLE))
+
+
 def read_source(path: str | os.PathLike[str]) -> str:
     """A config or a model. No note would show a wrong guess, so the only code page that is tried is the Western."""
-    return decode(read_bytes(path, MAX_CONFIG_BYTES), shown_path(path), any_code_page=False)[0]
+    content = read_bytes(path, MAX_CONFIG_BYTES)
+    if is_workbook(content):
+        raise InputError(f"{shown_path(path)} is a workbook. Give a YAML config that names it under `data`.")
+    return decode(content, shown_path(path), any_code_page=False)[0]
 
 
 def _neighbour(path: Path) -> str:

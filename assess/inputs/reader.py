@@ -2,23 +2,25 @@
 
 import re
 from difflib import get_close_matches
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from assess.data import Data
 from assess.errors import InputError, Problems, quoted
-from assess.inputs.files import decode, read_bytes, shown_path
+from assess.inputs.files import decode, is_workbook, read_bytes, shown_path
 from assess.inputs.limits import MAX_TABLE_BYTES
 from assess.inputs.reading.body import Body, find_body
 from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.columns import ColumnReader, range_faults
 from assess.inputs.reading.delimited import text_grid
 from assess.inputs.reading.grid import Grid, frame_grid
-from assess.inputs.reading.headers import Matcher, fold, split_unit
+from assess.inputs.reading.headers import Matcher, find_header, fold, split_unit
 from assess.inputs.reading.row_checks import refuse_duplicates, refuse_gaps, refuse_subtotals
 from assess.inputs.reading.selection import select_rows
-from assess.inputs.reading.workbook import is_workbook, workbook_grid
+from assess.inputs.reading.stacking import read_stacked
+from assess.inputs.reading.workbook import workbook_grid
 from assess.inputs.schema import Source
 from assess.inputs.units import standard_unit
 from assess.tables import Integer, Number, Table
@@ -28,7 +30,13 @@ Columns = dict[str, np.ndarray]
 
 def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | None = None) -> Data:
     """The table `name` of a config, from its file or from `frame`."""
-    matcher = Matcher(table, source.columns)
+    return read_stacked(name, table, source.columns, partial(_read, name, table, source, frame))
+
+
+def _read(
+    name: str, table: Table, source: Source, frame: pd.DataFrame | None, renamed: dict[str, str], listed: list[str]
+) -> Data:
+    matcher = Matcher(table, renamed)
     grid = _open(name, source, matcher) if frame is None else frame_grid(f"the DataFrame data.{name}", frame)
     body = find_body(grid, matcher, header_is_first=frame is not None)
     reader = ColumnReader(body, table, source)
@@ -49,7 +57,7 @@ def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | No
         with problems:
             binned.append(reader.declared(table.wide[1], Cells(body, place)))  # type: ignore[index]
     problems.raise_any(most=20)
-    unused = _unused(body, table, selectors)
+    unused = _unused(body, table, selectors.union(*(find_header(header, body.headers) for header in listed)))
     if table.keep_other_columns:
         columns |= _other_columns(body, table, reader)
     data = _tidy(body, table, columns, binned, unused)

@@ -15,7 +15,9 @@ class Source(Settings):
 
     path: str | None = Field(None, description="The file, relative to the config.")
     sheet: str | None = Field(None, description="The sheet of a workbook.")
-    columns: dict[str, str] = Field({}, description="The file's header for each of the model's columns.")
+    columns: dict[str, str | list[str]] = Field(
+        {}, description="The file's header for each of the model's columns; a list if each fleet or series has its own."
+    )
     where: dict[str, Any] = Field({}, description="Keep the rows whose column has this value, or one of these.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if the numbers do not show it.")
     dates: Literal["day_first", "month_first"] | None = Field(

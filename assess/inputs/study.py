@@ -168,7 +168,7 @@ def _read_tables(draft: Draft, source: ModelSource, settings: Settings) -> dict[
 
 def _column_advice(draft: Draft, name: str, column: str, table: Table) -> str:
     header = draft.config.data[name].columns[column]
-    if header in table.columns:
+    if isinstance(header, str) and header in table.columns:
         return f"The model's name comes first: {{{header}: {column}}}."
     return suggestion(column, table.columns)
 

@@ -1,5 +1,6 @@
 """Point an error in a user's model at their line, not at JAX's insides."""
 
+import re
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,4 +54,6 @@ def _last_frame(error: BaseException, path: str, follow_causes: bool = True) -> 
 def _cause(error: Exception) -> str:
     if isinstance(error, KeyError):
         return f"there is no {error}. Is it spelt as it is declared?"
+    if re.match(r"xor does not accept|unsupported operand type\(s\) for \^|ufunc 'bitwise_xor'", str(error)):
+        return "a power is written x**2, not x^2."
     return _ADVICE.get(type(error).__name__) or str(error).strip().partition("\n")[0]

@@ -93,7 +93,8 @@ def _fault(kind: type[BaseModel], keys: Keys, items: list[Any]) -> Fault:
         else:
             rule = item["msg"].replace("Input should", "must").replace(" after validation", "")
             return Fault(keys, f"{rule[:1].lower()}{rule[1:]}{'' if ', not ' in rule else f', not {_shown(given)}'}.")
-    return Fault(keys, f"must be {', or '.join(dict.fromkeys(forms))}, not {_shown(given)}.")
+    advice = " For none, write {}." if given is None and forms == [_EXPECTED["dict"]] else ""
+    return Fault(keys, f"must be {', or '.join(dict.fromkeys(forms))}, not {_shown(given)}.{advice}")
 
 
 def _shown(value: Any) -> str:

@@ -57,4 +57,6 @@ def _numbers(option: str, given: list[str] | None) -> list[float]:
     try:
         return [float(part) for text in given or [] for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{option} takes numbers with commas between, such as 0,2.5,4, not {given}.") from None
+        raise InputError(
+            f"{option} takes numbers with commas between, such as 0,2.5,4, not '{','.join(given or [])}'."
+        ) from None

@@ -12,7 +12,7 @@ from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.grid import cell_text, looks_like_value
 from assess.inputs.units import is_unit_suffix
 from assess.outputs.tidy_csv import unguard
-from assess.tables import Column, Number, Table, Year
+from assess.tables import Column, Number, Table, Text, Year
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\W*|(.+?)\.\.(.+)\.|(.+?)\s*(%)", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_.,/]+in)?[\s_.,/]+([^\s_.,/]+)")
@@ -157,10 +157,20 @@ class Matcher:
                 advice = f"The headers are {', '.join(map(quoted, filter(None, headers[:20])))}."
             if name not in self.renamed:
                 advice += f" Name its header with `columns: {{{name}: ...}}`."
+                groups = [group for group in group_columns(self.table) if group not in match.places]
+                if len(groups) == 1 and len(spare) > 1 and isinstance(self.table.columns[name], Number):
+                    advice += f" If each {groups[0]} has a column, list them: `{{{name}: [..., ...]}}`."
             if self.table.wide and name == self.table.wide[0]:
                 advice += " Or give one column for each bin."
             problems.append(f"no column {quoted(wanted)}. {advice}")
         return problems
+
+
+def group_columns(table: Table) -> list[str]:
+    """The columns, such as `fleet`, whose labels a list of headers could give."""
+    if table.wide or table.keep_other_columns:
+        return []
+    return [name for name in table.key if type(table.columns[name]) is Text and table.columns[name].optional]
 
 
 def _aliases(name: str, kind: Column) -> Sequence[str]:

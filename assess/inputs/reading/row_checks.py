@@ -25,7 +25,10 @@ def refuse_duplicates(data: Data, table: Table) -> None:
     places = [f"{data.place(key[-1], row)}, repeats row {data.lines[first[row]]}" for row in rows[:5]]
     cause = f"a duplicate: each {' and '.join(name for name in key if name in data.headers)} may have one row."
     if absent := [name for name in table.key if name not in data.headers]:
-        cause += f" To tell them apart add a column '{absent[0]}', or choose rows with `where`."
+        # One missing column is one fault, however many rows it confuses.
+        places = places[:1]
+        advice = f"name the header of '{absent[0]}' in `columns`" if data.unused else f"add a column '{absent[0]}'"
+        cause += f" To tell them apart {advice}, or choose rows with `where`."
     raise InputError(*row_problems(data.source, places, len(rows), cause))
 
 

@@ -9,18 +9,14 @@ from typing import Any
 from xml.etree import ElementTree
 
 from assess.errors import InputError, quoted, suggestion
+from assess.inputs.files import ZIP
 from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER, MAX_UNPACKED_WORKBOOK_BYTES
 from assess.inputs.reading.grid import Grid, check_size, grid_of, typed_cell
 from assess.inputs.reading.headers import Matcher, fold
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>([^<]*)')
 _UNCALCULATED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>()')
-
-
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP, _OLE))
 
 
 def workbook_grid(source: str, content: bytes, sheet: str | None, table_name: str, matcher: Matcher) -> Grid:
@@ -60,7 +56,7 @@ class _Workbook:
         from python_calamine import CalamineWorkbook, SheetTypeEnum
 
         self.source = source
-        self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(_ZIP) else None
+        self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIP) else None
         if self.archive and sum(part.file_size for part in self.archive.infolist()) > MAX_UNPACKED_WORKBOOK_BYTES:
             raise InputError(f"{source} unpacks to more than the limit of {MAX_UNPACKED_WORKBOOK_BYTES / 1e9:g} GB.")
         self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))

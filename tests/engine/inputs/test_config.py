@@ -274,3 +274,18 @@ def test_init_copies_an_example_that_loads_and_overwrites_nothing(tmp_path):
     (tmp_path / "new" / "schaefer.py").write_text("# mine")
     assert (run_cli("init", "schaefer", "new"), run_cli("init", "../schaefer")) == (2, 2)
     assert (tmp_path / "new" / "schaefer.py").read_text() == "# mine"
+
+
+def test_a_workbook_is_not_taken_for_a_config(tmp_path):
+    (tmp_path / "a.xlsx").write_bytes(b"PK\x03\x04\0")
+    with pytest.raises(InputError, match="is a workbook"):
+        load_config(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("overrides", "advice"),
+    [({"M.value": 0.3}, "Did you mean 'parameters.M.value'"), ({"fit.weights": None}, "For none, write {}")],
+)
+def test_a_mistaken_override_is_put_right(overrides, advice):
+    with pytest.raises(InputError, match=advice):
+        load_config({"model": "age_structured", "parameters": {"M": 0.2}}, overrides)

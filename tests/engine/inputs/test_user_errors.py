@@ -27,6 +27,7 @@ class Mine(Model):
         ("x = p['b']", "there is no 'b'"),
         ("x = jnp.ones(2) + jnp.ones(3) * p['a']", "incompatible shapes"),
         ("x = (p['a'] * jnp.ones(2)).__setitem__(0, 1)", ".at["),
+        ("x = p['a'] ^ 2", "x**2"),
         ("x = undefined", "NameError"),
         ("x = = 1", "SyntaxError"),
         ("out.derive('d', p['a'] * jnp.ones(2), by={'year': [1, 2, 3]})", "3 labels"),
@@ -68,3 +69,17 @@ def test_a_model_imports_the_files_beside_it_as_they_now_are(tmp_path):
         studies.append(load_study(config))
         assert pickle.loads(pickle.dumps(studies[-1])).model.age == age
     assert studies[0].hashes["model"] != studies[1].hashes["model"]
+
+
+@pytest.mark.parametrize(
+    ("index", "warned"), [("np.array([2001, 2002])", True), ("3", True), ("np.array([0, 2])", False), ("-1", False)]
+)
+def test_check_warns_of_an_index_past_the_end(tmp_path, capsys, index, warned):
+    line = f"out.penalise('picked', (p['a'] * jnp.arange(3.0))[{index}])"
+    path = write_model(tmp_path, MODEL.format(line=line))
+    number = (tmp_path / "model.py").read_text().splitlines().index(f"        {line}") + 1
+    (tmp_path / "a.yaml").write_text("model: model.py")
+    assert run_cli("check", tmp_path / "a.yaml") == 0
+    printed = capsys.readouterr().out
+    assert ("Warning" in printed) == warned
+    assert (f"{path}, line {number}: out-of-bounds" in printed) == warned
