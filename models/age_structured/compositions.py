@@ -9,7 +9,9 @@ import numpy as np
 from assess import Data, DirichletMultinomial, Multinomial, Output
 
 from ..biology.baranov import mean_survival
+from ..biology.bins import bin_of
 from ..biology.curves import length_shares
+from ..compositions import sample_sizes
 from .dynamics import History, Stock
 from .fishery import Fishery
 
@@ -30,17 +32,12 @@ class Samples:
         self.counts[unsampled] = np.nan
         first = np.diff(row, prepend=-1) > 0
         table.refuse(first & ((total == 0) & ~unsampled)[row], "year", "this year's composition is all zero.")
-        self.size = None
-        if "sample_size" in table:
-            self.size = table["sample_size"][first]
-            table.refuse(table["sample_size"] != self.size[row], "sample_size", "it differs within one sample.")
-        else:
-            shares = (total < 1.05) & (np.nan_to_num(self.counts) % 1 > 0).any(axis=1)
-            table.refuse(first & shares[row], "count", "these are proportions, so a sample_size column is needed.")
+        size = sample_sizes(table, row, total)
+        self.size = size if "sample_size" in table else None
         if column == "age":
             outside = (table["age"] < ages[0]) | (table["age"] > ages[-1])
             table.refuse(outside, "age", f"outside the model's ages, {ages[0]}-{ages[-1]}.")
-            self.key = np.eye(len(self.bins))[np.maximum(np.searchsorted(self.bins, ages, side="right") - 1, 0)]
+            self.key = np.eye(len(self.bins))[bin_of(ages, self.bins)]
 
     def observe(self, p: Mapping[str, Any], theta: Any, unit: str, stock: Stock, history: History, out: Output) -> None:
         mortality, length = history.mortality[self.positions], stock.at_age.length

@@ -4,6 +4,7 @@ import numpy as np
 
 from assess import Data, InputError
 
+from ..messages import listed
 from .settings import AgeStructuredSettings, FleetSettings
 
 
@@ -14,6 +15,10 @@ class Fishery:
         self.years = np.arange(table["year"].min(), table["year"].max() + 1)
         if "fleet" in table:
             owners = table["fleet"]
+        elif len(settings.fleets) > 1:
+            raise InputError(
+                f"{table.source}: a fleet column is needed, to say which of {listed(settings.fleets)} took the catch."
+            )
         else:
             owners = np.full(len(table), next(iter(settings.fleets), "fishery"), dtype=object)
         self.fishing = list(dict.fromkeys(owners))
@@ -31,6 +36,15 @@ class Fishery:
             self.catch[rows["year"] - self.years[0], column] = rows["catch"]
             if len(rows) < len(self.years):
                 self.notes.append(f"The fleet '{name}' catches nothing outside {rows['year'][0]}-{rows['year'][-1]}.")
+        undeclared = [name for name in self.fishing if name not in settings.fleets]
+        for name in self.fleets[len(self.fishing) :]:
+            # A misspelt name would leave a catch in numbers to be read as a weight.
+            if undeclared and settings.fleets[name].catch_in == "numbers":
+                raise InputError(
+                    f"settings.fleets.{name}.catch_in: {table.source} has no such fleet, and has "
+                    f"{listed(undeclared)}, which settings.fleets does not name. Check the spelling."
+                )
+            self.notes.append(f"The fleet '{name}' has no row of catch, so it is a survey.")
         for name in settings.fleet_shares or {}:
             if name not in self.fishing:
                 raise InputError(f"settings.fleet_shares: '{name}' has no catch; choose from {self.fishing}.")

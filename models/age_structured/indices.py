@@ -31,7 +31,9 @@ class Indices:
             if name not in settings.indices
         ]
         self.notes += [f"settings.indices.{name} has no data." for name in settings.indices if name not in self.names]
-        self.q_owner, self.sigma_owner = self._owners("q_ratio_of"), self._owners("sigma_of")
+        if "series" not in table and len(settings.indices) > 1:
+            self.notes.append(f"The index has no series column, so it takes the settings of '{only}', the first.")
+        self.q_owner, self.sigma_owner = self._owners("q_ratio_of", "q"), self._owners("sigma_of", "sigma")
         self.fleet = np.array([self._fleet(i, fishery) for i in range(len(self.names))])[self.series]
         self.timing = np.array([option.timing for option in self.options])[self.series]
         self.measure = np.array([_MEASURES.index(option.measure) for option in self.options])[self.series]
@@ -45,7 +47,8 @@ class Indices:
         self.given_variance = self._given_variance()
         self._check_closed_forms()
 
-    def _owners(self, key: str) -> np.ndarray:
+    def _owners(self, key: str, method: str) -> np.ndarray:
+        """The series to which `key` links each one, and whose setting `method` then holds for both."""
         owners = []
         for name, option in zip(self.names, self.options, strict=True):
             owner = getattr(option, key)
@@ -55,6 +58,11 @@ class Indices:
                     f"({', '.join(self.names)}) that has no {key} itself."
                 )
             owners.append(self.names.index(owner or name))
+            if getattr(option, method) not in ("closed_form", getattr(self.options[owners[-1]], method)):
+                raise InputError(
+                    f"settings.indices.{name}.{method}: with {key}, the setting of '{owner}' holds for both. "
+                    "Give it there."
+                )
         return np.array(owners)
 
     def _fleet(self, number: int, fishery: Fishery) -> int:

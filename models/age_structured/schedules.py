@@ -52,6 +52,15 @@ class Schedules:
                 self.given_selectivity[name] = self._by_age(table.select(owners == name), "selectivity")
         self.curved = [name for name in self.fleets if name not in self.given_selectivity]
         self.grows = "length" not in self.given and ("weight" not in self.given or "lengths" in data)
+        for setting, applies in (
+            ("catch_weight_offset", self.grows),
+            ("spawning_weight_offset", self.grows and not {"weight", "spawning_weight"} & set(self.given)),
+        ):
+            if getattr(settings, setting) and not applies:
+                raise InputError(
+                    f"settings.{setting}: it moves along the growth curve, which data.at_age replaces. "
+                    "Leave it out, and give the table's values for that time of year."
+                )
 
     def _by_age(self, table: Data, column: str) -> np.ndarray:
         span = f"the model's ages, {self.ages[0]}-{self.ages[-1]}"

@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat
 from assess import Integer, Number, Settings, Table, Text, Year
 
 from ..biology.units import WeightUnit
+from ..compositions import COUNTS
 
 
 class FleetSettings(Settings):
@@ -86,8 +87,7 @@ def _composition(bins: str, column: Number) -> Table:
             "fleet": Text("Needed if there are several fleets.", optional=True),
             "year": Year(),
             bins: column,
-            "count": Number("Numbers or proportions.", minimum=0, missing=True, aliases=["proportion", "frequency"]),
-            "sample_size": Number("By default, the sum of the counts.", positive=True, optional=True),
+            **COUNTS,
         },
         key=["fleet", "year", bins],
         wide=(bins, "count"),
@@ -99,7 +99,7 @@ def _composition(bins: str, column: Number) -> Table:
 TABLES = {
     "catch": Table(
         {
-            "fleet": Text(optional=True),
+            "fleet": Text("Needed if there are several fleets, surveys included.", optional=True),
             "year": Year(consecutive=True),
             "catch": Number("In catch_unit, or in numbers.", minimum=0),
         },

@@ -4,6 +4,7 @@ import numpy as np
 
 from assess import InputError
 
+from ..biology.bins import midpoints
 from .moult_settings import MoultGrowthSettings
 from .tags import Tags
 
@@ -25,8 +26,7 @@ class MoultSamples:
 
     def __init__(self, tags: Tags, settings: MoultGrowthSettings) -> None:
         self.edges = edges = settings.edges
-        widths = np.diff(edges)
-        self.midpoints = edges + np.append(widths, widths[-1]) / 2
+        self.midpoints = midpoints(edges)
         self.matrices = list(settings.moult_times) if settings.matrices == "separate" else ["all"]
         last = len(edges) - 1
         first, moults = moults_passed(tags.require_times("moult_growth"), np.array([*settings.moult_times.values()]))

@@ -175,6 +175,8 @@ class TagGrowth(TagModel):
         self.tags.report(out)
         if self.grotag:
             out.note("g_alpha and g_beta are a year's growth at lengths {:g} and {:g}.".format(*self.reference))
+        elif self.settings.reference_lengths:
+            out.note("settings.reference_lengths is not used: Fabens's method estimates linf and kappa.")
         tag_summary.chart_growth(fit, self.tags, out)
         if not fit.converged:
             out.warn("The tables of growth and weights are not written, so that no other model reads a failed fit.")

@@ -10,6 +10,8 @@ from pydantic import Field, field_validator
 
 from assess import Data, Date, Findings, InputError, Model, Number, Settings, Sex, Table, Text
 
+from ..messages import rows_of
+
 _MOST_GROUPS = 100
 _MOST_RETURNS = 1_000_000
 _MOST_YEARS = 100
@@ -105,10 +107,9 @@ class Tags:
             ("a date or time is blank", np.isnan(years)),
             *((f"{name} is blank", data[name] == "") for name in by),
         ):
-            if (rows := data.lines[keep & bad]).size:
-                self.account.append((case, "left out", rows.size))
-                shown = ", ".join(map(str, rows[:5])) + (f" and {rows.size - 5} more" if rows.size > 5 else "")
-                self._warnings.append(f"{data.source}: left out because {case}: row{'s' * (rows.size > 1)} {shown}.")
+            if count := int((keep & bad).sum()):
+                self.account.append((case, "left out", count))
+                self._warnings.append(f"Left out because {case}: {rows_of(data, keep & bad)}.")
             keep &= ~bad
         if (brief := keep & (years * 365.25 < settings.min_days_at_liberty - 1e-9)).any():
             self.account.append((f"at large under {settings.min_days_at_liberty:g} days", "left out", brief.sum()))

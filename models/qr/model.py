@@ -41,6 +41,8 @@ class QR(Model):
         self.years, self.unseen = catches.years[self.modelled], catches.unseen[self.modelled]
         self.exploitation = Exploitation(settings, catches, catches.complete | (not self.steady))
         overlays.check(self.data)
+        if "truth" in self.data:
+            self.data["truth"].require_unit("biomass", settings.catch_unit, "catch_unit")
 
     def parameters(self) -> Mapping[str, Parameter]:
         settings, catches, weight = self.settings, self.catches, self.weights.weight

@@ -8,8 +8,8 @@ import numpy as np
 
 from assess import Estimates, Findings
 
+from ..messages import listed_years
 from .exploitation import HIGHEST
-from .series import listed
 from .starts import catch_shares, recursion
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _NEGLIGIBLE_RATE = 1e-3
 _VANISHED = 0.01
 _NOTABLE = 0.05
+_VAGUE_CV = 0.3
 
 
 def explain(model: QR, fit: Estimates, out: Findings) -> None:
@@ -26,8 +27,11 @@ def explain(model: QR, fit: Estimates, out: Findings) -> None:
     _note_gaps(model, out)
     _warn_of_gaps(model, fit, out)
     _warn_of_extremes(model, fit, out)
+    _judge_last_year(model, fit, out)
     _judge_residuals(model, fit, out)
     _judge_weights(model, fit, out)
+    if model.settings.form != "effort" and model.settings.catchability_terms != ["q0"]:
+        out.note("settings.catchability_terms is not used: only the effort form takes U from effort.")
     if model.weights.fecundity is None:
         out.note("Egg production needs a fecundity column in data.weights.")
 
@@ -65,7 +69,7 @@ def _note_gaps(model: QR, out: Findings) -> None:
             out.note("The first season is closed, so the stock starts unfished (settings.initial_state).")
     for chosen, text in remarks:
         if chosen.any():
-            out.note(text.format(listed(catches.years[chosen])))
+            out.note(text.format(listed_years(catches.years[chosen])))
 
 
 def _warn_of_gaps(model: QR, fit: Estimates, out: Findings) -> None:
@@ -76,8 +80,8 @@ def _warn_of_gaps(model: QR, fit: Estimates, out: Findings) -> None:
     deviations = np.log(recruits / recruits[~unseen].mean()) / model.settings.gap_recruitment_sd
     if (strained := unseen & (np.abs(deviations) > 2.5)).any():
         out.warn(
-            f"Later catches need the recruitment of {listed(model.years[strained])} to be more than 2.5 SDs from the "
-            "mean, so the estimates depend on settings.gap_recruitment_sd. Try other values of it, and of M."
+            f"Later catches need the recruitment of {listed_years(model.years[strained])} to be more than 2.5 SDs "
+            "from the mean, so the estimates depend on settings.gap_recruitment_sd. Try other values of it, and of M."
         )
 
 
@@ -103,12 +107,30 @@ def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
         ),
     ):
         if chosen.any():
-            out.warn(f"{text.format(listed(model.years[chosen]))} {cure}.")
+            out.warn(f"{text.format(listed_years(model.years[chosen]))} {cure}.")
     if "U0" in fit and "at_bound" in (fit.status("U0"), fit.status("R0")):
         out.warn(
             "The catches cannot tell the initial stock from the first recruits, so the early years are not to be "
             "trusted. Fix U0, give it a prior, or set settings.initial_state to first_year."
         )
+
+
+def _judge_last_year(model: QR, fit: Estimates, out: Findings) -> None:
+    """One year's catches cannot tell a small stock from a light rate of fishing; it is the later years that do."""
+    if model.steady or not fit.converged:
+        return
+    seen = ~model.unseen
+    cv = (fit.se("biomass") / fit.value("biomass"))[seen]
+    if not (cv > 0).all():
+        return
+    text = (
+        f"Biomass in {model.years[seen][-1]} has a CV of {cv[-1]:.2f}, against a median of {np.median(cv):.2f} over "
+        "the years. No later catch checks the last years, so their biomass and U are revised as years are added."
+    )
+    if cv[-1] > _VAGUE_CV:
+        out.warn(f"{text} Do not set a catch limit from them alone; `assess diagnose` shows the past revisions.")
+    else:
+        out.note(text)
 
 
 def _judge_residuals(model: QR, fit: Estimates, out: Findings) -> None:
@@ -128,7 +150,7 @@ def _judge_residuals(model: QR, fit: Estimates, out: Findings) -> None:
     missed = (np.abs(errors) > 1e-4).any(axis=0)
     if fit.converged and not settings.smoothing_weight and settings.form != "effort" and missed.any():
         out.warn(
-            f"The fit is not exact: the catches of {listed(model.years[missed])} are missed by up to "
+            f"The fit is not exact: the catches of {listed_years(model.years[missed])} are missed by up to "
             f"{np.nanmax(np.abs(errors)):.2%}. No R and U were found that give them, within the bounds and priors."
         )
     if implied > 1.5 * settings.catch_cv:

@@ -5,6 +5,7 @@ import numpy as np
 from assess import Data, InputError
 
 from ..biology.units import weight_factor
+from ..messages import listed_years
 from .settings import QRSettings
 
 _MOST_YEARS, _MOST_AGES = 500, 200
@@ -21,6 +22,7 @@ class Weights:
         if not least <= len(table) <= _MOST_AGES:
             raise InputError(f"{table.source} has {len(table)} ages; it needs from {least} to {_MOST_AGES}.")
         table.refuse(np.diff(self.ages, prepend=self.ages[0] - 1) != 1, "age", "the age before this one is missing.")
+        table.require_unit("weight", settings.weight_unit, "weight_unit")
         self.weight = table["weight"] * weight_factor(settings.weight_unit, settings.catch_unit)
         if self.weight[-1] <= self.weight[0]:
             raise InputError(f"{table.source}: weight must rise with age, or mean weight says nothing of fishing.")
@@ -33,6 +35,8 @@ class Catches:
     def __init__(self, settings: QRSettings, table: Data, weights: Weights) -> None:
         if len(table) > _MOST_YEARS:
             raise InputError(f"{table.source} has {len(table):,} years; the limit is {_MOST_YEARS}.")
+        table.require_unit("catch_weight", settings.catch_unit, "catch_unit")
+        table.require_unit("catch_number", "numbers")
         weight, number = table["catch_weight"], table["catch_number"]
         self.years = table["year"]
         self.effort = table["effort"] if "effort" in table else np.full(len(table), np.nan)
@@ -60,7 +64,7 @@ class Catches:
             factor, unit = weight_factor(settings.catch_unit, settings.weight_unit), settings.weight_unit
             years = [f"{self.years[i]} ({self.mean_weight[i] * factor:.4g} {unit})" for i in np.flatnonzero(outside)]
             return (
-                f"the mean weight of the catch in {listed(years)} is outside the range of the weights at age, "
+                f"the mean weight of the catch in {listed_years(years)} is outside the range of the weights at age, "
                 f"{least * factor:.4g} to {most * factor:.4g} {unit}. Check the units: settings.catch_unit is "
                 f"{settings.catch_unit}, settings.weight_unit is {unit}, and catch_number counts single animals."
             )
@@ -69,7 +73,3 @@ class Catches:
             raise InputError(f"{table.source}, row {table.lines[far.argmax()]}: {message(far)}")
         outside = (self.mean_weight < least) | (self.mean_weight > most)
         return [f"No exploitation rate can fit it: {message(outside)}"] if outside.any() else []
-
-
-def listed(items: list[str] | np.ndarray, most: int = 20) -> str:
-    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -23,7 +23,8 @@ from assess import (
     Year,
 )
 
-from .reporting import described, index_table, labels, report, report_near_zero, rows_of, tidy, with_zone
+from ..messages import rows_of
+from .reporting import described, index_table, labels, report, report_near_zero, tidy, with_zone
 
 _SIGMA_ADD = "SD of ln(catchability) between legs"
 _LEG = ["zone", "year", "leg"]

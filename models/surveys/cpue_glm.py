@@ -21,12 +21,12 @@ from assess import (
     Table,
 )
 
+from ..messages import listed
 from .glm_design import Design, Predictor
 from .glm_index import YearlyIndex
 from .glm_records import Records
 from .glm_settings import TABLES, CpueGlmSettings, tables_for
 from .glm_solving import deviance, find_aliases, starting_values
-from .reporting import listed
 
 _LARGEST_SIZE = 1e5
 _OVERDISPERSED = 1.5

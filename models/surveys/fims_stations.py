@@ -8,7 +8,8 @@ from pydantic import Field
 
 from assess import Data, InputError, Integer, Number, Settings, Table, Text, Year
 
-from .reporting import described, found_in, listed, rows_of, with_zone
+from ..messages import listed, rows_of
+from .reporting import described, found_in, with_zone
 
 _FAILURES = ("lost", "open", "unset")
 

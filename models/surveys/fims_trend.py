@@ -7,7 +7,8 @@ from scipy.special import stdtr
 
 from assess import Chart, Estimator, Findings, InputError, Layer, Number, Settings, Table, Text, Year
 
-from .reporting import described, report, rows_of, tidy, with_zone
+from ..messages import rows_of
+from .reporting import described, report, tidy, with_zone
 
 
 class FimsTrendSettings(Settings):

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from assess import InputError
 
+from ..messages import listed
 from .glm_formula import Columns, Factor, Formula
-from .reporting import listed
 
 MOST_COEFFICIENTS = 5000
 _MOST_COMBINATIONS = 10_000

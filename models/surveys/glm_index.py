@@ -9,11 +9,12 @@ import pandas as pd
 
 from assess import Data, Estimates, Findings, InputError, Output
 
+from ..messages import listed
 from .glm_design import Design, Levels, level_text
 from .glm_formula import Columns
 from .glm_settings import CpueGlmSettings
 from .glm_solving import Aliases
-from .reporting import index_table, listed
+from .reporting import index_table
 
 
 class YearlyIndex:

@@ -5,9 +5,9 @@ import pandas as pd
 
 from assess import Data, InputError
 
+from ..messages import listed, rows_of
 from .glm_design import level_text
 from .glm_settings import CpueGlmSettings
-from .reporting import listed, rows_of
 
 
 class Records:

@@ -7,8 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from assess import Number, Settings, Table, Text, Year
 
+from ..messages import listed
 from .glm_formula import Formula, parse_formula
-from .reporting import listed
 
 
 class CpueGlmSettings(Settings):

@@ -8,7 +8,8 @@ from pydantic import Field
 
 from assess import Chart, Estimator, Findings, InputError, Layer, Number, Settings, Table, Text
 
-from .reporting import listed, report
+from ..messages import listed
+from .reporting import report
 
 Count = Annotated[float, Field(gt=0, le=1e12)]
 

@@ -9,8 +9,9 @@ from pydantic import Field
 
 from assess import Data, InputError, Integer, Number, Settings, Sex, Table, Text, Year
 
+from ..messages import rows_of
 from .ratio_estimator import Sample
-from .reporting import described, found_in, rows_of
+from .reporting import described, found_in
 
 _SURVEY = {"zone": Text(optional=True), "year": Year(optional=True), "period": Text("Such as spring.", optional=True)}
 _DAY = {**_SURVEY, "licence": Text(aliases=["license", "vessel"]), "day": Text(aliases=["date"])}
@@ -24,7 +25,7 @@ class Fleet(Settings):
 class PotSurveySettings(Settings):
     bin_width: float = Field(4.0, gt=0, description="The width of the length bins.")
     bin_edge: float = Field(0.0, description="Any edge of a bin, such as the legal size.")
-    length_unit: str = Field("mm", description="For labels only.")
+    length_unit: str = Field("mm", description="The unit of length.")
     variance: Literal["licences", "all_stages"] = Field(
         "licences", description="licences is equation 3.2; all_stages adds what it omits of days and pots."
     )
@@ -71,6 +72,8 @@ class PotSamples:
     def __init__(self, settings: PotSurveySettings, data: Mapping[str, Data]) -> None:
         self.fleet, self.notes = settings.fleet, list[str]()
         pots, logbook = data["pots"], data["logbook"]
+        if "lobsters" in data:
+            data["lobsters"].require_unit("length", settings.length_unit, "length_unit")
         self.by = [column for column in _SURVEY if column in pots]
         for table in data.values():
             for column in _SURVEY:

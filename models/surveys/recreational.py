@@ -6,9 +6,10 @@ import pandas as pd
 from assess import Data, Estimator, Findings, InputError
 
 from ..biology.units import weight_factor
+from ..messages import listed, rows_of
 from .permits import Sales, permits_by_stage
 from .recreational_tables import TABLES, RecreationalSettings
-from .reporting import found_in, listed, report, rows_of
+from .reporting import found_in, report
 
 
 class Recreational(Estimator):
@@ -20,6 +21,9 @@ class Recreational(Estimator):
 
     def prepare(self) -> None:
         stages, table = self.data["stages"], self.data["interviews"]
+        for column in ("catch", "season_catch"):
+            table.require_unit(column, "numbers")
+        table.require_unit("days", "days")
         self.stages = stages.frame[["year", "stage"]].assign(method=self._methods(stages))
         self.stages["permits"] = self._permits(stages)
         place = found_in(table.frame, self.stages, ["year", "stage"])

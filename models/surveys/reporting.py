@@ -1,6 +1,6 @@
 """How the survey models name rows in messages and hand over their results."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,7 @@ import pandas as pd
 
 from assess import Data, Estimates, Findings
 
-
-def listed(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
-    names = [str(item) for item in items]
-    return separator.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+from ..messages import listed
 
 
 def described(rows: pd.DataFrame, columns: Sequence[str]) -> str:
@@ -21,13 +18,6 @@ def described(rows: pd.DataFrame, columns: Sequence[str]) -> str:
         for row in rows[list(columns)].itertuples(index=False)
     )
     return listed(names, separator="; ")
-
-
-def rows_of(table: Data, chosen: Any) -> str:
-    """Such as '2 rows of legs.csv (rows 7, 12)'."""
-    lines = np.sort(table.lines[np.asarray(chosen)])
-    rows = "row" if len(lines) == 1 else "rows"
-    return f"{len(lines):,} {rows} of {table.source} ({rows} {listed(lines, 5)})"
 
 
 def with_zone(table: Data) -> pd.DataFrame:

@@ -23,8 +23,9 @@ from assess import (
     Text,
 )
 
+from ..messages import listed, rows_of
 from .nesting import Nesting, anova, group_means, one_way
-from .reporting import listed, report_near_zero, rows_of
+from .reporting import report_near_zero
 
 _VARIANCE = "Variance component"
 

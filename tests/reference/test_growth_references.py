@@ -44,6 +44,6 @@ def test_raw_western_rock_lobster_returns_fit_with_errors(model, settings, quant
     assert results.converged
     parameters = results.estimates.query("kind == 'parameter'")
     assert np.all(parameters["se"] > 0) and np.all(results.table(quantity)["se"] > 0)
-    assert any("zero or negative: row 1459" in warning for warning in results.warnings)
+    assert any("zero or negative: 1 row" in warning and "(row 1459)" in warning for warning in results.warnings)
     counts = results.tables["tag_counts"].groupby("treatment")["returns"].sum()
     assert counts["read"] == 1574 == counts["fitted"] + counts["left out"]

@@ -38,12 +38,13 @@ def weights_at_age(stock):
     return pd.DataFrame({"age": range(1, 21), "weight": means / recruits.sum()})
 
 
-def compared(stock, **settings):
+def compared(stock, last_year=9999, **settings):
+    catch = pd.read_csv(outside_data(f"{stock}/fishery.csv")).rename(columns={"catch_lb": "catch_weight"})
     results = assess.fit(
         {
             "model": "qr",
             "data": {
-                "catch": {"path": str(outside_data(f"{stock}/fishery.csv")), "columns": {"catch_weight": "catch_lb"}},
+                "catch": catch[catch["year"] <= last_year],
                 "weights": weights_at_age(stock),
             },
             "settings": {"catch_cv": 0.02, "catch_unit": "lb", "weight_unit": "t", **settings},
@@ -67,6 +68,17 @@ def test_bristol_bay_follows_the_gmacs_trend():
     results, correlation = compared("bristol_bay_crab")
     assert results.converged
     assert correlation > 0.8
+    assert any("Biomass in 2020" in warning for warning in results.warnings)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("year", [2004, 2008, 2012, 2016])
+def test_a_last_year_that_later_catches_revise_gets_a_warning(year):
+    whole, cut = (compared("bristol_bay_crab", last_year)[0] for last_year in (2020, year))
+    ratio = cut.value("biomass", year=year) / whole.value("biomass", year=year)
+    print(f"Biomass in {year} is {ratio:.2f} of its estimate from the whole series")
+    assert abs(np.log(ratio)) > 0.3
+    assert any(f"Biomass in {year}" in warning for warning in cut.warnings)
 
 
 def test_st_matthew_converges_and_says_what_rests_on_assumption():

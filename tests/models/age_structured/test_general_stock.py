@@ -165,6 +165,10 @@ def test_impossible_catches_keep_the_objective_finite_and_sloping_back():
         ("lengths", lambda t: t.assign(fleet="pot"), "not one of the fleets"),
         ("lengths", lambda t: t.assign(count=0), "all zero"),
         ("lengths", lambda t: t.assign(count=0.2), "sample_size column is needed"),
+        ("lengths", lambda t: t.assign(count=[20.2, 19.9, 20, 20, 20] * 2), "percentages, so a sample_size"),
+        ("lengths", lambda t: t.assign(sample_size=range(1, 11)), "differs within one sample"),
+        ("catch", lambda t: t[:15].drop(columns="fleet"), "which of line, survey took the catch"),
+        ("catch", lambda t: t.replace({"fleet": {"line": "lines"}}), "fleets.line.catch_in.*Check the spelling"),
         ("ages", lambda t: t.assign(age=t["age"] + 9), "outside the model's ages"),
         ("catch", lambda t: t.drop(index=4), "skips the year before|gap|skip"),
         ("catch", lambda t: t.rename(columns={"catch": "Catch (kg)"}), "kg"),
@@ -175,6 +179,27 @@ def test_inconsistent_tables_are_refused(table, change, message):
     data = tables(1)
     with pytest.raises(assess.InputError, match=message):
         assess.check(config({**data, table: change(data[table])}))
+
+
+@pytest.mark.parametrize(
+    ("column", "setting"),
+    [
+        ("length", "catch_weight_offset"),
+        ("weight", "spawning_weight_offset"),
+        ("spawning_weight", "spawning_weight_offset"),
+    ],
+)
+def test_an_offset_that_a_table_would_override_is_refused(column, setting):
+    setup = config({**tables(1), "at_age": pd.DataFrame({"age": AGES, column: LENGTH})})
+    setup["settings"][setting] = 0.5
+    with pytest.raises(assess.InputError, match=f"{setting}: it moves along the growth curve"):
+        assess.check(setup)
+
+
+@pytest.mark.parametrize("setting", ["q", "sigma"])
+def test_a_linked_series_cannot_have_a_method_of_its_own(setting):
+    with pytest.raises(assess.InputError, match=f"second.{setting}: .*the setting of 'first' holds"):
+        assess.check(CONFIGS / "delagoae.yaml", overrides={f"settings.indices.second.{setting}": "estimated"})
 
 
 def test_forgotten_biology_is_an_error_and_not_a_default():

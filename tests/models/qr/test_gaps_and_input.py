@@ -110,6 +110,17 @@ def test_bad_input_is_named(case, message):
         assess.fit(case)
 
 
+@pytest.mark.parametrize(
+    ("table", "column", "unit"),
+    [("catch", "catch_weight", "lb"), ("catch", "catch_number", "thousands"), ("weights", "weight", "lb")],
+)
+def test_a_header_in_another_unit_is_refused(table, column, unit):
+    case = config(age_model(RECRUITS, RATES))
+    case["data"][table] = case["data"][table].rename(columns={column: f"{column} ({unit})"})
+    with pytest.raises(assess.InputError, match="but the model takes it in"):
+        assess.check(case)
+
+
 def test_the_shipped_tables_are_what_their_recipe_makes():
     folder = CONFIGS / "data" / "qr"
     made = assess.simulate(folder / "recipe.yaml").tables
@@ -127,3 +138,5 @@ def test_the_simulators_files_are_read_as_they_are(tmp_path):
     assert results.converged
     assert agreement.loc["recruitment", "correlation"] > 0.9
     assert abs(agreement.loc["recruitment", "bias"]) < 0.1
+    cv = results.se("biomass", year=1996) / results.value("biomass", year=1996)
+    assert any(f"in 1996 has a CV of {cv:.2f}" in text for text in results.sections["fit"].notes)

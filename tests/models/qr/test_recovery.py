@@ -27,7 +27,9 @@ def test_the_age_form_returns_the_truth(exact):
     assert_recovered(exact)
     for name in ("biomass", "egg_production"):
         np.testing.assert_allclose(fitted(exact, name), age_model(RECRUITS, RATES)[name], rtol=1e-6)
-    assert not exact.warnings
+    # An exact fit hands each year's error on, so even here the last year is all but unknown.
+    (warning,) = exact.warnings
+    assert exact.se("biomass", year=1996) > exact.value("biomass", year=1996) and "Biomass in 1996" in warning
 
 
 @pytest.mark.parametrize("values", [(0.5, 1, 1, 0), (0.05, 0.6, 0.5, 1), (0.3, 1, 0.3, 0)])

@@ -65,6 +65,11 @@ def test_counts_come_from_either_table_and_measured_animals_stand_for_their_pot(
     assert "none was measured" in survey(tables, lobsters=tables["lobsters"][100:]).warnings[-1]
 
 
+def test_lengths_in_another_unit_are_refused(tables):
+    with pytest.raises(assess.InputError, match="in cm, but the model takes it in mm"):
+        survey(tables, lobsters=tables["lobsters"].rename(columns={"length": "Length (cm)"}))
+
+
 def test_a_logbook_of_the_volunteers_alone_needs_the_fleets_totals(tables):
     logbook = tables["logbook"]
     own = logbook[logbook["licence"].isin(tables["pots"]["licence"])]

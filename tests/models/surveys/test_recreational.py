@@ -55,6 +55,8 @@ def test_the_variance_of_cpue_times_effort_is_that_of_repeated_surveys():
         ({"interviews": INTERVIEWS.assign(days=0)}, "no day fished"),
         ({"interviews": INTERVIEWS.replace({"zone": {"B": ""}})}, "needs a zone"),
         ({"stages": STAGES.assign(end="2005-04-16")}, "the period before has not ended"),
+        ({"interviews": INTERVIEWS.rename(columns={"catch": "Catch (kg)"})}, "takes it in numbers"),
+        ({"interviews": INTERVIEWS.rename(columns={"days": "days (hours)"})}, "takes it in days"),
         ({"sales": SALES.assign(year=2004)}, "no such year"),
         ({"method": {2004: "permits"}}, "no method for this year"),
     ],
