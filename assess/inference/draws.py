@@ -56,7 +56,7 @@ def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
     if rises:
         blamed = problem.trace.components[np.bincount(np.argmax(rises, axis=1)).argmax()]
         refusal = (
-            f"{tried - len(kept)} of {tried} draws from the covariance ({draws.refused_share:.0%}) fit the data far "
+            f"{tried - len(kept)} of {tried} draws from the covariance ({draws.refused_share:.1%}) fit the data far "
             f"worse than the normal approximation expects, mostly in the component '{blamed}'"
         )
     if len(kept) < count:

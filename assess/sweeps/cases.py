@@ -11,6 +11,7 @@ import pandas as pd
 from assess.charts import Chart, Layer
 from assess.findings import VALUE_COLUMNS, Estimate
 from assess.labels import element_names
+from assess.outputs.display import axis_label
 from assess.outputs.results import Section
 
 _MOST_LINES = 40
@@ -170,7 +171,7 @@ def _overlay(found: list[Estimate], table: str) -> Chart | None:
         f"{first.description or first.name}, by case",
         [Layer(table, x, "value", group=["case"], where={"name": first.name, "converged": True}, **bands)],
         x_label=x,
-        y_label=f"{first.name} ({first.unit})" if first.unit else first.name,
+        y_label=axis_label(first.name, first.description, first.unit),
         panels=[label for label in varying if label != x],
         from_zero=all((e.value >= 0).all() for e in found),
         caption="Bands are 95% intervals." if bands else "",

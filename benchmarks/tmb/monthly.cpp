@@ -66,7 +66,7 @@ Type objective_function<Type>::operator()() {
   nll -= dnorm(initial_deviation, Type(0), sigma_r, true).sum();
   nll -= dnorm(f_deviations, Type(0), sigma_f, true).sum();
 
-  array<Type> f(R, Y, K), recruits(R, Y, 2), landed_weight(R, Y, K), landed_number(R, Y, K), mean_length(S, R, A);
+  array<Type> f(R, Y, K), recruits(R, Y, 2), landed_weight(R, Y, K), landed_number(R, Y, K), length_at_age(S, R, A);
   matrix<Type> usual(R, 2), earlier_f(R, P), selectivity(S, E);
   matrix<Type> zero = matrix<Type>::Zero(R, Y);
   matrix<Type> biomass_by_region = zero, legal_numbers_by_region = zero, recruitment_by_region = zero;
@@ -99,7 +99,7 @@ Type objective_function<Type>::operator()() {
     for (int r = 0; r < R; r++) {
       Type linf = exp(log_linf(s * R + r)), kappa = exp(log_kappa(s * R + r));
       Type old_sd = exp(log_linf_cv(s)) * linf, first_sd = recruit_cv * recruit_length;
-      for (int a = 0; a < A; a++) mean_length(s, r, a) = linf - (linf - recruit_length) * exp(-kappa * Type(a));
+      for (int a = 0; a < A; a++) length_at_age(s, r, a) = linf - (linf - recruit_length) * exp(-kappa * Type(a));
 
       // Length at age, and its sums, once for each growth group and distinct age.
       matrix<Type> share(G * D, E), killed(G * D, V), legal(G * D, V), legal_weight(G * D, V);
@@ -254,7 +254,7 @@ Type objective_function<Type>::operator()() {
   ADREPORT(F_by_region);
   ADREPORT(total_catch);
   ADREPORT(recruits);
-  ADREPORT(mean_length);
+  ADREPORT(length_at_age);
   ADREPORT(selectivity);
   ADREPORT(share_above_max_length);
   return nll;

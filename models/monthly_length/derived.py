@@ -68,7 +68,7 @@ def derive_schedules(stock: Stock, history: History, out: Output) -> None:
     fishery, grid, settings = stock.fishery, stock.grid, stock.fishery.settings
     ages = np.arange(settings.max_age + 1)
     out.derive(
-        "mean_length",
+        "length_at_age",
         length_at_age(stock.p, ages)[0],
         by={"sex": settings.sexes, "region": fishery.regions, "age": ages},
         unit=settings.length_unit,

@@ -19,6 +19,8 @@ class Fishery:
 
     def __init__(self, settings: MonthlyLengthSettings, table: Data) -> None:
         self.settings, self.notes = settings, list[str]()
+        table.require_unit("catch_weight", settings.catch_unit, "catch_unit")
+        table.require_unit("catch_number", "numbers")
         self.regions = np.unique(table["region"]) if "region" in table else np.array(["all"], dtype=object)
         first, last = table["year"].min(), table["year"].max()
         if len(self.regions) > _MOST_REGIONS or last - first >= _MOST_YEARS:

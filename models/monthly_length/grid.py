@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from assess import InputError
 
+from ..biology.bins import bin_of
 from .fishery import Fishery
 
 COHORTS = ["summer", "winter"]
@@ -52,7 +53,7 @@ class Grid:
         self.legal = (self.edges >= fishery.legal_sizes[:, None]).astype(float)
         """By legal size and cell."""
         if bins is not None:
-            self.to_bins = np.eye(len(bins))[np.maximum(np.searchsorted(bins, self.edges, side="right") - 1, 0)]
+            self.to_bins = np.eye(len(bins))[bin_of(self.edges, bins)]
         stocks = len(settings.sexes) * len(fishery.regions)
         elements = stocks * 12 * len(group) * max(len(fishery.years), len(self.edges))
         if elements > _MOST_ELEMENTS:

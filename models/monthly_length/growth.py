@@ -26,6 +26,7 @@ class Growth:
         self.tags = {name: np.full(shape, np.nan) for name in (*_CURVE, "linf_se", "kappa_se")}
         if table is None:
             return
+        table.require_unit("linf", self.unit, "length_unit")
         places = [positions(table, label, names) if label in table else None for label, names in self.by.items()]
         repeated = table.frame.assign(one=0).duplicated(["one", *(label for label in self.by if label in table)])
         table.refuse(repeated, "linf", "a second row for the same sex and region.")

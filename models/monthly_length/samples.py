@@ -7,6 +7,8 @@ import numpy as np
 
 from assess import Data, DirichletMultinomial, InputError, Multinomial, Output
 
+from ..biology.bins import bin_of, midpoints
+from ..compositions import sample_sizes
 from .fishery import Fishery, positions
 from .moments import LEAST_FOR_VARIANCE, Moments, sample_moments
 
@@ -25,6 +27,7 @@ class Samples:
     def __init__(self, table: Data, fishery: Fishery) -> None:
         self.settings = settings = fishery.settings
         self.notes: list[str] = []
+        table.require_unit("length", settings.length_unit, "length_unit")
         self.bins = _bins(table, settings.length_bins)
         shape = len(settings.sexes), *fishery.fished.shape
         rows = int(np.prod(shape))
@@ -41,7 +44,7 @@ class Samples:
             "month": fishery.months[month],
         }
         table, row = self._in_fished_months(table, fishery, shape)
-        place = np.maximum(np.searchsorted(self.bins, table["length"], side="right") - 1, 0)
+        place = bin_of(table["length"], self.bins)
         self.counts = np.zeros((rows, len(self.bins)))
         np.add.at(self.counts, (row, place), table["count"])
         if settings.lengths_of == "retained":
@@ -63,7 +66,7 @@ class Samples:
         self.counts[~self.sampled] = np.nan
         if empty := len(np.unique(row[~self.sampled[row]])):
             self.notes.append(f"Length samples that hold no animals are left out: {empty}.")
-        self.size = np.where(self.sampled, self._sizes(table, row, total), 1.0)
+        self.size = np.where(self.sampled, sample_sizes(table, row, total), 1.0)
         self.size_given = "sample_size" in table
         if settings.compositions == "moments" and (few := (self.sampled & (self.size < LEAST_FOR_VARIANCE)).sum()):
             self.notes.append(f"Only the mean is fitted in samples of under {LEAST_FOR_VARIANCE} animals: {few}.")
@@ -74,8 +77,7 @@ class Samples:
         # A closed month has no catch at all, and its 0/0 would reach the gradient.
         shares = at_length / (at_length.sum(1, keepdims=True) + 1e-30) + _FLOOR
         if self.settings.compositions == "moments":
-            widths = np.diff(self.bins)
-            centres = self.bins + np.append(widths, widths[-1]) / 2
+            centres = midpoints(self.bins)
             observed = sample_moments(self.counts, centres, self.size, unbiased=not self.size_given)
             by = {**self.labels, "moment": np.array(["mean", "variance"])}
             out.observe("length_moments", observed, Moments.of(shares, centres, self.size), by=by)
@@ -96,17 +98,6 @@ class Samples:
             self.notes.append(f"Empty rows of lengths in closed months are left out: {(~fished).sum()}.")
         return table.select(fished), np.ravel_multi_index((sex, region, year, month), shape)[fished]
 
-    @staticmethod
-    def _sizes(table: Data, row: np.ndarray, total: np.ndarray) -> np.ndarray:
-        if "sample_size" not in table:
-            shares = (total[row] < 1.05) & (table["count"] % 1 > 0)
-            table.refuse(shares, "count", "these are proportions, so a sample_size column is needed.")
-            return total
-        size = np.zeros_like(total)
-        size[row] = table["sample_size"]
-        table.refuse(table["sample_size"] != size[row], "sample_size", "it differs within one sample.")
-        return size
-
 
 def _bins(table: Data, wanted: list[float] | None) -> np.ndarray:
     own = np.unique(table["length"])
@@ -116,7 +107,7 @@ def _bins(table: Data, wanted: list[float] | None) -> np.ndarray:
         return own
     # An empty bin needs no row, so an edge may also lie a whole number of bins beyond one of the table's.
     edges, width = np.array(wanted), np.diff(own).min()
-    beyond = (edges - own[np.maximum(np.searchsorted(own, edges, side="right") - 1, 0)]) / width
+    beyond = (edges - own[bin_of(edges, own)]) / width
     if (cutting := (np.abs(beyond - np.rint(beyond)) > 1e-6) & (np.arange(len(edges)) > 0)).any():
         raise InputError(f"settings.length_bins: {edges[cutting][0]:g} would cut a bin of {table.source} in two.")
     return edges

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 from assess import Integer, Number, Settings, Sex, Table, Text, Year
 
 from ..biology.units import WeightUnit
+from ..compositions import COUNTS
 
 Month = Annotated[int, Field(ge=1, le=12)]
 
@@ -54,7 +55,7 @@ class MonthlyLengthSettings(Settings):
     max_f: float = Field(5.0, gt=0, le=20, description="The largest yearly F with which a projection takes a catch.")
     catch_unit: WeightUnit = Field("kg", description="The unit of catch in weight, and of biomass.")
     weight_unit: WeightUnit = Field("kg", description="The unit of an animal's weight.")
-    length_unit: str = Field("mm", description="For labels only.")
+    length_unit: str = Field("mm", description="The unit of length.")
 
     @field_validator("sexes")
     @classmethod
@@ -94,8 +95,7 @@ TABLES = {
             "year": Year("The fishing year."),
             "month": _MONTH,
             "length": Number("The lower edge of the bin.", minimum=0),
-            "count": Number("Numbers or proportions.", minimum=0, missing=True, aliases=["proportion", "frequency"]),
-            "sample_size": Number("By default, the sum of the counts.", positive=True, optional=True),
+            **COUNTS,
         },
         key=["region", "sex", "year", "month", "length"],
         wide=("length", "count"),

@@ -111,3 +111,15 @@ def test_moments_have_the_distribution_of_multinomial_samples():
     np.testing.assert_allclose(moments.log_density(observed[:5]).sum(1), normal.logpdf(observed[:5]))
     drawn = np.vstack([moments.sample(rng) for _ in range(4000)])
     np.testing.assert_allclose(np.cov(drawn.T), normal.cov, rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "unit"),
+    [("catch", "catch_weight", "lb"), ("catch", "catch_number", "thousands"), ("lengths", "length", "cm")],
+)
+def test_a_header_in_another_unit_is_refused(name, column, unit):
+    config = small_config()
+    frame = table(config, name)
+    frame[f"{column} ({unit})"] = frame.pop(column)
+    with pytest.raises(assess.InputError, match="but the model takes it in"):
+        model_of(config)
