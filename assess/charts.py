@@ -39,6 +39,8 @@ class Chart:
     y_label: str = ""
     panels: Sequence[str] = ()
     """Columns that split the chart into small panels."""
+    shared_y: bool = False
+    """Give every panel the same y axis."""
     x_lines: Sequence[float] = ()
     y_lines: Sequence[float] = ()
     """Reference lines."""

@@ -114,7 +114,7 @@ def _section(cases: list[Case], results: list[Results]) -> Section:
     for name, title, table in (
         ("compare_objectives", "Objectives", objectives.dropna(axis=1, how="all")),
         ("compare_components", "Objective by component", side_by_side.beside(labels, components)),
-        ("compare_main", "Main estimates", _by_case(values.loc[:, values.count() > 1], labels["case"])),
+        ("compare_main", "Main estimates", _by_case(values.loc[:, values.count() > 1], labels["case"], results)),
     ):
         if len(table) and len(table.columns) > 1:
             section.tables[name], section.shown[name] = table, title
@@ -125,6 +125,13 @@ def _section(cases: list[Case], results: list[Results]) -> Section:
     return section
 
 
-def _by_case(values: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
+def _by_case(values: pd.DataFrame, labels: pd.Series, results: list[Results]) -> pd.DataFrame:
     columns = pd.DataFrame(values.to_numpy(dtype=float).T, columns=list(labels))
-    return side_by_side.beside(pd.DataFrame({"name": list(values.columns)}), columns)
+    units = [_unit(name.partition("[")[0], results) for name in values.columns]
+    return side_by_side.beside(pd.DataFrame({"name": list(values.columns)}), columns, pd.DataFrame({"unit": units}))
+
+
+def _unit(name: str, results: list[Results]) -> str:
+    """Each case's in turn, if they differ."""
+    units = [one.quantities[name]["unit"] for one in results if name in one.quantities]
+    return " / ".join(unit or "none" for unit in units) if len(set(units)) > 1 else "".join(units[:1])

@@ -78,5 +78,9 @@ def _chart(data: DataSet, points: pd.DataFrame) -> Chart:
     ]
     panels = [column for column in ("series", "step") if points[column].nunique() > 1]
     return Chart(
-        f"Mean bin of {data.name}", layers, x_label=data.year or "time", y_label=data.axis_label, panels=panels
+        f"Mean of each sample of {data.name}",
+        layers,
+        x_label=data.year or "time",
+        y_label=data.axis_label,
+        panels=panels,
     )

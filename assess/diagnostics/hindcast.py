@@ -193,5 +193,7 @@ def _add_charts(fit: Fit, table: pd.DataFrame, out: Findings) -> None:
         ]
         if len(rows):
             panels = [column for column in ("series", "step") if rows[column].nunique() > 1]
+            if not panels and rows["series"].iloc[0]:  # the only one predicted must still be named
+                panels = ["series"]
             about: Any = {"y_label": data.axis_label, "caption": "Each prediction is from the years before it."}
             out.chart(Chart(f"Hindcast of {data.name}", layers, x_label="year", panels=panels, **about))

@@ -106,7 +106,7 @@ def _add_residuals(data: DataSet, residuals: np.ndarray, out: Findings) -> None:
                 x_label=x,
                 y_label=f"{bins} ({data.unit})" if data.unit else bins,
                 panels=[label for label in rows if label != x],
-                caption="White is more than expected, given the bins before, and grey is less; area follows size.",
+                caption="White is more than expected, given the bins before, and grey is less.",
             )
         )
 

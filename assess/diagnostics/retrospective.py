@@ -12,6 +12,7 @@ from assess.findings import Estimate, Findings
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inference.verdict import listed
+from assess.outputs.display import axis_label
 
 _LOWEST, _HIGHEST = -0.15, 0.20
 """The usual rule of thumb for a long-lived stock."""
@@ -54,7 +55,7 @@ def retrospective(fit: Fit, peels: Peels, out: Findings) -> Check:
     rho = rho.sort_values("name", key=lambda name: name != measure, kind="stable")
     out.table("mohns_rho", rho, title="Mohn's rho")
     judged = rho[rho["name"] == measure] if measure in set(rho["name"]) else rho
-    _add_charts(fit, list(dict.fromkeys(rho["name"])), out)
+    _add_charts(fit, list(dict.fromkeys(rho["name"])), list(good), out)
 
     def figures(rows: pd.DataFrame) -> str:
         return listed((f"{row.rho:z.3f} for {titled(str(row.name), row.series)}" for row in rows.itertuples()), 6)
@@ -113,19 +114,22 @@ def _remarks(peels: Peels) -> list[str]:
     return remarks + [f"Kept whole, as they have dates but no Year column: {listed(dated)}."] * bool(dated)
 
 
-def _add_charts(fit: Fit, names: list[str], out: Findings) -> None:
+def _add_charts(fit: Fit, names: list[str], years: list[int], out: Findings) -> None:
     """The first quantity, then the next few that the model plots."""
     plotted = [name for name in names[1:] if fit.estimates[name].plot]
     for name in [names[0], *plotted[:3]]:
         estimate, where = fit.estimates[name], {"name": name}
+        paths = Layer("retrospective", "year", "value", lower="lower", upper="upper", group=["peel"], where=where)
+        ends = [where | {"peel": f"to {year}", "year": year} for year in years]
+        dots = [Layer("retrospective", "year", "value", kind="points", group=["peel"], where=end) for end in ends]
         out.chart(
             Chart(
-                f"Retrospective of {name}",
-                [Layer("retrospective", "year", "value", lower="lower", upper="upper", group=["peel"], where=where)],
+                f"Retrospective of {axis_label(name, estimate.description, '')}",
+                [paths, *dots],
                 x_label="year",
-                y_label=f"{name} ({estimate.unit})" if estimate.unit else name,
+                y_label=axis_label(name, estimate.description, estimate.unit),
                 panels=["series"] if len(estimate.labels) > 1 else [],
                 from_zero=bool((estimate.value >= 0).all()),
-                caption="The band is the 95% interval of the fit to all years.",
+                caption="The band is the full fit's 95% interval. Dots end the peels.",
             )
         )

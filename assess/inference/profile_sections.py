@@ -37,7 +37,7 @@ def profile_sections(profile: Profile, fit: Fit, gridded: bool) -> dict[str, Sec
     if len(names) == 2:
         section.tables[f"{key}_surface"] = _surface_table(profile)
         section.tables[f"{key}_ridges"] = _ridges_table(profile)
-        section.charts.append(_contour_chart(profile, key))
+        section.charts.append(_contour_chart(profile, key, section.tables[f"{key}_surface"]))
     section.charts += [chart for curve in profile.curves for chart in _curve_charts(curve, f"{key}_curves")]
     for curve in profile.curves:
         _judge_interval(curve, section)
@@ -157,25 +157,37 @@ def _curve_charts(curve: Curve, table: str) -> list[Chart]:
         caption="Each curve is measured from its own minimum. Minima far apart show data that disagree.",
         **shared,
     )
-    return [total, components] if len(curve.lowest.outcome.components) > 1 else [total]
+    # With one component that moves, its curve is the total's.
+    moving = _curves_table(curve).query("component != 'total' and rise > 1e-6")["component"].nunique()
+    return [total, components] if moving > 1 else [total]
 
 
-def _contour_chart(profile: Profile, key: str) -> Chart:
+def _too_narrow(profile: Profile, surface: pd.DataFrame) -> bool:
+    """A ridge that passes between the grid's points is contoured as a string of islands, which look like minima."""
+    from scipy.ndimage import label
+
+    rise = surface.pivot_table(index="second", columns="first", values="rise", dropna=False).to_numpy()
+    return rise.size > 0 and label(rise <= JOINT_RISE_95)[1] > 2 and not any(curve.broken for curve in profile.curves)
+
+
+def _contour_chart(profile: Profile, key: str, surface: pd.DataFrame) -> Chart:
     first, second = profile.axes
     levels = [float(np.sqrt(-2 * np.log(1 - level))) for level in (0.5, 0.95)]
+    contours = [Layer(f"{key}_surface", "first", "second", kind="contour", z="root_deviance", levels=levels)]
+    caption = (
+        f"Contours of √(2 × the rise in the objective): {levels[0]:.2f} bounds the 50% region and "
+        f"{levels[1]:.2f} the 95%."
+    )
+    if _too_narrow(profile, surface):
+        contours, caption = [], "No contours are drawn, as the 95% region is a ridge too narrow for the grid."
     return Chart(
         f"Joint profile of {first.name} and {second.name}",
-        [
-            Layer(f"{key}_surface", "first", "second", kind="contour", z="root_deviance", levels=levels),
-            Layer(f"{key}_ridges", "first", "second", kind="points", group=["ridge"]),
-        ],
+        [*contours, Layer(f"{key}_ridges", "first", "second", kind="points", group=["ridge"])],
         x_label=_label(first),
         y_label=_label(second),
         log_x=first.scale == "log" and _wide(profile.points, 0),
         log_y=second.scale == "log" and _wide(profile.points, 1),
-        caption=f"Contours of √(2 × the rise in the objective): {levels[0]:.2f} bounds the 50% region and "
-        f"{levels[1]:.2f} the 95%. Dots follow each one's own profile through the 95% region, and show a ridge "
-        "too narrow for the grid.",
+        caption=f"{caption} Dots follow each one's own profile through the 95% region.",
     )
 
 

@@ -9,6 +9,8 @@ from assess.findings import VALUE_COLUMNS
 from assess.labels import label_text
 from assess.outputs.results import Results
 
+_LONGEST_LABEL = 40
+
 
 def cell(value: Any) -> str:
     if pd.isna(value):
@@ -16,7 +18,7 @@ def cell(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e12 else f"{value:.5g}"
+        return f"{value:,.0f}" if 1e4 <= abs(float(value)) < 1e9 else f"{value:.5g}"
     return str(value.date() if isinstance(value, pd.Timestamp) else value)
 
 
@@ -28,13 +30,22 @@ def numeric_columns(table: pd.DataFrame) -> list[bool]:
     return [dtype.kind in "iuf" for dtype in table.dtypes]
 
 
+def axis_label(name: str, description: str, unit: str) -> str:
+    """A quantity in words: its description, if that is short enough for an axis."""
+    words = description if 0 < len(description) <= _LONGEST_LABEL else name.replace("_", " ")
+    if words == description and words[1:2].islower():
+        words = words[0].lower() + words[1:]
+    return f"{words} ({unit})" if unit else words
+
+
 def headline(results: Results) -> str:
     command, section = next(iter(results.sections.items()))
     if command != "fit":
         return f"{results.model}: {section.title}"
     figures = [] if results.objective is None else [f"objective {results.objective:.6f}"]
     figures += [] if results.max_gradient is None else [f"largest gradient {results.max_gradient:.1e}"]
-    figures.append(f"{section.summary['free_parameters']} free parameters")
+    free = section.summary["free_parameters"]
+    figures.append(f"{free} free parameter{'s' * (free != 1)}")
     if count := section.summary["random_effects"]:
         figures.append(f"{count} integrated out")
     return f"{'Converged' if results.converged else 'NOT CONVERGED'}: {', '.join(figures)}"

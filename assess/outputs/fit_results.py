@@ -13,11 +13,13 @@ from assess.inference.fit import Fit
 from assess.inference.likelihood import likelihood_summary
 from assess.inputs.user_errors import users_code
 from assess.outputs.assemble import assemble, known
+from assess.outputs.display import axis_label
 from assess.outputs.results import Results, Section
 from assess.recording import Observation
 
 _MOST_CORRELATED_ELEMENTS = 500
 _STRONG_CORRELATION = 0.95
+_MOST_SAMPLES = 9
 
 
 def fit_results(fit: Fit) -> Results:
@@ -104,49 +106,81 @@ def _add_observations(fit: Fit, observation: Observation, number: int, out: Find
     out.table(name, table[observation.weight.ravel() > 0])
     labels = [label for label in observation.labels if table[label].nunique() > 1] or list(observation.labels)
     if labels and observation.weight.any():
+        if composition:
+            _add_pooled(observation, name, labels, table, out)
         draw = _composition_charts if composition else _series_charts
         for chart in draw(observation, name, labels, table):
             out.chart(chart)
 
 
 def _series_charts(data: Observation, name: str, labels: list[str], table: pd.DataFrame) -> list[Chart]:
-    title = data.description or data.name
+    title = data.description or data.name.replace("_", " ")
     x = "year" if "year" in labels else labels[-1]
     panels = [label for label in labels if label != x]
-    y_label = f"{data.name} ({data.unit})" if data.unit else data.name
+    y_label = axis_label(data.name, data.description.removeprefix("the "), data.unit)
     # Records with no order of their own, or too many series to draw apart, are set against their expectation.
     if table.duplicated(labels).any() or len(table) > 1000 or (panels and table.groupby(panels).ngroups > 24):
-        x, panels = "expected", []
+        x, panels, y_label = "expected", [], axis_label("observed", "", data.unit)
     fitted = [
         Layer(name, x, "observed", kind="points", label="observed"),
         Layer(name, x, "expected", label="expected"),
     ]
     residuals = [Layer(name, x, "residual", kind="points")]
+    axes: dict[str, Any] = {"x_label": axis_label(x, "", data.unit if x == "expected" else ""), "panels": panels}
     return [
-        Chart(f"Fit to {title}", fitted, x_label=x, y_label=y_label, panels=panels),
-        Chart(f"Residuals of {title}", residuals, x_label=x, y_label="residual (SD)", panels=panels, y_lines=[0]),
+        Chart(f"Fit to {title}", fitted, y_label=y_label, **axes),
+        Chart(f"Residuals of {title}", residuals, y_label="residual (SD)", y_lines=[-2, 0, 2], shared_y=True, **axes),
+    ]
+
+
+def _add_pooled(data: Observation, name: str, labels: list[str], table: pd.DataFrame, out: Findings) -> None:
+    """Samples too many to look at one by one, added up within each sex, region or other named group."""
+    bins, used = list(data.labels)[-1], data.weight.ravel() > 0
+    rows = [label for label in labels if label != bins]
+    if not rows or len(table[used].drop_duplicates(rows)) <= _MOST_SAMPLES:
+        return
+    groups = [label for label in rows if table[label].dtype.kind not in "iuf"]
+    size = np.broadcast_to(np.nansum(data.values, axis=-1, keepdims=True), data.values.shape).ravel()
+    counts = table[["observed", "expected"]].mul(size, axis=0)[used]
+    pooled = counts.groupby([table.loc[used, label] for label in (*groups, bins)]).sum()
+    pooled /= pooled.groupby(groups).transform("sum") if groups else pooled.sum()
+    out.table(f"pooled_{name}", pooled.reset_index())
+    out.chart(
+        Chart(
+            f"Fit to {data.description or data.name.replace('_', ' ')}, all samples together",
+            _bars_and_line(f"pooled_{name}", bins),
+            x_label=axis_label(bins, "", data.unit),
+            y_label="proportion",
+            panels=groups,
+            caption="Each sample counts by its total in the data.",
+        )
+    )
+
+
+def _bars_and_line(table: str, bins: str) -> list[Layer]:
+    return [
+        Layer(table, bins, "observed", kind="bars", label="observed"),
+        Layer(table, bins, "expected", label="expected"),
     ]
 
 
 def _composition_charts(data: Observation, name: str, labels: list[str], table: pd.DataFrame) -> list[Chart]:
-    title, bins = data.description or data.name, list(data.labels)[-1]
+    title, bins = data.description or data.name.replace("_", " "), list(data.labels)[-1]
     rows = [label for label in labels if label != bins]
-    bin_label = f"{bins} ({data.unit})" if data.unit else bins
-    fitted = [
-        Layer(name, bins, "observed", kind="bars", label="observed"),
-        Layer(name, bins, "expected", label="expected"),
+    bin_label = axis_label(bins, "", data.unit)
+    charts = [
+        Chart(f"Fit to {title}", _bars_and_line(name, bins), x_label=bin_label, y_label="proportion", panels=rows)
     ]
-    charts = [Chart(f"Fit to {title}", fitted, x_label=bin_label, y_label="proportion", panels=rows)]
     if rows:
         x = "year" if "year" in rows else rows[-1]
         charts.append(
             Chart(
                 f"Residuals of {title}",
                 [Layer(name, x, bins, kind="bubbles", z="residual")],
-                x_label=x,
+                x_label=x.replace("_", " "),
                 y_label=bin_label,
                 panels=[label for label in rows if label != x],
-                caption="Pearson residuals. White is more than expected and grey is less; area follows size.",
+                caption="Pearson residuals. White is more than expected and grey is less.",
             )
         )
     return charts

@@ -1,20 +1,28 @@
 """The lines, points, bars and bubbles of one layer of a chart."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from assess.charts import Layer
 
 _MOST_POINTS = 5000
 
 
-def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, colour: str) -> Any:
+class Pen(NamedTuple):
+    colour: str
+    marker: str
+    dashes: str
+
+
+def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
     """Returns the mark for the legend, if there is one."""
     if rows.empty:
         return None
+    colour, marker, dashes = pen
     if layer.kind in ("line", "dashed") and rows[layer.x].dtype.kind in "iufM":
         rows = rows.sort_values(layer.x, kind="stable")
     if len(rows) > _MOST_POINTS and layer.kind in ("line", "dashed", "points"):
@@ -31,43 +39,43 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, colour: str) -> Any
             bars.sticky_edges.y.append(0)
             return bars
         return axes.bar(x, y, color=colour, alpha=0.35)
-    if layer.kind == "bubbles":
-        return _bubbles(axes, x, y, rows[layer.z].to_numpy(dtype=float))
     if layer.kind == "contour":
         return _contours(axes, layer, rows, colour)
     if layer.kind == "points":
         many = len(rows) > 300
         if ends:
             axes.vlines(x, ends[0], ends[1], color=colour, linewidth=1, alpha=0.6)
-        size, alpha = (2.5, 0.35) if many else (4.5, 1.0)
-        handle = axes.plot(x, y, "o", color=colour, ms=size, mew=0, alpha=alpha, rasterized=many)[0]
+        size, alpha = (2.5, 0.35) if many else (4.5 if marker == "o" else 6.5, 1.0)
+        handle = axes.plot(x, y, marker, color=colour, ms=size, mew=0, alpha=alpha, rasterized=many)[0]
     else:
         if ends:
             axes.fill_between(x, ends[0], ends[1], color=colour, alpha=0.18, linewidth=0)
         marker = "o" if len(rows) == 1 else "." if layer.kind == "path" else ""
-        handle = axes.plot(x, y, color=colour, lw=1.6, ls="--" if layer.kind == "dashed" else "-", marker=marker)[0]
+        handle = axes.plot(x, y, color=colour, lw=1.6, ls="--" if layer.kind == "dashed" else dashes, marker=marker)[0]
     if layer.kind == "path":
         axes.plot(x[:1], y[:1], "s", color="black", mfc="white")
         axes.plot(x[-1:], y[-1:], "o", color="black")
-    if ends and y.dtype.kind == "f":
-        _limit_view(axes, y, ends[1])
     return handle
 
 
-def _limit_view(axes: Axes, values: np.ndarray, upper: np.ndarray) -> None:
-    """One enormous interval must not flatten the estimates; its band runs off the top instead."""
-    largest = np.nanmax(np.abs(values), initial=0.0)
-    if largest > 0 and np.nanmax(upper, initial=0.0) > 4 * largest:
-        lines = [np.nanmax(np.asarray(line.get_ydata(), dtype=float), initial=0.0) for line in axes.lines]
-        axes.dataLim.y1 = max(4 * largest, *lines)
-        axes.autoscale_view()
+def bubble_area(axes: Axes, layer: Layer, rows: pd.DataFrame) -> float:
+    """Of a bubble of size 1. It comes from all the layer's rows, so that one key serves every panel."""
+    width, height = axes.bbox.size * 72 / axes.figure.dpi
+    spacing = min(width / max(rows[layer.x].nunique(), 1), height / max(rows[layer.y].nunique(), 1))
+    return float(np.clip(0.6 * spacing**2, 4, 45))
 
 
-def _bubbles(axes: Axes, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> None:
-    z = np.nan_to_num(z)
-    area = 45 * min(1.0, 25 / len(np.unique(y)), 25 / len(np.unique(x))) * np.minimum(np.abs(z), 8)
-    faces = np.where(z > 0, "white", "#999999")
+def draw_bubbles(axes: Axes, layer: Layer, rows: pd.DataFrame, unit_area: float) -> dict[str, Any]:
+    """Returns the key to their sizes."""
+    z = np.nan_to_num(rows[layer.z].to_numpy(dtype=float))
+    area, faces = unit_area * np.minimum(np.abs(z), 8), np.where(z > 0, "white", "#999999")
+    x, y = rows[layer.x].to_numpy(), rows[layer.y].to_numpy()
     axes.scatter(x, y, s=area, c=faces, edgecolors="#333333", linewidths=0.5, rasterized=len(z) > 1000)
+    style: Any = {"marker": "o", "ls": "", "mec": "#333333", "mew": 0.5}
+    return {
+        f"{size:+d}": Line2D([], [], ms=np.sqrt(unit_area * abs(size)), mfc="white" if size > 0 else "#999999", **style)
+        for size in (-3, -1, 1, 3)
+    }
 
 
 def _contours(axes: Axes, layer: Layer, rows: pd.DataFrame, colour: str) -> None:

@@ -13,7 +13,7 @@ from assess.inference.fit import Fit
 from assess.inference.projection import Futures, Projector, missed, sustainable_catch
 from assess.inputs.scenarios import Kind, Scenario
 from assess.outputs.assemble import known
-from assess.outputs.display import cell
+from assess.outputs.display import axis_label, cell
 from assess.outputs.results import Section
 from assess.progress import progress_bar
 from assess.recording import Quantity
@@ -160,6 +160,14 @@ def _with_unit(quantity: Quantity) -> str:
     return f"{quantity.name} ({quantity.unit})" if quantity.unit else quantity.name
 
 
+def _in_words(quantity: Quantity) -> str:
+    return axis_label(quantity.name, quantity.description, quantity.unit)
+
+
+def _threshold_text(lines: list[float]) -> str:
+    return "".join(f" The level dotted line is the threshold, {at:g}." for at in lines)
+
+
 def _add_charts(fit: Fit, projector: Projector, threshold: float | None, uncertain: bool, out: Findings) -> None:
     measure, catch = projector.quantities[projector.measure], projector.quantities["catch"]
     where, lines = {"name": measure.name}, [] if threshold is None else [threshold]
@@ -172,14 +180,20 @@ def _add_charts(fit: Fit, projector: Projector, threshold: float | None, uncerta
         Chart(
             "Projections at the estimates",
             [*past, future],
-            y_label=_with_unit(measure),
+            y_label=_in_words(measure),
             x_lines=[projector.years[0].item()],
             y_lines=lines,
+            caption=_threshold_text(lines).strip(),
             **axes,
         )
     )
     if not uncertain:
         return
+    column, event = (
+        ("p_not_shrunk", "has not shrunk") if threshold is None else ("p_above_threshold", f"is above {threshold:g}")
+    )
+    layer = Layer("projection_risk", "year", column, group=["scenario"])
+    out.chart(Chart(f"Probability that the stock {event}", [layer], y_label="probability", y_lines=[1], **axes))
     for title, quantity, marked in (("Projected stock", measure, lines), ("Catch taken", catch, [])):
         where = {"name": quantity.name}
         layers = [
@@ -187,10 +201,5 @@ def _add_charts(fit: Fit, projector: Projector, threshold: float | None, uncerta
             Layer("projection", "year", "estimate", kind="dashed", where=where, label="at the estimates"),
         ]
         caption = "The band holds 95% of the draws."
-        y_label = _with_unit(quantity)
-        out.chart(Chart(title, layers, y_label=y_label, panels=["scenario"], y_lines=marked, caption=caption, **axes))
-    column, event = (
-        ("p_not_shrunk", "has not shrunk") if threshold is None else ("p_above_threshold", f"is above {threshold:g}")
-    )
-    layer = Layer("projection_risk", "year", column, group=["scenario"])
-    out.chart(Chart(f"Probability that the stock {event}", [layer], y_label="probability", **axes))
+        panels: dict[str, Any] = {"panels": ["scenario"], "shared_y": True, "y_label": _in_words(quantity)}
+        out.chart(Chart(title, layers, y_lines=marked, caption=caption + _threshold_text(marked), **panels, **axes))

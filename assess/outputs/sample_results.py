@@ -11,6 +11,7 @@ from assess.inference.posterior import has_prior
 from assess.inference.sampling import Chains, SamplerOptions
 from assess.inference.verdict import listed
 from assess.labels import element_names
+from assess.outputs.display import axis_label
 from assess.outputs.netcdf import POSTERIOR_FILE, Variable, write_groups
 from assess.outputs.results import Section
 from assess.outputs.stated_priors import state_priors
@@ -159,7 +160,7 @@ def _chart_series(fit: Fit, table: pd.DataFrame, out: Findings) -> None:
         Layer("posterior", "year", "median", lower="lower", upper="upper", where=where, label="posterior median"),
         Layer("posterior", "year", "estimate", kind="dashed", where=where, label="best fit"),
     ]
-    y_label = f"{name} ({about.unit})" if about.unit else name
+    y_label = axis_label(name, about.description, about.unit)
     caption = "The band holds 95% of the draws."
     out.chart(
         Chart(about.description or name, layers, x_label="year", y_label=y_label, from_zero=True, caption=caption)

@@ -151,10 +151,12 @@ def _response_charts(grid: Grid, summary: pd.DataFrame, main: list[str], base: R
     log_x = bool(summary[x].min() > 0 and summary[x].max() >= 100 * summary[x].min())
     charts = []
     for name in ["objective"] * ("data_set" not in summary) + [name for name in main if name not in grid.short_keys]:
+        if summary.loc[summary["converged"], name].nunique() < 2:
+            continue
         unit = base.quantities.get(name.partition("[")[0], {}).get("unit")
         layers = [
             Layer("sweep_summary", x, name, kind=kind, group=others, where={"converged": True})
-            for kind in (("line", "points") if others else ("line",))
+            for kind in ("line", "points")
         ]
         y_label = f"{name} ({unit})" if unit else name
         charts.append(Chart(f"Effect of {x} on {name}", layers, x_label=x, y_label=y_label, log_x=log_x))

@@ -31,17 +31,23 @@ def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
         ("yield_per_recruit", "Yield per recruit", f"yield per recruit ({unit})"),
         ("equilibrium_spr", "Spawning potential ratio against F", "SPR"),
     ):
-        layer = Layer("estimates", "F", "value", lower="lower", upper="upper", where={"name": name})
+        # An interval on the log scale grows without limit as the yield falls to zero.
+        curve = fit.table(name)
+        swamped = name == "equilibrium_yield" and curve["upper"].max() > 3 * curve["value"].max()
+        lower, upper = (None, None) if swamped else ("lower", "upper")
+        layer = Layer("estimates", "F", "value", lower=lower, upper=upper, where={"name": name})
+        band = " The 95% band is too wide to draw." if swamped else " The band is the 95% interval."
         marked = [float(fit.value("f_msy"))]
         out.chart(
             Chart(
                 title,
                 [layer],
-                x_label="F (per year); the dotted line is F at MSY",
+                x_label="F (per year)",
                 y_label=label,
                 x_lines=marked if np.isfinite(marked[0]) else [],
                 log_x=True,
                 from_zero=True,
+                caption="The dotted line is F at MSY." + band,
             )
         )
     fishing = fit.table("f_over_f_msy")[["year", "value"]].rename(columns={"value": "f_over_f_msy"})

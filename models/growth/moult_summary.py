@@ -79,6 +79,7 @@ def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings)
             ],
             x_label=tags.with_unit("lower edge of the class"),
             y_label=tags.with_unit("increment"),
+            shared_y=True,
             panels=panels,
             caption="The points are the animals that passed exactly one moult date; the fit uses the others too.",
         )

@@ -31,8 +31,8 @@ def draw(settings: QRSettings, data: Mapping[str, Data], catches: Catches, fit: 
     observed = pd.Series(catches.mean_weight, catches.years)
     out.table("observed_mean_weight", observed.dropna().rename_axis("year").reset_index(name="mean_weight"))
     points = Layer("observed_mean_weight", "year", "mean_weight", kind="points", label="observed")
-    y_label = f"Mean weight ({settings.catch_unit})"
-    out.chart(Chart("Mean weight of the catch", [_estimate("mean_weight"), points], x_label="Year", y_label=y_label))
+    y_label = f"mean weight ({settings.catch_unit})"
+    out.chart(Chart("Mean weight of the catch", [_estimate("mean_weight"), points], x_label="year", y_label=y_label))
 
     units = {"recruitment": " (animals)", "biomass": f" ({settings.catch_unit})", "egg_production": " (eggs)"}
     drawn, agreement = [], []
@@ -57,8 +57,8 @@ def draw(settings: QRSettings, data: Mapping[str, Data], catches: Catches, fit: 
             Chart(
                 f"{title} and the {name}",
                 [_estimate(quantity), Layer("overlays", "year", "value", kind="points", where=labels, label=name)],
-                x_label="Year",
-                y_label=title + units.get(quantity, ""),
+                x_label="year",
+                y_label=title.lower() + units.get(quantity, ""),
                 from_zero=True,
                 caption=f"The {name} is scaled to the mean of the estimates." if relative else "",
             )

@@ -3,9 +3,10 @@ import re
 
 import numpy as np
 import pytest
-from helpers import CONFIGS, run_cli
+from helpers import CONFIGS, run_cli, write_model
 
 import assess
+from assess.outputs.report import estimate_charts
 
 SCHAEFER = CONFIGS / "schaefer.yaml"
 AT_START = {"fit.max_iterations": 0}
@@ -79,8 +80,49 @@ def test_a_pin_file_that_does_not_fit_is_refused(tmp_path, text, message):
 def test_a_users_model_gets_a_self_contained_report_with_the_verdict_first(folder):
     page = (folder / "report.html").read_text()
     order = [
-        page.index(text) for text in ("Converged", "Main estimates", "Objective by", "Trajectories", "Fit to cpue")
+        page.index(text) for text in ("Converged", "Main estimates", "Objective by", "Trajectories</h2>", "Fit to cpue")
     ]
     assert order == sorted(order)
     assert page.count("<img") == 3
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', page))
+
+
+SAMPLES = """
+from assess import Multinomial
+
+COUNTS = np.arange(1.0, 37.0).reshape(2, 6, 3) ** 2
+
+class Samples(Model):
+    def parameters(self):
+        return {"R": Parameter(np.ones(6), by={"year": np.arange(2000, 2006)})}
+
+    def evaluate(self, p, out):
+        by = {"sex": ["f", "m"], "year": np.arange(2000, 2006), "age": [1, 2, 3]}
+        out.observe("ages", COUNTS, Multinomial(np.broadcast_to([0.2, 0.3, 0.5], COUNTS.shape)), by=by)
+        out.observe("survey", np.arange(6.0), Normal(p["R"], 1.0))
+        out.derive("recruits", p["R"], by={"year": by["year"]}, description="young of the year")
+"""
+
+
+def test_many_samples_are_pooled_and_a_series_with_two_names_is_drawn_once(tmp_path):
+    write_model(tmp_path, SAMPLES)
+    (tmp_path / "a.yaml").write_text("model: model.py")
+    results = assess.fit(tmp_path / "a.yaml")
+    totals = (np.arange(1.0, 37.0).reshape(2, 6, 3) ** 2).sum(axis=1)
+    pooled = results.tables["pooled_fit_ages"]
+    assert list(pooled["observed"]) == pytest.approx((totals / totals.sum(axis=1, keepdims=True)).ravel())
+    assert list(pooled["expected"]) == pytest.approx([0.2, 0.3, 0.5] * 2, abs=1e-4)
+    assert [chart.title for chart in estimate_charts(results)] == ["young of the year"]
+
+
+def test_a_ridge_too_narrow_for_the_grid_is_not_contoured_as_islands():
+    def kinds(grid):
+        charts = [
+            chart
+            for section in assess.profile(SCHAEFER, "r", "K", grid=grid).sections.values()
+            for chart in section.charts
+        ]
+        return [layer.kind for chart in charts if chart.title.startswith("Joint") for layer in chart.layers]
+
+    assert kinds(["0.33:0.39:5", "11100:12500:5"]) == ["points"]
+    assert kinds(["0.359:0.361:3", "11730:11750:3"]) == ["contour", "points"]
