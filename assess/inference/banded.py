@@ -15,6 +15,11 @@ Products = Callable[[np.ndarray], np.ndarray]
 """Rows of directions to rows of Hessian-vector products."""
 
 
+def nonzero(dense: np.ndarray) -> np.ndarray:
+    """A symmetric pattern that includes the diagonal."""
+    return (dense != 0) | (dense.T != 0) | np.eye(len(dense), dtype=bool)
+
+
 class Band:
     """A pattern: after reordering, nothing lies further than `width` from the diagonal."""
 
@@ -45,7 +50,7 @@ class BandedHessian:
                 self.band, self._entries = band, entries
                 return
         dense = products(np.eye(size))
-        pattern = (dense != 0) | (dense.T != 0) | np.eye(size, dtype=bool)
+        pattern = nonzero(dense)
         self.band = Band(pattern if band is None else pattern | band.pattern)
         self._entries = dense[self.band.rows, self.band.columns]
 

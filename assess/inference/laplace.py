@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assess.inference.banded import Band, BandedHessian
+from assess.inference.banded import Band, BandedHessian, nonzero
 from assess.inference.derivatives import Objective, unit_directions
 from assess.inference.layout import Layout
 from assess.inference.surface import Surface
@@ -60,13 +60,25 @@ class LaplaceSurface(Surface):
 
     def _hessian(self, x: np.ndarray) -> np.ndarray:
         """Central differences of the exact gradient, as in TMB; one-sided at a bound."""
-        z, rows = x[self.free], np.zeros((self.free.size, self.free.size))
-        size = np.where(self.layout.is_log | self.layout.is_logit, 1.0, np.maximum(np.abs(x), 1e-2))[self.free]
-        for i, step in enumerate(np.diag(1e-4 * size)):
-            above, below = np.minimum(z + step, self.upper), np.maximum(z - step, self.lower)
-            gradients = [self.value_and_gradient(self.moved(x, end))[1] for end in (above, below)]
-            rows[i] = (gradients[0] - gradients[1]) / (above[i] - below[i])
+        z, step = x[self.free], 1e-4 * self._sizes(x)
+        above, below = np.minimum(z + step, self.upper), np.maximum(z - step, self.lower)
+        rows = (self._gradients_at(x, above) - self._gradients_at(x, below)) / (above - below)[:, None]
         return (rows + rows.T) / 2
+
+    def search_hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """One-sided differences, at half the cost."""
+        z, step = x[self.free], 1e-5 * self._sizes(x)
+        ends = np.where(z + step <= self.upper, z + step, z - step)
+        rows = (self._gradients_at(x, ends) - gradient) / (ends - z)[:, None]
+        return (rows + rows.T) / 2
+
+    def _sizes(self, x: np.ndarray) -> np.ndarray:
+        return np.where(self.layout.is_log | self.layout.is_logit, 1.0, np.maximum(np.abs(x), 1e-2))[self.free]
+
+    def _gradients_at(self, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """A row for each free element, with that element alone moved to its end."""
+        points = np.where(np.eye(len(ends), dtype=bool), ends, x[self.free])
+        return np.reshape([self.value_and_gradient(self.moved(x, z))[1] for z in points], points.shape)
 
     def complete(self, x: np.ndarray) -> np.ndarray:
         mode = self._mode(x)
@@ -146,13 +158,18 @@ class LaplaceSurface(Surface):
         def products(directions: np.ndarray) -> np.ndarray:
             return self.objective.curvature(x, self._widened(directions), self.inputs)[:, self.integrated]
 
-        if self._band is None:
-            # Zeros at a plain start, such as all effects equal, would hide third derivatives that are not zero.
-            jitter = np.random.default_rng(0).normal(0, 1e-3, x.size) * self.layout.typical(x)
-            nearby = np.clip(x + jitter * self.layout.estimated, self.layout.lower, self.layout.upper)
-            units = unit_directions(x.size, self.integrated)
-            dense = self.objective.curvature(nearby, units, self.inputs)[:, self.integrated]
-            self._band = Band((dense != 0) | (dense.T != 0) | np.eye(len(dense), dtype=bool))
-        hessian = BandedHessian(products, self._band, self.integrated.size)
+        hessian = BandedHessian(products, self._band or self._first_band(x), self.integrated.size)
         self._band = hessian.band
+        self.objective.latest.band = self.inputs, self.integrated, hessian.band
         return hessian
+
+    def _first_band(self, x: np.ndarray) -> Band:
+        """The search's band serves the verdict's surface too."""
+        inputs, integrated, band = getattr(self.objective.latest, "band", (None, (), None))
+        if band and inputs is self.inputs and np.array_equal(integrated, self.integrated):
+            return band
+        # Zeros at a plain start, such as all effects equal, would hide third derivatives that are not zero.
+        jitter = np.random.default_rng(0).normal(0, 1e-3, x.size) * self.layout.typical(x)
+        nearby = np.clip(x + jitter * self.layout.estimated, self.layout.lower, self.layout.upper)
+        units = unit_directions(x.size, self.integrated)
+        return Band(nonzero(self.objective.curvature(nearby, units, self.inputs)[:, self.integrated]))

@@ -7,6 +7,7 @@ import numpy as np
 from assess.inference.surface import Progress, Stop, Surface
 
 _ROUNDING = 1e-12
+_NEAR = 1e-9
 
 
 class _Point(NamedTuple):
@@ -38,14 +39,16 @@ def newton(
 
     It stops on the Newton decrement, which unlike the gradient does not depend on the parameters' units.
     """
-    point, radius, age = _evaluate(surface, x), 2.0, steps_per_hessian
+    point, radius, age, decrement = _evaluate(surface, x), 2.0, steps_per_hessian, np.inf
     if not point.finite or not surface.free.size:
         return Stop(x, 0)
     for iteration in range(iterations):
         if progress:
             progress(point.value, point.steepest)
         if age >= steps_per_hessian:
-            curvature, downhill = _positive_definite(surface.hessian(point.x), point)
+            near = decrement <= _NEAR
+            hessian = surface.hessian(point.x) if near else surface.search_hessian(point.x, point.gradient)
+            curvature, downhill = _positive_definite(hessian, point)
             age = 0
         typical = surface.layout.typical(point.x)[surface.free]
         step, damped = _step(surface, point, curvature, typical, radius)
@@ -72,7 +75,7 @@ def newton(
         else:
             radius = 2 * radius if damped else max(radius, 1.0)
         # Near the optimum an exact Hessian ends the search in a step or two.
-        age += 1 if decrement > 1e-9 else 1 + steps_per_hessian // 4
+        age += 1 if decrement > _NEAR else 1 + steps_per_hessian // 4
         if age < steps_per_hessian:
             curvature = _bfgs(curvature, taken, after.gradient - point.gradient)
         point = after

@@ -34,6 +34,10 @@ class Surface:
             self.objective.latest.hessian = self.inputs, place, hessian
         return hessian
 
+    def search_hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Good enough to choose a step far from the optimum."""
+        return self.hessian(x)
+
     def _hessian(self, x: np.ndarray) -> np.ndarray:
         if not self.free.size:
             return np.zeros((0, 0))

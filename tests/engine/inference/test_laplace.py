@@ -55,6 +55,21 @@ def test_a_thousand_random_effects_match_the_kalman_filter(tmp_path):
     assert 0.92 < np.mean(np.abs(fit.table("level")["value"] - y) < 1.96 * 0.6) <= 1
 
 
+def test_both_hessians_of_the_marginal_match_the_kalman_filter(tmp_path):
+    y = np.random.default_rng(0).normal(0, 0.3, 50).cumsum()
+    config = {"model": write_model(tmp_path, WALK), "data": {"series": pd.DataFrame({"y": y})}}
+    problem = problem_of(config, {"parameters.noise.upper": 1.0})
+    surface, x = problem.surface(), problem.layout.start
+
+    def second_difference(u, v, h=1e-3):
+        return sum(a * b * kalman(y, *np.exp(h * (a * u + b * v))) for a in (1, -1) for b in (1, -1)) / (4 * h**2)
+
+    exact = [[second_difference(u, v) for u in np.eye(2)] for v in np.eye(2)]
+    np.testing.assert_allclose(surface.hessian(x), exact, rtol=1e-3)
+    np.testing.assert_allclose(surface.search_hessian(x, surface.value_and_gradient(x)[1]), exact, rtol=1e-3)
+    assert assess.check(config).tables["parameters"].set_index("name")["bounds"]["level"] == "random"
+
+
 @pytest.mark.parametrize("method", ["ml", "reml"])
 def test_the_gradient_follows_the_mode_and_the_determinant(tmp_path, method):
     y = np.random.default_rng(1).poisson(np.random.default_rng(2).lognormal(1, 0.8, 12))
