@@ -73,6 +73,8 @@ def _parameters(study: Study) -> pd.DataFrame:
         free = block.phase > 0
         if free.size:
             bounds = f"{block.lower[free].min():g} to {block.upper[free].max():g}" if free.any() else "fixed"
+            if block.random and free.any():
+                bounds = "random"
             prior = next(iter(block.prior.model_dump(exclude_none=True))) if block.prior else ""
             rows.append((name, free.size, int(free.sum()), _span(block.value), bounds, block.scale, prior))
     table = pd.DataFrame(rows, columns=["name", "elements", "free", "start", "bounds", "scale", "prior"])

@@ -30,7 +30,7 @@ class MoultSamples:
         self.matrices = list(settings.moult_times) if settings.matrices == "separate" else ["all"]
         last = len(edges) - 1
         first, moults = moults_passed(tags.require_times("moult_growth"), np.array([*settings.moult_times.values()]))
-        start, end = (np.searchsorted(edges, length, side="right") - 1 for length in (tags.release, tags.recapture))
+        start, end = np.digitize(tags.release, edges) - 1, np.digitize(tags.recapture, edges) - 1
         keep = np.ones(len(start), dtype=bool)
 
         def count(case: str, which: np.ndarray, treatment: str = "left out") -> int:
