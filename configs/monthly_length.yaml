@@ -20,6 +20,7 @@ parameters:
   linf: [[190, 190], [140, 140]]                 # starts, by sex (male, female) and region
   kappa: 0.2
   linf_cv: 0.2
+  selectivity_width: {value: 5, fixed: true}     # landed animals, all above the legal size, hardly show it
   # These are fixed unless given `fixed: false` or a phase.
   M: 0.1
   recruit_length: 92

@@ -36,6 +36,7 @@ Type objective_function<Type>::operator()() {
   DATA_INTEGER(female);
   DATA_VECTOR(sex_share);
   DATA_VECTOR(summer_share);
+  DATA_VECTOR(selectivity_width);
   DATA_SCALAR(M);
   DATA_SCALAR(release_mortality);
   DATA_SCALAR(recruit_length);
@@ -52,7 +53,6 @@ Type objective_function<Type>::operator()() {
   PARAMETER_VECTOR(log_q);
   PARAMETER_VECTOR(f_deviations);
   PARAMETER_VECTOR(log_selectivity_length);
-  PARAMETER_VECTOR(log_selectivity_width);
   PARAMETER_VECTOR(log_linf);
   PARAMETER_VECTOR(log_kappa);
   PARAMETER_VECTOR(log_linf_cv);
@@ -93,7 +93,7 @@ Type objective_function<Type>::operator()() {
   matrix<Type> natural = (-M * elapsed.array()).exp().matrix();
 
   for (int s = 0; s < S; s++) {
-    Type midpoint = exp(log_selectivity_length(s)), width = exp(log_selectivity_width(s));
+    Type midpoint = exp(log_selectivity_length(s)), width = selectivity_width(s);
     for (int e = 0; e < E; e++) selectivity(s, e) = logistic(centres(e), midpoint, width);
 
     for (int r = 0; r < R; r++) {

@@ -10,10 +10,10 @@ from assess.inference.problem import Problem
 _LINEAR = ("recruitment_deviations", "initial_deviation", "f_deviations")
 _ESTIMATED = (
     *("mean_recruits", "recruitment_deviations", "initial_deviation", "initial_F", "q", "f_deviations"),
-    *("selectivity_length", "selectivity_width", "linf", "kappa", "linf_cv"),
+    *("selectivity_length", "linf", "kappa", "linf_cv"),
 )
 _FIXED = (
-    *("summer_share", "M", "release_mortality", "recruit_length", "recruit_cv"),
+    *("summer_share", "selectivity_width", "M", "release_mortality", "recruit_length", "recruit_cv"),
     *("sigma_r", "sigma_f", "sigma_weight", "sigma_number"),
 )
 
