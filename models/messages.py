@@ -1,11 +1,11 @@
-"""How the models name things in their messages."""
+"""What the models' messages have in common."""
 
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from assess import Data
+from assess import Data, Estimates, Findings
 
 
 def listed(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
@@ -22,3 +22,11 @@ def rows_of(table: Data, chosen: Any) -> str:
     lines = np.sort(table.lines[np.asarray(chosen)])
     rows = "row" if len(lines) == 1 else "rows"
     return f"{len(lines):,} {rows} of {table.source} ({rows} {listed(lines, 5)})"
+
+
+def warn_of_penalised_sd(fit: Estimates, sd: str, deviations: str, out: Findings) -> None:
+    if sd in fit and fit.status(sd) != "fixed" and "estimated" in fit.status(deviations):
+        out.warn(
+            f"{sd} is estimated with the deviations as ordinary parameters, which drives it towards zero. "
+            f"Fix it, or set parameters.{deviations}.random to true."
+        )

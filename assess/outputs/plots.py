@@ -163,8 +163,10 @@ def _draw_panel(
 
 
 def _wrapped(text: str, width: int) -> str:
-    """Broken after a space, or after an underscore in a long name."""
-    return "\n".join(line.strip() for line in re.findall(rf".{{1,{width}}}(?:$|(?<=[ _]))|.{{{width}}}", text))
+    """Broken after a comma if that can be, else after a space, or after an underscore in a long name."""
+    ends = "(?:$|(?<=, ))", "(?<=[ _])"
+    lines = re.findall("".join(f".{{1,{width}}}{end}|" for end in ends) + f".{{{width}}}", text)
+    return "\n".join(line.strip() for line in lines)
 
 
 def _key_text(columns: Sequence[str], key: tuple[Any, ...]) -> str:

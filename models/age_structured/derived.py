@@ -61,7 +61,8 @@ def derive_reference_points(
     out.derive("f_msy", best, scale="log", unit="per year", description="F at MSY")
     out.derive("spawning_biomass_msy", spawning[0], scale="log", unit=unit, description="spawning biomass at MSY")
     out.derive("spr_msy", state.spr[0], scale="logit", description="spawning potential ratio at MSY")
-    out.derive("yield_per_recruit_msy", state.yield_per_recruit[0], scale="log", unit=unit)
+    about = "Yield per recruit at MSY"
+    out.derive("yield_per_recruit_msy", state.yield_per_recruit[0], scale="log", unit=unit, description=about)
 
     curve, by_f = slice(1, len(steady)), {"F": _CURVE_F}
     out.derive("equilibrium_yield", catch[curve], by=by_f, scale="log", unit=unit, plot=False)
@@ -73,4 +74,4 @@ def derive_reference_points(
     out.derive("f_over_f_msy", history.f.sum(1) / best, by=fished, scale="log", plot=False)
     relative = history.numbers @ stock.at_age.spawning / spawning[0]
     about = "Spawning biomass over that at MSY"
-    out.derive("biomass_over_biomass_msy", relative, by={"year": years}, scale="log", description=about, plot=False)
+    out.derive("spawning_over_spawning_msy", relative, by={"year": years}, scale="log", description=about, plot=False)

@@ -149,8 +149,17 @@ class Indices:
         first = np.unique(self.series, return_index=True)[1]
         q, sigma = fitted.q[first] * ratio, fitted.sd[first]
         own = ~np.isin(self.q_owner, self.with_q) * q**2 / ((self.q_owner[:, None] == q_group) @ fitted.sd**-2)
-        out.derive("catchability", q, by={"series": self.names}, scale="log", added_variance=own)
+        out.derive(
+            "catchability", q, by={"series": self.names}, scale="log", added_variance=own, description="Catchability"
+        )
         if (shown := np.flatnonzero(closed[first])).size:
             own = sigma**2 / (2 * (self.sigma_owner[:, None] == sd_group).sum(1))
             by = {"series": self.labels[first[shown]]}
-            out.derive("index_sigma", sigma[shown], by=by, scale="log", added_variance=own[shown])
+            out.derive(
+                "index_sigma",
+                sigma[shown],
+                by=by,
+                scale="log",
+                added_variance=own[shown],
+                description="SD of ln(index)",
+            )

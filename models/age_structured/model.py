@@ -111,7 +111,8 @@ class AgeStructured(Model):
         derived.derive_stock(stock, history.numbers, selectivity, self.years, unit, out)
         self._derive_catches(history, taken, out)
         derived.derive_reference_points(stock, history, selectivity, settings.max_f, self.years, unit, out)
-        out.derive("unfished_spawning_biomass", stock.unfished_spawning, scale="log", unit=unit)
+        about = "Unfished spawning biomass"
+        out.derive("unfished_spawning_biomass", stock.unfished_spawning, scale="log", unit=unit, description=about)
         units = {
             "length": settings.length_unit,
             "weight": settings.weight_unit,

@@ -4,6 +4,7 @@ import numpy as np
 
 from assess import Chart, Estimates, Findings, Layer
 
+from ..messages import warn_of_penalised_sd
 from .fishery import Fishery
 from .settings import AgeStructuredSettings
 
@@ -18,11 +19,9 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
         )
     if fit.value("f_msy") > settings.max_f * 0.999:
         out.warn(f"Yield still rises at F = {settings.max_f:g}, so msy and f_msy are the values at that limit.")
-    if "sigma_r" in fit and fit.status("sigma_r") != "fixed" and "estimated" in fit.status("recruitment_deviations"):
-        out.warn(
-            "sigma_r is estimated with the deviations as ordinary parameters, which drives it towards zero. "
-            "Set parameters.recruitment_deviations.random to true."
-        )
+    warn_of_penalised_sd(fit, "sigma_r", "recruitment_deviations", out)
+    if (fit.value("spawning_biomass") > fit.value("biomass") * (1 + 1e-9)).any():
+        out.note("Spawning biomass passes total biomass in some years, since spawners have weights of their own.")
 
 
 def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
@@ -51,11 +50,11 @@ def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
             )
         )
     fishing = fit.table("f_over_f_msy")[["year", "value"]].rename(columns={"value": "f_over_f_msy"})
-    out.table("kobe", fishing.assign(biomass_over_biomass_msy=fit.value("biomass_over_biomass_msy")[:-1]))
+    out.table("kobe", fishing.assign(spawning_over_spawning_msy=fit.value("spawning_over_spawning_msy")[:-1]))
     out.chart(
         Chart(
             "Kobe plot",
-            [Layer("kobe", "biomass_over_biomass_msy", "f_over_f_msy", kind="path")],
+            [Layer("kobe", "spawning_over_spawning_msy", "f_over_f_msy", kind="path")],
             x_label="spawning biomass over that at MSY",
             y_label="F over F at MSY",
             kobe=True,

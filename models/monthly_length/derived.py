@@ -79,7 +79,8 @@ def derive_schedules(stock: Stock, history: History, out: Output) -> None:
     times = fishery.steps[:1]
     shares = share_above(stock.p, grid, times, np.array([fishery.legal_sizes[0], grid.max_length]))
     legal, beyond = (stock.alive(history, times)[..., None] * shares[:, :, :, None]).sum((0, 1, 2, 3, 4))
-    out.derive("share_above_max_length", beyond / legal, description="Share of legal animals beyond max_length")
+    about = "Share of legal animals beyond max_length"
+    out.derive("share_above_max_length", beyond / legal, scale="logit", description=about)
 
 
 def _at_length(stock: Stock, history: History, step: np.ndarray) -> Any:

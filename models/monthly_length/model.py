@@ -75,8 +75,6 @@ class MonthlyLength(Model):
         derived.derive_years(stock, future, landed, self.fishery.years[-1] + 1, len(plan.amounts), out)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        if "estimated" in fit.status("linf"):
-            out.note("With growth estimated this objective can have several minima. Profile or jitter the fit.")
         for note in self.fishery.notes + (self.samples.notes if self.samples else []):
             out.note(note)
         summary.warn(fit, self.grid, out)

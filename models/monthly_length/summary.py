@@ -4,6 +4,7 @@ import numpy as np
 
 from assess import Chart, Estimates, Findings, Layer
 
+from ..messages import warn_of_penalised_sd
 from .fishery import Fishery
 from .grid import Grid
 from .samples import Samples
@@ -24,18 +25,14 @@ def warn(fit: Estimates, grid: Grid, out: Findings) -> None:
             "the objective may have several minima. Leave it out, or use more growth_groups."
         )
     for sd, deviations in _PENALISED.items():
-        if sd in fit and fit.status(sd) != "fixed" and "estimated" in fit.status(deviations):
-            out.warn(
-                f"{sd} is estimated with the deviations as ordinary parameters, which drives it towards zero. "
-                f"Fix it, or set parameters.{deviations}.random to true."
-            )
+        warn_of_penalised_sd(fit, sd, deviations, out)
 
 
 def note_growth(fit: Estimates, out: Findings) -> None:
-    if (fit.status("kappa") != "fixed").any():
+    if any((fit.status(name) != "fixed").any() for name in ("linf", "kappa")):
         out.note(
             "Growth is estimated, and lengths tell mostly its ratio to mortality. Biomass and exploitation rate "
-            "may be much less certain than their standard errors say: profile kappa or initial_F."
+            "may be much less certain than their standard errors say. Jitter the fit, and profile kappa or initial_F."
         )
 
 

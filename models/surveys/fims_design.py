@@ -6,7 +6,8 @@ from pydantic import Field
 
 from assess import Chart, Estimator, Findings, Integer, Layer, Number, Settings, Table, Text
 
-from .reporting import described, report, tidy, with_zone
+from ..messages import listed
+from .reporting import report, tidy, with_zone
 
 
 class FimsDesignSettings(Settings):
@@ -66,8 +67,8 @@ class FimsDesign(Estimator):
             )
         )
         if (at_limit := best[best["legs"] == most]).size:
-            where = f" in {described(at_limit, ['zone'])}" if "zone" in tidy(best) else ""
-            out.note(f"The best design{where} is the one with most legs, so more than {most} may be better still.")
+            where = f" ({listed(at_limit['zone'])})" if "zone" in tidy(best) else ""
+            out.note(f"More than {most} legs may be better still, since the most that were tried did best{where}.")
 
 
 def _cv(rows: pd.DataFrame, legs: pd.Series) -> pd.Series:

@@ -83,7 +83,7 @@ def test_the_curve_peaks_at_msy_and_the_kobe_plot_pairs_each_year(delagoae):
     for year in (1985, 2009):
         biomass = results.value("spawning_biomass", year=year) / results.value("spawning_biomass_msy")
         fishing = results.value("F", year=year) / results.value("f_msy")
-        assert kobe.loc[year, ["biomass_over_biomass_msy", "f_over_f_msy"]].tolist() == pytest.approx(
+        assert kobe.loc[year, ["spawning_over_spawning_msy", "f_over_f_msy"]].tolist() == pytest.approx(
             [biomass, fishing]
         )
 
