@@ -21,12 +21,16 @@ def check(config: ConfigLike, *, overrides: Overrides = None) -> Results:
     study = load_study(config, overrides, thorough=True)
 
     from assess.commands.shared import findings_results
-    from assess.outputs.inputs_summary import describe_inputs
+    from assess.outputs.inputs_summary import describe_inputs, describe_parameters
 
     findings = describe_inputs(study)
-    if isinstance(study.model, Model) and study.source.name.endswith(".py"):
-        from assess.inputs.user_indices import index_warnings
+    if isinstance(study.model, Model):
+        from assess.inference.index_check import index_warnings
+        from assess.inference.problem import Problem
 
-        for warning in index_warnings(study, study.model):
+        # Building the problem traces the model, so that faults in its code show too.
+        problem = Problem(study)
+        findings.table("parameters", describe_parameters(problem.layout), title="Parameters")
+        for warning in index_warnings(problem):
             findings.warn(warning)
     return findings_results(study, "check", "The config is valid", findings)

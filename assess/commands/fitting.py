@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from assess.inference.fit import Fit, fit_problem
+from assess.inference.index_check import index_warnings
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.outputs.fit_results import fit_results
@@ -21,6 +22,7 @@ def fit_study(
             check(problem)
         x, notes = (None, []) if start is None else starting_point(start, problem.layout)
         problem.compile()
+        warnings = index_warnings(problem)
 
         def progress(phase: str, objective: float, gradient: float) -> None:
             show(f"Fitting, {phase}: objective {objective:.8g}, gradient {gradient:.1e}")
@@ -29,4 +31,5 @@ def fit_study(
         show("Standard errors")
         results = fit_results(fit)
     results.sections["fit"].notes += notes
+    results.sections["fit"].warnings += warnings
     return fit, results

@@ -166,7 +166,11 @@ class Trace:
 
     def _record(self, x: Any, observed: Any, phase: Any) -> Output:
         out, p = Output(phase[0], phase[1], observed), self._layout.unpack(x, jnp)
-        self._model.evaluate(p, out)
+        if self._model.evaluate(p, out) is not None:  # type: ignore[func-returns-value]
+            raise InputError(
+                "`evaluate` must return nothing, since the objective is only what it records. "
+                "In place of `return nll`, write `out.penalise('name', nll)`."
+            )
         for name, block in self._layout.blocks.items():
             if block.prior:
                 out.penalise(f"prior_{name}", -prior_log_density(block.prior, p[name]))

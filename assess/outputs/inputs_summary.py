@@ -5,8 +5,8 @@ import pandas as pd
 
 from assess.data import Data
 from assess.findings import Findings
+from assess.inference.layout import Layout
 from assess.inputs.study import Study
-from assess.model import Model
 from assess.tables import Table
 
 _MOST_LABELS = 6
@@ -26,8 +26,6 @@ def describe_inputs(study: Study) -> Findings:
         )
         if data.unused:
             out.note(f"data.{name}: not used: {_listed(list(data.unused), 12)}.")
-    if isinstance(model, Model):
-        out.table("parameters", _parameters(study), title="Parameters")
     return out
 
 
@@ -64,12 +62,9 @@ def _listed(labels: list[str], most: int) -> str:
     return shown + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
 
 
-def _parameters(study: Study) -> pd.DataFrame:
-    """Building the problem traces the model, so that faults in its code show too. Nothing is compiled."""
-    from assess.inference.problem import Problem
-
+def describe_parameters(layout: Layout) -> pd.DataFrame:
     rows = []
-    for name, block in Problem(study).layout.blocks.items():
+    for name, block in layout.blocks.items():
         free = block.phase > 0
         if free.size:
             bounds = f"{block.lower[free].min():g} to {block.upper[free].max():g}" if free.any() else "fixed"

@@ -85,7 +85,8 @@ class Results:
     def table(self, name: str) -> pd.DataFrame:
         """One parameter or derived quantity: its labels, value, se, lower and upper."""
         if name not in self.quantities:
-            raise InputError(f"There is no estimate called '{name}'. {suggestion(name, self.quantities)}")
+            advice = "Give labels apart, as in value('F', year=2007)." if "[" in name else ""
+            raise InputError(f"There is no estimate called '{name}'. {advice or suggestion(name, self.quantities)}")
         rows = self.estimates.loc[self.estimates["name"] == name]
         labels = {label: pd.Series(rows[label].tolist()) for label in self.quantities[name]["labels"]}
         return pd.DataFrame({**labels, **{column: rows[column].to_numpy() for column in VALUE_COLUMNS}})
@@ -103,14 +104,15 @@ class Results:
         save(self, Path(folder), report=report)
 
     def _row(self, name: str, labels: dict[str, Any]) -> pd.Series:
-        rows = self.table(name)
+        rows = every = self.table(name)
         for label, wanted in labels.items():
             if label not in self.quantities[name]["labels"]:
                 raise InputError(f"'{name}' has no label '{label}'.")
             rows = rows[rows[label] == wanted]
         if len(rows) != 1:
-            by = ", ".join(self.quantities[name]["labels"])
-            raise InputError(f"{len(rows)} elements of '{name}' match {labels}; it is labelled by {by}.")
+            first = ", ".join(f"{label}={every[label].tolist()[0]!r}" for label in self.quantities[name]["labels"])
+            found = f"{len(rows)} elements" + (f" with {labels}" if labels else "")
+            raise InputError(f"'{name}' has {found}. Choose one, as in ({name!r}, {first}), or use table({name!r}).")
         return rows.iloc[0]
 
     def __repr__(self) -> str:

@@ -2,9 +2,11 @@
 
 import pickle
 
+import numpy as np
 import pytest
 from helpers import run_cli, write_model
 
+import assess
 from assess.inputs.study import load_study
 
 MODEL = """
@@ -74,12 +76,27 @@ def test_a_model_imports_the_files_beside_it_as_they_now_are(tmp_path):
 @pytest.mark.parametrize(
     ("index", "warned"), [("np.array([2001, 2002])", True), ("3", True), ("np.array([0, 2])", False), ("-1", False)]
 )
-def test_check_warns_of_an_index_past_the_end(tmp_path, capsys, index, warned):
+def test_check_and_fit_warn_of_an_index_past_the_end(tmp_path, capsys, index, warned):
     line = f"out.penalise('picked', (p['a'] * jnp.arange(3.0))[{index}])"
     path = write_model(tmp_path, MODEL.format(line=line))
     number = (tmp_path / "model.py").read_text().splitlines().index(f"        {line}") + 1
     (tmp_path / "a.yaml").write_text("model: model.py")
-    assert run_cli("check", tmp_path / "a.yaml") == 0
-    printed = capsys.readouterr().out
-    assert ("Warning" in printed) == warned
-    assert (f"{path}, line {number}: out-of-bounds" in printed) == warned
+    for command in (["check"], ["fit", "--no-report", "--out", tmp_path / "out"]):
+        assert run_cli(*command, tmp_path / "a.yaml") == 0
+        printed = capsys.readouterr().out
+        assert ("Warning" in printed) == warned
+        assert (f"{path}, line {number}: out-of-bounds" in printed) == warned
+
+
+def test_the_check_of_indices_follows_a_file_that_the_model_reads(tmp_path):
+    line = f"out.penalise('picked', (p['a'] * jnp.arange(3.0))[np.load({str(tmp_path / 'picks.npy')!r})])"
+    config = {"model": write_model(tmp_path, MODEL.format(line=line))}
+    for picks, warned in (([0, 2], False), ([0, 3], True), ([0, 2], False)):
+        np.save(tmp_path / "picks.npy", picks)
+        assert bool(assess.fit(config).warnings) == warned
+
+
+def test_a_returned_objective_is_not_dropped_in_silence(tmp_path):
+    model = write_model(tmp_path, MODEL.format(line="out.penalise('a', p['a'] ** 2); return 3 * p['a']"))
+    with pytest.raises(assess.InputError, match="must return nothing"):
+        assess.fit({"model": model})
