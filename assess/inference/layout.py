@@ -16,7 +16,7 @@ LOGIT_LIMIT = 15.0
 
 
 class Layout:
-    def __init__(self, blocks: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[Block], method: str) -> None:
         self.blocks = {block.name: block for block in blocks}
         ends = np.cumsum([block.value.size for block in blocks])
         self.slices = {b.name: slice(end - b.value.size, end) for b, end in zip(blocks, ends, strict=True)}
@@ -38,6 +38,8 @@ class Layout:
         self.estimated = ~self.fixed & ~self.dependent
         self.random = self.estimated & gather([block.random for block in blocks])
         self.mean = self.estimated & gather([block.declaration.mean for block in blocks])
+        self.integrated = self.random | (self.mean & (method == "reml"))
+        """The elements that the Laplace approximation integrates out."""
         # Fixed elements stay on the natural scale, where 0 and the ends of a logit are exact.
         self.is_log = ~self.fixed & gather([block.scale == "log" for block in blocks])
         self.is_logit = ~self.fixed & gather([block.scale == "logit" for block in blocks])
@@ -63,7 +65,7 @@ class Layout:
 
     def structure(self) -> list[Any]:
         """All that `unpack` and the priors depend on, beyond what the model declares."""
-        arrays = self.is_log, self.is_logit, self.dependent, self._origin, self._width
+        arrays = self.is_log, self.is_logit, self.dependent, self.integrated, self._origin, self._width
         return [array.tobytes() for array in arrays] + [
             self.constants,
             [(block.scale, block.prior) for block in self.blocks.values()],

@@ -90,6 +90,8 @@ class Posterior:
         spread = np.sqrt(np.diag(covariance))
         softness = np.minimum(spread, np.where(layout.is_logit[free], 2.0, (upper - lower) / 4))
         declared = has_prior(fit.problem)
+        # The objective already holds the Jacobian of a prior on what is integrated out.
+        needed = np.where(declared, ~layout.integrated, layout.is_logit & ~layout.random)
         dependents = np.zeros((layout.dependent.sum(), layout.size))
         places = [place for place in layout.slices.values() if layout.dependent[place].any()]
         for row, place in zip(dependents, places, strict=True):
@@ -100,8 +102,8 @@ class Posterior:
             lower,
             upper,
             softness,
-            1.0 * (layout.is_log & declared)[free],
-            1.0 * (layout.is_logit & (declared | ~layout.random))[free],
+            1.0 * (layout.is_log & needed)[free],
+            1.0 * (layout.is_logit & needed)[free],
             dependents,
             least[layout.dependent],
             most[layout.dependent],

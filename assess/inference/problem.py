@@ -33,9 +33,8 @@ class Problem:
         self.study, self.model, self.options = study, study.model, study.config.fit
         with users_code(study.source.name):
             blocks = resolve_parameters(self.model.parameters(), study.config.parameters, study.locate)
-            self.layout = layout = Layout(blocks)
-            self.integrated = layout.random | (layout.mean & (self.options.method == "reml"))
-            """The elements that the Laplace approximation integrates out."""
+            self.layout = layout = Layout(blocks, self.options.method)
+            self.integrated = layout.integrated
             self._check_size()
         self.phases = max(int(layout.phase.max()), self.model.phases)
         self._compiled = Compiled(study, layout, runs=20 if many_fits else 1)

@@ -173,7 +173,12 @@ class Trace:
             )
         for name, block in self._layout.blocks.items():
             if block.prior:
-                out.penalise(f"prior_{name}", -prior_log_density(block.prior, p[name]))
+                density, place = prior_log_density(block.prior, p[name]), self._layout.slices[name]
+                if block.scale != "linear" and (integrated := self._layout.integrated[place]).any():
+                    # The prior is a density on the natural scale, and the integral is over that of estimation.
+                    slope = jnp.where(integrated, self._layout.slope(x, jnp)[place], 1.0)
+                    density += jnp.log(slope).reshape(block.shape)
+                out.penalise(f"prior_{name}", -density)
         return out
 
 

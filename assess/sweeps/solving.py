@@ -65,7 +65,8 @@ def _revalued(problem: Problem, study: Study) -> Problem:
     """The values of parameters, fixed ones too, are only part of x: a study that changes no more needs no trace."""
     other = copy(problem)
     other.study = study
-    other.layout = Layout(resolve_parameters(problem.model.parameters(), study.config.parameters, study.locate))
+    blocks = resolve_parameters(problem.model.parameters(), study.config.parameters, study.locate)
+    other.layout = Layout(blocks, study.config.fit.method)
     return other
 
 
