@@ -6,7 +6,12 @@ from assess import Data, Number
 
 COUNTS = {
     "count": Number("Numbers or proportions.", minimum=0, missing=True, aliases=["proportion", "frequency"]),
-    "sample_size": Number("By default, the sum of the counts.", positive=True, optional=True),
+    "sample_size": Number(
+        "By default, the sum of the counts.",
+        positive=True,
+        optional=True,
+        aliases=["neff", "effn", "nsamp", "effective_sample_size"],
+    ),
 }
 
 

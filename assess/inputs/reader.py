@@ -30,14 +30,20 @@ Columns = dict[str, np.ndarray]
 
 def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | None = None) -> Data:
     """The table `name` of a config, from its file or from `frame`."""
-    return read_stacked(name, table, source.columns, partial(_read, name, table, source, frame))
+    return read_stacked(name, table, source, partial(_read, name, table, source, frame))
 
 
 def _read(
-    name: str, table: Table, source: Source, frame: pd.DataFrame | None, renamed: dict[str, str], listed: list[str]
+    name: str,
+    table: Table,
+    source: Source,
+    frame: pd.DataFrame | None,
+    sheet: str | None,
+    renamed: dict[str, str],
+    listed: list[str],
 ) -> Data:
     matcher = Matcher(table, renamed)
-    grid = _open(name, source, matcher) if frame is None else frame_grid(f"the DataFrame data.{name}", frame)
+    grid = _open(name, source, sheet, matcher) if frame is None else frame_grid(f"the DataFrame data.{name}", frame)
     body = find_body(grid, matcher, header_is_first=frame is not None)
     reader = ColumnReader(body, table, source)
     selectors = select_rows(body, table, source.where)
@@ -70,13 +76,13 @@ def _read(
     return data.with_notes(*grid.notes, *refuse_subtotals(data, table, chosen))
 
 
-def _open(name: str, source: Source, matcher: Matcher) -> Grid:
+def _open(name: str, source: Source, sheet: str | None, matcher: Matcher) -> Grid:
     assert source.path is not None
     content, shown = read_bytes(source.path, MAX_TABLE_BYTES), shown_path(source.path)
     if is_workbook(content):
-        return workbook_grid(shown, content, source.sheet, name, matcher)
-    if source.sheet is not None:
-        raise InputError(f"{shown} is a text file, so it has no sheet {quoted(source.sheet)}.")
+        return workbook_grid(shown, content, sheet, name, matcher)
+    if sheet is not None:
+        raise InputError(f"{shown} is a text file, so it has no sheet {quoted(sheet)}.")
     text, notes = decode(content, shown, source.encoding)
     grid = text_grid(shown, text, matcher)
     grid.notes += notes

@@ -14,8 +14,10 @@ class Source(Settings):
     """Where a table is. A bare path is short for {path: ...}."""
 
     path: str | None = Field(None, description="The file, relative to the config.")
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
-    columns: dict[str, str | list[str]] = Field(
+    sheet: str | dict[str, str] | None = Field(
+        None, description="The sheet of a workbook, or that of each fleet, series or region."
+    )
+    columns: dict[str, str | list[str | None]] = Field(
         {}, description="The file's header for each of the model's columns; a list if each fleet or series has its own."
     )
     where: dict[str, Any] = Field({}, description="Keep the rows whose column has this value, or one of these.")

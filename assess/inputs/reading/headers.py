@@ -168,7 +168,12 @@ class Matcher:
 
 def group_columns(table: Table) -> list[str]:
     """The columns, such as `fleet`, whose labels a list of headers could give."""
-    if table.wide or table.keep_other_columns:
+    return [] if table.wide else label_columns(table)
+
+
+def label_columns(table: Table) -> list[str]:
+    """Those whose labels the config could give in place of the file."""
+    if table.keep_other_columns:
         return []
     return [name for name in table.key if type(table.columns[name]) is Text and table.columns[name].optional]
 
