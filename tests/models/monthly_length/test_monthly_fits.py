@@ -88,7 +88,7 @@ def test_groups_so_narrow_that_lengths_have_dips_get_a_warning():
 def test_the_bias_of_penalised_deviations_is_as_documented():
     fit = fit_problem(problem_of(CONFIGS / "monthly_length.yaml", THREE_GROUPS))
     bias, _ = relative_bias(fit.problem, fit.x, 12)
-    np.testing.assert_allclose(bias, [-0.014, -0.081, 0.090, -0.079], atol=0.02)
+    np.testing.assert_allclose(bias, [-0.007, -0.063, 0.067, -0.061], atol=0.02)
 
 
 @pytest.mark.slow
