@@ -165,7 +165,8 @@ class Fit:
         if broken:
             return (
                 f"The objective is not finite at the start: the component {'; '.join(broken)}. "
-                "Change the starting values, or look for a log or a division of something that is not positive."
+                "Change the starting values, or look for a log or a division of something that is not positive. "
+                "A blank cell is NaN, which only `out.observe` skips."
             )
         _, gradient = self.problem.objective.value_and_gradient(self.x, self.problem.inputs)
         if (bad := self.layout.estimated & ~np.isfinite(gradient)).any():
@@ -182,6 +183,7 @@ class Fit:
             "The Laplace approximation fails at the start: the random effects have no strict minimum"
             + (f". Not identified: {listed(names)}." if names else ".")
             + " Each needs a density or data of its own, and a start at which its variance is above zero."
+            + " A penalty is minus the log density: check its sign."
         )
 
 

@@ -27,6 +27,7 @@ def likelihood_summary(fit: Fit) -> dict[str, Any]:
         "observations": observations.hexdigest(),
         "weights": weights.hexdigest(),
         "method": problem.options.method,
+        "marginal": bool(problem.integrated.any()),
         "parameters": int(fit.surface.free.size) + _closed_form_parameters(fit),
         "penalties": sum(abs(value) for name, value in others.items() if all_penalties or name.startswith("prior_")),
     }

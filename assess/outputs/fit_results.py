@@ -11,6 +11,7 @@ from assess.findings import Estimates, Findings
 from assess.inference.declared import Block
 from assess.inference.fit import Fit
 from assess.inference.likelihood import likelihood_summary
+from assess.inference.problem import Problem
 from assess.inputs.user_errors import users_code
 from assess.outputs.assemble import assemble, known
 from assess.outputs.display import axis_label
@@ -26,6 +27,7 @@ def fit_results(fit: Fit) -> Results:
     problem, verdict, out = fit.problem, fit.verdict, Findings()
     for text in verdict.failures + verdict.warnings:
         out.warn(text)
+    _note_scale_of_densities(problem, out)
     out.table("components", pd.DataFrame(fit.components.items(), columns=["component", "value"]))
     _add_correlations(fit, out)
     for number, observation in enumerate(problem.trace.observations.values(), start=1):
@@ -54,6 +56,17 @@ def fit_results(fit: Fit) -> Results:
     )
     results.config["parameters"] = {name: _parameter_config(block) for name, block in fit.layout.blocks.items()}
     return results
+
+
+def _note_scale_of_densities(problem: Problem, out: Findings) -> None:
+    """A user's density on the wrong scale gives a fit that converges, and nothing in it shows the fault."""
+    for name, block in problem.layout.blocks.items() if problem.study.source.text else ():
+        if block.random and block.phase.any() and block.scale != "linear" and not block.prior:
+            out.note(
+                f"{name} is integrated over its {block.scale}, so the model must give the density of its "
+                f"{block.scale}, not of {name} itself"
+                + (": a Normal, not a Lognormal." if block.scale == "log" else ".")
+            )
 
 
 def _parameter_config(block: Block) -> dict[str, Any]:

@@ -47,9 +47,12 @@ def listed_cases(cases: Sequence[Case], most: int = 6) -> str:
 def objectives_table(cases: Sequence[Case], section: Section) -> pd.DataFrame:
     """A row for each case. What limits the comparison is added to the section's notes and warnings."""
     groups: dict[tuple[Any, ...], list[int]] = {}
+    marginal = {case.evidence for case in cases if case.likelihood.get("marginal")}
     for number, case in enumerate(cases):
         if case.likelihood:
-            groups.setdefault(case.evidence, []).append(number)
+            # A joint density of data and penalised deviations is no rival to a likelihood with them integrated out.
+            joint = not case.likelihood.get("marginal") and case.likelihood["penalties"] > _NOTABLE_PENALTY
+            groups.setdefault((*case.evidence, joint and case.evidence in marginal), []).append(number)
     data_set, aic, above_best = np.full((3, len(cases)), np.nan)
     for group, members in enumerate(groups.values(), start=1):
         data_set[members] = group

@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, DirichletMultinomial, Multinomial, Output
+from assess import Data, DirichletMultinomial, Estimates, Findings, Multinomial, Output
 
 from ..biology.baranov import mean_survival
 from ..biology.bins import bin_of
@@ -53,6 +53,16 @@ class Samples:
             Multinomial(shares, self.size) if theta is None else DirichletMultinomial(shares, theta, self.size)
         )
         out.observe(self.name, self.counts, distribution, by={"year": self.years, self.column: self.bins}, unit=unit)
+
+    def warn_of_other_unit(self, fit: Estimates, unit: str, out: Findings) -> None:
+        if self.column != "length" or not (counts := np.nansum(self.counts, axis=0)).any():
+            return
+        longest, mean = fit.value("length_at_age").max(), np.average(self.bins, weights=counts)
+        if mean > 1.5 * longest or self.bins[-1] < longest / 5:
+            out.warn(
+                f"The bins of {self.name} run from {self.bins[0]:g} to {self.bins[-1]:g}, but the oldest animals "
+                f"average {longest:.4g} {unit}. Are the bins and the growth curve in the same unit?"
+            )
 
 
 def read_samples(data: Mapping[str, Data], fishery: Fishery, ages: np.ndarray) -> list[Samples]:

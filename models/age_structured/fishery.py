@@ -52,7 +52,10 @@ class Fishery:
     def fleet_of_rows(self, table: Data) -> np.ndarray:
         if "fleet" not in table:
             if len(self.fleets) > 1:
-                raise InputError(f"{table.source}: a fleet column is needed, as there are several fleets.")
+                raise InputError(
+                    f"{table.source}: a fleet column is needed, as there are several fleets. In a workbook, "
+                    "`sheet: {FLEET: SHEET}` does instead."
+                )
             return np.full(len(table), self.fleets[0], dtype=object)
         cause = f"not one of the fleets ({', '.join(self.fleets)}). Declare a survey under settings.fleets."
         table.refuse(~np.isin(table["fleet"], self.fleets), "fleet", cause)

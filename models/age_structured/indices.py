@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, InputError, Output, Parameter, RelativeIndex
+from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
 
 from .dynamics import History, Stock
 from .fishery import Fishery
@@ -87,6 +87,16 @@ class Indices:
         cv = table["cv"] if column == "cv" else table["se"] / table["value"]
         table.refuse(given & (np.isnan(cv) | (cv == 0) & (mode == "given")), column, "a value above zero is needed.")
         return np.where(given, np.log1p(cv**2), 0.0)
+
+    def warn_of_unused_errors(self, out: Findings) -> None:
+        column = "cv" if "cv" in self.table else "se"
+        for number in np.unique(self.series[self.table[column] > 0]) if column in self.table else ():
+            owner = self.sigma_owner[number]
+            if self.sigma_mode[number] == "closed_form":
+                out.warn(
+                    f"The {column} of '{self.names[number]}' is not used: its sigma comes from the residuals. Set "
+                    f"settings.indices.{self.names[owner]}.sigma to given to use it, or to estimated to go without."
+                )
 
     def _check_closed_forms(self) -> None:
         closed = self.sigma_mode == "closed_form"

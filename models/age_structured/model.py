@@ -147,6 +147,10 @@ class AgeStructured(Model):
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.fishery.notes + (self.indices.notes if self.indices else []):
             out.note(note)
+        if self.indices:
+            self.indices.warn_of_unused_errors(out)
+        for sample in self.samples:
+            sample.warn_of_other_unit(fit, self.settings.length_unit, out)
         summary.warn(fit, self.settings, self.fishery, out)
         summary.chart_reference_points(fit, self.settings.catch_unit, out)
 

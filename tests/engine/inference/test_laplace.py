@@ -6,6 +6,8 @@ from scipy import optimize, stats
 
 import assess
 from assess.inference.banded import BandedHessian
+from assess.inference.fit import fit_problem
+from assess.inference.posterior import Posterior
 
 WALK = """
 class Walk(Model):
@@ -120,3 +122,38 @@ def test_the_trace_is_right_for_narrow_and_wide_bands(width):
     assert hessian.factorise()
     trace = np.sum(hessian.trace_weights() @ other * hessian.band.seeds)
     assert trace == pytest.approx(np.trace(np.linalg.solve(matrix, other)))
+
+
+WITH_A_PRIOR = """
+class Effects(Model):
+    def parameters(self):
+        prior = {"lognormal": {"median": 1.0, "sd": 0.5}}
+        return {"mu": Parameter(0.0), "u": Parameter(np.ones(4), scale="log", random=True, prior=prior)}
+
+    def evaluate(self, p, out):
+        out.observe("y", np.array([0.3, 1.1, 0.2, 0.8]), Normal(p["mu"] + jnp.log(p["u"]), 0.3))
+"""
+
+
+def test_a_prior_on_a_log_scale_random_effect_is_integrated_as_a_density_of_the_effect(tmp_path):
+    config, y, sd = {"model": write_model(tmp_path, WITH_A_PRIOR)}, np.array([0.3, 1.1, 0.2, 0.8]), np.hypot(0.5, 0.3)
+    fit = assess.fit(config)
+    assert (fit.value("mu"), fit.se("mu")) == pytest.approx((y.mean(), sd / 2), rel=1e-5)
+    assert fit.objective == pytest.approx(-stats.norm(y.mean(), sd).logpdf(y).sum())
+    # The sampler must not add the Jacobian again.
+    assert not Posterior(fit_problem(problem_of(config))).space.log_jacobian.any()
+
+
+def test_a_users_log_scale_random_effect_gets_a_note_on_its_density(tmp_path):
+    config = {"model": write_model(tmp_path, COUNTS), "data": {"series": pd.DataFrame({"y": [0, 9, 2, 30]})}}
+    for changes, noted in (({}, False), ({"parameters.u": {"scale": "log", "value": 1}}, True)):
+        notes = assess.fit(config, overrides=changes | {"fit.max_iterations": 0}).sections["fit"].notes
+        assert any("not a Lognormal" in note for note in notes) == noted
+
+
+def test_a_penalised_fit_has_no_aic_against_one_with_the_effects_integrated_out(tmp_path):
+    config = {"model": write_model(tmp_path, COUNTS), "data": {"series": pd.DataFrame({"y": [0, 9, 2, 30]})}}
+    fixed_sd = {"parameters.sd.fixed": True}
+    fits = [assess.fit(config, overrides=one) for one in ({}, fixed_sd, fixed_sd | {"parameters.u.random": False})]
+    table = assess.compare(fits).tables["compare"]
+    assert table["data_set"].tolist() == [1, 1, 2] and table["aic"].isna().tolist() == [False, False, True]

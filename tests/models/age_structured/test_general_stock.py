@@ -1,5 +1,7 @@
 """Every option at once, against the plain NumPy version of the equations."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import plain_age_model as plain
@@ -246,3 +248,27 @@ def test_recruitment_sigma_is_recovered_with_random_deviations():
     assert fit.converged
     assert fit.value("sigma_r") == pytest.approx(deviations[:-1].std(), abs=1.5 * fit.se("sigma_r"))
     assert np.corrcoef(fit.table("recruitment")["value"][:-3], numbers[:-3, 0])[0, 1] > 0.95
+
+
+def warnings_at_start(setup):
+    return " ".join(assess.fit(setup, overrides={"fit.max_iterations": 0}).warnings)
+
+
+def test_cvs_are_not_left_out_in_silence():
+    setup = config(tables(1))
+    assert re.findall(r"The cv of '(.)' is not used", warnings_at_start(setup)) == ["b"]
+    setup["settings"]["indices"]["b"]["sigma"] = "given"
+    assert "is not used" not in warnings_at_start(setup)
+
+
+@pytest.mark.parametrize("factor", [0.1, 1, 10])
+def test_bins_in_another_unit_are_pointed_out(factor):
+    data = tables(1)
+    data["lengths"]["length"] = data["lengths"]["length"] * factor
+    assert ("in the same unit?" in warnings_at_start(config(data))) == (factor != 1)
+
+
+def test_neff_is_the_sample_size():
+    data = tables(1)
+    read = assess.check(config({**data, "ages": data["ages"].assign(Neff=25)})).tables["data_ages"]
+    assert (read["sample_size"] == 25).all()
