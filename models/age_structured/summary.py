@@ -25,17 +25,17 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
 
 
 def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
+    # An interval on the log scale grows without limit as the yield falls to zero, so this one is symmetric.
+    curve = fit.table("equilibrium_yield")
+    half = 1.96 * curve["se"]
+    out.table("yield_curve", curve.assign(lower=(curve["value"] - half).clip(lower=0), upper=curve["value"] + half))
     for name, title, label in (
         ("equilibrium_yield", "Equilibrium yield", f"yield ({unit} per year)"),
         ("yield_per_recruit", "Yield per recruit", f"yield per recruit ({unit})"),
         ("equilibrium_spr", "Spawning potential ratio against F", "SPR"),
     ):
-        # An interval on the log scale grows without limit as the yield falls to zero.
-        curve = fit.table(name)
-        swamped = name == "equilibrium_yield" and curve["upper"].max() > 3 * curve["value"].max()
-        lower, upper = (None, None) if swamped else ("lower", "upper")
-        layer = Layer("estimates", "F", "value", lower=lower, upper=upper, where={"name": name})
-        band = " The 95% band is too wide to draw." if swamped else " The band is the 95% interval."
+        table, where = ("yield_curve", {}) if name == "equilibrium_yield" else ("estimates", {"name": name})
+        layer = Layer(table, "F", "value", lower="lower", upper="upper", where=where)
         marked = [float(fit.value("f_msy"))]
         out.chart(
             Chart(
@@ -46,7 +46,7 @@ def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
                 x_lines=marked if np.isfinite(marked[0]) else [],
                 log_x=True,
                 from_zero=True,
-                caption="The dotted line is F at MSY." + band,
+                caption="The dotted line is F at MSY. The band is the 95% interval.",
             )
         )
     fishing = fit.table("f_over_f_msy")[["year", "value"]].rename(columns={"value": "f_over_f_msy"})
