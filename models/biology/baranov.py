@@ -62,7 +62,10 @@ def _root(max_f: float, catch: Any, *stock: Any) -> jax.Array:
         better = jnp.maximum(unknown + jnp.where(step < -0.5, shrink, 1.0) * step, unknown / 4)
         return better, jnp.max(jnp.abs(step) / (better + 1e-100)), count + 1
 
-    start = jnp.zeros_like(catch), jnp.inf, 0
+    # Pope's approximation saves a step or two each year.
+    available, _, natural = stock
+    rate = jnp.minimum(catch / (available.sum(1) + 1e-100) * (1 + natural.mean() / 2), 1.0)
+    start = jnp.minimum(rate / (1 - rate / 2), max_f), jnp.inf, 0
     return jax.lax.while_loop(lambda state: (state[1] > 1e-8) & (state[2] < 100), improve, start)[0]
 
 
