@@ -11,6 +11,7 @@ from measuring import median_seconds
 from assess.inference.compilation import on_device
 from assess.inference.fit import fit_problem
 from assess.inference.problem import Problem
+from assess.inference.profile_walks import side_by_side
 from assess.inputs.study import load_study
 from assess.sweeps.jobs import Job
 from assess.sweeps.many_fits import ManyFits
@@ -26,19 +27,24 @@ def simulated_indices(fit):
 
 def profile_and_refits(fit):
     """The objectives of a profile of M, each point started from its neighbour, and of refits to simulated indices."""
-    problem, objectives = fit.problem, []
+    problem = fit.problem
     hold = np.array(fit.layout.names) == "M"
     weight = problem.trace.observations["index"].weight
+
+    def walk(values):
+        x, objectives = fit.x, []
+        for value in values:
+            outcome = yield Job(start=np.where(hold, value, x), hold=hold)
+            x = outcome.x
+            objectives.append(outcome.objective)
+        return objectives
+
     with ManyFits(problem) as many:
         above = fit.x[hold] < PROFILE
-        for side in (PROFILE[above], PROFILE[~above][::-1]):
-            x = fit.x
-            for value in side:
-                (outcome,) = many.run([Job(start=np.where(hold, value, x), hold=hold)])
-                x = outcome.x
-                objectives.append(outcome.objective)
+        # As `assess profile` does, it walks both ways at once.
+        up, down = side_by_side(many, [walk(PROFILE[above]), walk(PROFILE[~above][::-1])])
         jobs = [Job(start=fit.x, observed={"index": (index, weight)}) for index in simulated_indices(fit)]
-        return objectives + [outcome.objective for outcome in many.run(jobs)]
+        return up + down + [outcome.objective for outcome in many.run(jobs)]
 
 
 def check(case, problem, folder):
@@ -56,21 +62,21 @@ def check(case, problem, folder):
     return answer
 
 
-def times(case, problem, repeats):
+def times(case, problem):
     fit, surface = fit_problem(problem), problem.surface()
     work = {"fit with SEs": lambda: fit_problem(problem).estimates}
     if not problem.integrated.any():
         work |= {"gradient": lambda: surface.value_and_gradient(fit.x), "Hessian": lambda: surface._hessian(fit.x)}
     if case == "delagoae":
         work["profile and refits"] = lambda: profile_and_refits(fit)
-    return {name: median_seconds(job, repeats) for name, job in work.items()}
+    return {name: median_seconds(job, 1) for name, job in work.items()}
 
 
-def main(task, case, config, folder, device, repeats):
+def main(task, case, config, folder, device):
     with on_device(device):
         problem = Problem(load_study(config, {"fit.compilation": "optimised"}))
         problem.compile()
-        answer = check(case, problem, Path(folder)) if task == "check" else times(case, problem, int(repeats))
+        answer = check(case, problem, Path(folder)) if task == "check" else times(case, problem)
     (Path(folder) / "answer.json").write_text(json.dumps(answer))
 
 

@@ -44,7 +44,7 @@ class Ours(Side):
         config, options = config_of(self.case, self.folder), self.options
         if task in ("check", "time"):
             script = [sys.executable, ROOT / "benchmarks" / "ours.py", task, self.case, config, self.folder]
-            return process([*script, options.device, options.repeats], ASSESS_CACHE_DIR=str(self.folder / "optimised"))
+            return process([*script, options.device], ASSESS_CACHE_DIR=str(self.folder / "optimised"))
         if task == "cold":
             shutil.rmtree(self.folder / "cache", ignore_errors=True)
         command = [*ASSESS, "fit", config, "--no-report", "--out", self.folder / "out", "--device", options.device]
@@ -55,7 +55,7 @@ class Tmb(Side):
     def run(self, task):
         twins = ROOT / "benchmarks" / "tmb"
         shutil.copy(twins / f"{self.case}.cpp", self.folder)
-        return process(["Rscript", twins / "run.R", task, self.case, self.folder, self.options.repeats])
+        return process(["Rscript", twins / "run.R", task, self.case, self.folder])
 
 
 def has_tmb():
@@ -93,8 +93,10 @@ def compare(case, folder, options, with_tmb):
     for _ in range(options.repeats):
         for side in sides:
             side.record(AGAIN, side.run("fit"))
-    for side in sides:
-        side.seconds |= {name: [seconds] for name, seconds in side.answer("time").items()}
+        # The sides take turns, so that a machine whose speed drifts treats them alike.
+        for side in sides:
+            for name, seconds in side.answer("time").items():
+                side.seconds.setdefault(name, []).append(seconds)
     for name in sides[0].seconds:
         medians = [statistics.median(side.seconds[name]) for side in sides]
         cells = [f"{1e3 * s:.3g} ms" if s < 1 else f"{s:.3g} s" for s in medians] + [""] * (not with_tmb)

@@ -1,9 +1,8 @@
-# TMB's side of versus_tmb.py: Rscript run.R TASK TWIN FOLDER REPEATS
+# TMB's side of versus_tmb.py: Rscript run.R TASK TWIN FOLDER
 # "cold" compiles and fits, "fit" only fits, "many" also profiles and refits, and "time" times.
 arguments <- commandArgs(trailingOnly = TRUE)
 task <- arguments[1]
 twin <- arguments[2]
-repeats <- as.integer(arguments[4])
 setwd(arguments[3])
 suppressMessages(library(TMB))
 
@@ -60,27 +59,26 @@ profile_and_refits <- function() {
   objectives
 }
 
-median_seconds <- function(work) {
+# As in measuring.py: after a call to warm up unless it is slow, and quick calls in a group.
+seconds_for <- function(work) {
   seconds <- function(calls) {
     start <- Sys.time()
     for (call in seq_len(calls)) work()
     as.numeric(Sys.time() - start, units = "secs") / calls
   }
   first <- seconds(1)
-  times <- first[first > 2]
-  while (length(times) < repeats) times <- c(times, seconds(max(1, floor(0.2 / first))))
-  median(times)
+  if (first > 2) first else seconds(max(1, floor(0.2 / first)))
 }
 
 if (task == "time") {
-  answer <- list("fit with SEs" = median_seconds(fit_with_errors))
+  answer <- list("fit with SEs" = seconds_for(fit_with_errors))
   if (is.null(inputs$random)) {
     # TMB skips the forward pass at a point that it has just seen, so the point moves a little each time.
     nearby <- function() inputs$optimum + 1e-9 * runif(length(lower))
-    answer$gradient <- median_seconds(function() model$gr(nearby()))
-    answer$Hessian <- median_seconds(function() model$he(nearby()))
+    answer$gradient <- seconds_for(function() model$gr(nearby()))
+    answer$Hessian <- seconds_for(function() model$he(nearby()))
   }
-  if (!is.null(inputs$profile)) answer[["profile and refits"]] <- median_seconds(profile_and_refits)
+  if (!is.null(inputs$profile)) answer[["profile and refits"]] <- seconds_for(profile_and_refits)
 } else {
   found <- fit_with_errors()
   answer <- list(objective = found$fit$objective, estimates = unname(found$fit$par))
