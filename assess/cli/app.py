@@ -1,10 +1,8 @@
 """The `assess` program."""
 
-import atexit
-import gc
 import pkgutil
 import sys
-import threading
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -12,6 +10,7 @@ import typer
 
 from assess import __version__
 from assess.cli import commands
+from assess.cli.lifetime import short_lived
 from assess.cli.text import printable
 from assess.errors import InputError
 
@@ -39,20 +38,10 @@ def _options(
     """Stock assessment from a config file. Exit status: 0 done, 2 bad input, 3 ran but did not converge."""
 
 
-def _spare_imports_from_collection() -> None:
-    """Imports make many objects and no garbage. Searching them, then and at exit, is a quarter of a short run."""
-    gc.disable()
-    resume = threading.Timer(3.0, gc.enable)
-    resume.daemon = True
-    resume.start()
-    atexit.register(gc.freeze)
-
-
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:
-        _spare_imports_from_collection()
     try:
-        app(arguments, prog_name="assess")
+        with short_lived() if arguments is None else nullcontext():
+            app(arguments, prog_name="assess")
     except InputError as error:
         for problem in error.problems:
             print(f"error: {printable(problem)}", file=sys.stderr)

@@ -20,10 +20,18 @@ from assess.inputs.user_errors import users_code
 from assess.model import Analysis
 from assess.settings import Settings
 
+_USERS_MODULE = "assess_user_model_"
+
 
 @cache
 def installed_models() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in sorted(entry_points(group="assess.models"), key=lambda entry: entry.name)}
+
+
+def ran_outside_code() -> bool:
+    """Whether this process has loaded a user's model, or one from another package."""
+    others = {entry.module for entry in installed_models().values() if not entry.module.startswith("assess_models.")}
+    return any(name in others or name.startswith(_USERS_MODULE) for name in list(sys.modules))
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,7 @@ def _importing_beside(folder: Path) -> Iterator[list[str]]:
 
 def _run_file(path: str, text: str) -> type[Analysis]:
     # Run from the text: Python's bytecode cache misses an edit made within the same second.
-    name = "assess_user_model_" + hashlib.sha256((path + text).encode()).hexdigest()[:16]
+    name = _USERS_MODULE + hashlib.sha256((path + text).encode()).hexdigest()[:16]
     module = sys.modules[name] = types.ModuleType(name)
     module.__file__ = path
     linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
