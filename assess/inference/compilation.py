@@ -77,7 +77,8 @@ class Program:
     """
 
     def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
-        device, options = _device_and_options(quick)
+        device = jax.default_device.value or jax.devices()[0]
+        options = _cpu_options(quick) if device.platform == "cpu" else {}
         leaves, tree = jax.tree.flatten(example)
         shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
         code = function.__qualname__, source_hash(function.__code__.co_filename)
@@ -99,16 +100,6 @@ class Program:
         return self._executable.result()(*arguments)
 
 
-def compile_once(function: Callable[..., Any], *example: Any) -> Any:
-    """A quick program that is not worth keeping."""
-    return _compile(jax.jit(function).lower(*example), _device_and_options(quick=True)[1])
-
-
-def _device_and_options(quick: bool) -> tuple[Any, dict[str, Any]]:
-    device = jax.default_device.value or jax.devices()[0]
-    return device, _cpu_options(quick) if device.platform == "cpu" else {}
-
-
 def _executable(key: str, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
     if (stored := recall(key)) is None:
         return _compilers.submit(_compile, lower(), options, key)
@@ -127,15 +118,14 @@ def _cpu_options(quick: bool) -> dict[str, Any]:
     return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {})
 
 
-def _compile(lowered: Any, options: dict[str, Any], key: str | None = None) -> Any:
+def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
     try:
         compiled = lowered.compile(options)
     except jax.errors.JaxRuntimeError:
         # XLA's options are not a stable interface.
         compiled = lowered.compile()
-    if key:
-        with suppress(Exception):
-            store(key, serialize(compiled))
+    with suppress(Exception):
+        store(key, serialize(compiled))
     return compiled
 
 

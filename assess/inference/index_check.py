@@ -1,48 +1,39 @@
 """Find an index past the end of an array in a user's model. ADMB stops there; JAX takes the nearest element."""
 
-import hashlib
+from typing import Any
 
 import jax
-import numpy as np
+import jax.numpy as jnp
 
-from assess.inference.cache import cache_key, recall, store
-from assess.inference.compilation import compile_once
+from assess.inference.compilation import Program
 from assess.inference.problem import Problem
 from assess.inputs.files import shown_path
-from assess.recording import Output
 
 
 def index_warnings(problem: Problem) -> list[str]:
     """From one run at the starting values. It is no error, since a model may rely on it."""
-    study = problem.study
-    if study.source.text is None:
+    source, arguments = problem.study.source, (problem.layout.start, problem.inputs)
+    if source.text is None:
         return []
-    arrays = jax.tree.leaves((problem.layout.start, problem.inputs))
-    values = hashlib.sha256(b"".join(np.asarray(array).tobytes() for array in arrays)).hexdigest()
-    key = cache_key("indices", problem.trace.identity, values, study.hashes)
-    if (found := recall(key)) is None:
-        try:
-            found = _out_of_range(problem)
-        except Exception as failure:  # JAX cannot check every program that it can run
-            return [f"The model's indices could not be checked: {str(failure).partition(chr(10))[0]}"]
-        store(key, found)
-    return [
-        f"{shown_path(study.source.name)}{text}. JAX goes on with the nearest element, so the fit may be wrong. "
-        "Indices start at 0: for a year, write x[year - first_year]."
-        for text in found
-    ]
 
+    def checked(*arguments: Any) -> Any:
+        from jax.experimental import checkify
 
-def _out_of_range(problem: Problem) -> list[str]:
-    from jax.experimental import checkify
+        return checkify.checkify(problem.trace.evaluate, checkify.index_checks)(*arguments)[0]
 
-    def run(x: jax.Array, phase: jax.Array) -> None:
-        problem.model.evaluate(problem.layout.unpack(x, jax.numpy), Output(phase, phase))
+    def any_fault(*arguments: Any) -> Any:
+        return jnp.array([leaf.any() for leaf in jax.tree.leaves(checked(*arguments)) if leaf.dtype == bool]).any()
 
-    arguments = problem.layout.start, np.int64(problem.phases)
-    error, _ = compile_once(checkify.checkify(run, checkify.index_checks), *arguments)(*arguments)
-    if (found := error.get_exception()) is None:
-        return []
+    try:
+        # A stored program cannot hold the user's line, so that is looked for only once there is a fault.
+        if not Program(problem.trace.identity, any_fault, *arguments, quick=True)(*arguments):
+            return []
+        found = jax.jit(checked)(*arguments).get_exception()
+    except Exception as failure:  # JAX cannot check every program that it can run
+        return [f"The model's indices could not be checked: {str(failure).partition(chr(10))[0]}"]
     frames = getattr(found.traceback_info, "frames", ())
-    lines = [f", line {frame.line_num}" for frame in frames if frame.file_name == problem.study.source.name]
-    return [f"{''.join(lines[:1])}: {str(found).strip().rstrip('.')}"]
+    lines = [f", line {frame.line_num}" for frame in frames if frame.file_name == source.name]
+    return [
+        f"{shown_path(source.name)}{''.join(lines[:1])}: {str(found).strip().rstrip('.')}. JAX goes on with the "
+        "nearest element, so the fit may be wrong. Indices start at 0: for a year, write x[year - first_year]."
+    ]

@@ -151,7 +151,7 @@ def _response_charts(grid: Grid, summary: pd.DataFrame, main: list[str], base: R
     log_x = bool(summary[x].min() > 0 and summary[x].max() >= 100 * summary[x].min())
     charts = []
     for name in ["objective"] * ("data_set" not in summary) + [name for name in main if name not in grid.short_keys]:
-        if summary.loc[summary["converged"], name].nunique() < 2:
+        if summary.loc[summary["converged"], name].count() < 2:
             continue
         unit = base.quantities.get(name.partition("[")[0], {}).get("unit")
         layers = [
