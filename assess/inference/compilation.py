@@ -17,7 +17,10 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 
 from assess.errors import InputError
 from assess.inference.cache import cache_key, recall, source_hash, store
+from assess.inference.one_kernel import lower_as_one_kernel
 
+Lower = Callable[[bool], Any]
+"""Lowers a function; plainly, if given True."""
 _MEMORY_LIMIT_PROGRAMS = 128
 
 # Every result is wanted at once, so handing a call to another thread only adds a wait, and makes threads take turns.
@@ -73,20 +76,24 @@ class Program:
 
     `identity` must cover everything that `function` closes over: a fingerprint, and any Python constants.
     A `quick` program skips the optimisation of its machine code: it compiles in a fraction of the time, and runs
-    several times slower.
+    several times slower. A `small` one that is not quick becomes one kernel, and must return one array.
     """
 
-    def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
+    def __init__(
+        self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False, small: bool = False
+    ) -> None:
         device = jax.default_device.value or jax.devices()[0]
         options = _cpu_options(quick) if device.platform == "cpu" else {}
         leaves, tree = jax.tree.flatten(example)
         shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
         code = function.__qualname__, source_hash(function.__code__.co_filename)
-        key = cache_key(identity, code, shapes, device.device_kind, device.id, options)
+        small = small and not quick and device.platform == "cpu"
+        key = cache_key(identity, code, shapes, device.device_kind, device.id, options, small)
 
-        def lower() -> Any:
+        def lower(plainly: bool) -> Any:
             with jax.default_device(device):
-                return jax.jit(function).lower(*example)
+                joined = lower_as_one_kernel(function, *example) if small and not plainly else None
+                return joined or jax.jit(function).lower(*example)
 
         with _one_at_a_time:
             if key not in _loaded:
@@ -100,12 +107,12 @@ class Program:
         return self._executable.result()(*arguments)
 
 
-def _executable(key: str, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
+def _executable(key: str, lower: Lower, options: dict[str, Any], device: Any) -> Future[Any]:
     if (stored := recall(key)) is None:
-        return _compilers.submit(_compile, lower(), options, key)
+        return _compilers.submit(_compile, lower(False), lower, options, key)
     # Linking machine code is slow enough to be worth a thread too.
     linked = _preloaded.pop(key, None) or _compilers.submit(_load, stored, device)
-    return _compilers.submit(lambda: linked.result() or _compile(lower(), options, key))
+    return _compilers.submit(lambda: linked.result() or _compile(lower(False), lower, options, key))
 
 
 def _cpu_options(quick: bool) -> dict[str, Any]:
@@ -118,12 +125,12 @@ def _cpu_options(quick: bool) -> dict[str, Any]:
     return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {})
 
 
-def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
+def _compile(lowered: Any, lower: Lower, options: dict[str, Any], key: str) -> Any:
     try:
         compiled = lowered.compile(options)
     except jax.errors.JaxRuntimeError:
-        # XLA's options are not a stable interface.
-        compiled = lowered.compile()
+        # XLA's options are not a stable interface, and not every operation fits into one kernel.
+        compiled = lower(True).compile()
     with suppress(Exception):
         store(key, serialize(compiled))
     return compiled

@@ -15,6 +15,7 @@ from assess.model import Model
 
 _WORK_WORTH_OPTIMISING = 2e8
 _WORK_THAT_FILLS_A_CACHE = 1e6
+_WORK_FOR_ONE_KERNEL = 5e5
 
 
 class Compiled:
@@ -29,7 +30,8 @@ class Compiled:
         self._x, self._estimated = layout.start, int(layout.estimated.sum())
         quick = self._is_quick(100 * self._estimated * trace.objective_work)
         self._batch = 1 if trace.objective_work > _WORK_THAT_FILLS_A_CACHE else BATCH
-        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch)
+        small = trace.objective_work < _WORK_FOR_ONE_KERNEL
+        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch, small)
 
     def _is_quick(self, work: int) -> bool:
         if self._choice != "auto":

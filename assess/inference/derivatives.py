@@ -45,7 +45,14 @@ class Tangents:
     """The derivatives of a vector function along any number of directions."""
 
     def __init__(
-        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
+        self,
+        identity: str,
+        function: Function,
+        x: np.ndarray,
+        inputs: Any,
+        quick: bool = False,
+        batch: int = BATCH,
+        small: bool = False,
     ) -> None:
         def tangents(x: Any, block: Any, batches: Any, inputs: Any) -> Any:
             value, linear = jax.linearize(lambda x: function(x, inputs), x)
@@ -60,9 +67,9 @@ class Tangents:
         self._batch = batch
         block = np.zeros(_block_shape(x.size, batch))
         if self._shared:
-            self._program = Program(identity, tangents, x, block, np.int64(0), inputs)
+            self._program = Program(identity, tangents, x, block, np.int64(0), inputs, small=small)
         else:
-            self._program = Program(identity, one_batch, x, block[0], inputs, quick=quick)
+            self._program = Program(identity, one_batch, x, block[0], inputs, quick=quick, small=small)
 
     def __call__(self, x: np.ndarray, directions: np.ndarray, inputs: Any) -> np.ndarray:
         """One row for each direction."""
@@ -80,10 +87,17 @@ class Objective:
     """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
 
     def __init__(
-        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
+        self,
+        identity: str,
+        function: Function,
+        x: np.ndarray,
+        inputs: Any,
+        quick: bool = False,
+        batch: int = BATCH,
+        small: bool = False,
     ) -> None:
         self.identity, self.function = identity, function
-        self._x, self._inputs, self.quick, self._batch = x, inputs, quick, batch
+        self._x, self._inputs, self.quick, self._batch, self._small = x, inputs, quick, batch, small
         self.latest = threading.local()
         """What each thread remembers of its own fit."""
 
@@ -93,13 +107,15 @@ class Objective:
             value, gradient = jax.value_and_grad(self.function)(x, inputs)
             return jnp.append(gradient, value)
 
-        return Program(self.identity, gradient, self._x, self._inputs, quick=self.quick)
+        return Program(self.identity, gradient, self._x, self._inputs, quick=self.quick, small=self._small)
 
     @cached_property
     def curvature(self) -> Tangents:
         """Hessian-vector products."""
         gradient = jax.grad(self.function)
-        return Tangents(self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch)
+        return Tangents(
+            self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch, self._small
+        )
 
     @cached_property
     def _third(self) -> Program:
@@ -116,7 +132,9 @@ class Objective:
             return jax.lax.fori_loop(0, batches, add_batch, jnp.zeros_like(x))
 
         block = np.zeros(_block_shape(self._x.size, self._batch))
-        return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick)
+        return Program(
+            self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick, small=self._small
+        )
 
     def compile(self, third: bool = False) -> None:
         """Start the compilations together, so that they share the cores."""
