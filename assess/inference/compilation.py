@@ -76,7 +76,7 @@ class Program:
 
     `identity` must cover everything that `function` closes over: a fingerprint, and any Python constants.
     A `quick` program skips the optimisation of its machine code: it compiles in a fraction of the time, and runs
-    several times slower. A `small` one that is not quick becomes one kernel, and must return one array.
+    several times slower. A `small` one becomes one kernel, and must return one array.
     """
 
     def __init__(
@@ -87,7 +87,7 @@ class Program:
         leaves, tree = jax.tree.flatten(example)
         shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
         code = function.__qualname__, source_hash(function.__code__.co_filename)
-        small = small and not quick and device.platform == "cpu"
+        small = small and device.platform == "cpu"
         key = cache_key(identity, code, shapes, device.device_kind, device.id, options, small)
 
         def lower(plainly: bool) -> Any:

@@ -53,4 +53,5 @@ class Compiled:
     @cached_property
     def derived_tangents(self) -> Tangents:
         quick = self._is_quick(self._estimated * self.trace.work)
-        return Tangents(self.trace.identity + " derived", self.trace.derived, self._x, self.inputs, quick, self._batch)
+        identity, small = self.trace.identity + " derived", self.trace.work < _WORK_FOR_ONE_KERNEL
+        return Tangents(identity, self.trace.derived, self._x, self.inputs, quick, self._batch, small)
