@@ -15,7 +15,7 @@ from assess.model import Model
 
 _WORK_WORTH_OPTIMISING = 2e8
 _WORK_THAT_FILLS_A_CACHE = 1e6
-_WORK_FOR_ONE_KERNEL = 5e5
+_WORK_FOR_ONE_KERNEL = 1e6
 
 
 class Compiled:
