@@ -1,6 +1,7 @@
 """Gradient time and memory at one and ten times the years: python benchmarks/scaling.py"""
 
 import jax
+import numpy as np
 import pandas as pd
 from measuring import ROOT, machine, median_seconds
 
@@ -19,21 +20,22 @@ def repeated(study, times):
 
 
 def gradient_cost(config, times):
-    """Seconds, and the bytes of the compiled gradient's arguments, results and working space."""
+    """A timer, and the bytes of the compiled gradient's arguments, results and working space."""
     problem = Problem(load_study(config, {**repeated(load_study(config), times), "fit.compilation": "optimised"}))
     surface, x = problem.surface(), problem.layout.start
     surface.value_and_gradient(x)
     memory = jax.jit(jax.grad(problem.trace.objective)).lower(x, problem.inputs).compile().memory_analysis()
     size = memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
-    return median_seconds(lambda: surface.value_and_gradient(x), 7), size
+    return lambda: median_seconds(lambda: surface.value_and_gradient(x), 1), size
 
 
 def main():
     print(f"{machine()}\n| Model | Gradient | Ten times the years | Time ratio | Memory ratio |\n|---|---|---|---|---|")
     for name in ("delagoae", "monthly_length"):
         short, long = (gradient_cost(ROOT / "configs" / f"{name}.yaml", times) for times in (1, 10))
-        times = f"{1e3 * short[0]:.2g} ms | {1e3 * long[0]:.2g} ms"
-        print(f"| {name} | {times} | {long[0] / short[0]:.1f} | {long[1] / short[1]:.1f} |")
+        # In turn, so that a machine whose speed drifts treats them alike.
+        few, many = np.median([(short[0](), long[0]()) for _ in range(15)], axis=0)
+        print(f"| {name} | {1e3 * few:.2g} ms | {1e3 * many:.3g} ms | {many / few:.1f} | {long[1] / short[1]:.1f} |")
 
 
 if __name__ == "__main__":
