@@ -92,7 +92,7 @@ class Program:
 
         def lower(plainly: bool) -> Any:
             with jax.default_device(device):
-                joined = lower_as_one_kernel(function, *example) if small and not plainly else None
+                joined = lower_as_one_kernel(function, *example) if small and not plainly and _first_try(key) else None
                 return joined or jax.jit(function).lower(*example)
 
         with _one_at_a_time:
@@ -105,6 +105,14 @@ class Program:
 
     def __call__(self, *arguments: Any) -> Any:
         return self._executable.result()(*arguments)
+
+
+def _first_try(key: str) -> bool:
+    """A program that was tried as one kernel, and is not in the cache, may have aborted that process."""
+    if recall(tried := cache_key("tried", key)):
+        return False
+    store(tried, True)
+    return True
 
 
 def _executable(key: str, lower: Lower, options: dict[str, Any], device: Any) -> Future[Any]:

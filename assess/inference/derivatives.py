@@ -132,9 +132,7 @@ class Objective:
             return jax.lax.fori_loop(0, batches, add_batch, jnp.zeros_like(x))
 
         block = np.zeros(_block_shape(self._x.size, self._batch))
-        return Program(
-            self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick, small=self._small
-        )
+        return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick)
 
     def compile(self, third: bool = False) -> None:
         """Start the compilations together, so that they share the cores."""
