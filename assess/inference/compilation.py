@@ -17,10 +17,7 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 
 from assess.errors import InputError
 from assess.inference.cache import cache_key, recall, source_hash, store
-from assess.inference.one_kernel import lower_as_one_kernel
 
-Lower = Callable[[bool], Any]
-"""Lowers a function; plainly, if given True."""
 _MEMORY_LIMIT_PROGRAMS = 128
 
 # Every result is wanted at once, so handing a call to another thread only adds a wait, and makes threads take turns.
@@ -76,24 +73,20 @@ class Program:
 
     `identity` must cover everything that `function` closes over: a fingerprint, and any Python constants.
     A `quick` program skips the optimisation of its machine code: it compiles in a fraction of the time, and runs
-    several times slower. A `small` one becomes one kernel, and must return one array.
+    several times slower.
     """
 
-    def __init__(
-        self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False, small: bool = False
-    ) -> None:
+    def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
         device = jax.default_device.value or jax.devices()[0]
         options = _cpu_options(quick) if device.platform == "cpu" else {}
         leaves, tree = jax.tree.flatten(example)
         shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
         code = function.__qualname__, source_hash(function.__code__.co_filename)
-        small = small and device.platform == "cpu"
-        key = cache_key(identity, code, shapes, device.device_kind, device.id, options, small)
+        key = cache_key(identity, code, shapes, device.device_kind, device.id, options)
 
-        def lower(plainly: bool) -> Any:
+        def lower() -> Any:
             with jax.default_device(device):
-                joined = lower_as_one_kernel(function, *example) if small and not plainly and _first_try(key) else None
-                return joined or jax.jit(function).lower(*example)
+                return jax.jit(function).lower(*example)
 
         with _one_at_a_time:
             if key not in _loaded:
@@ -107,20 +100,12 @@ class Program:
         return self._executable.result()(*arguments)
 
 
-def _first_try(key: str) -> bool:
-    """A program that was tried as one kernel, and is not in the cache, may have aborted that process."""
-    if recall(tried := cache_key("tried", key)):
-        return False
-    store(tried, True)
-    return True
-
-
-def _executable(key: str, lower: Lower, options: dict[str, Any], device: Any) -> Future[Any]:
+def _executable(key: str, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
     if (stored := recall(key)) is None:
-        return _compilers.submit(_compile, lower(False), lower, options, key)
+        return _compilers.submit(_compile, lower(), options, key)
     # Linking machine code is slow enough to be worth a thread too.
     linked = _preloaded.pop(key, None) or _compilers.submit(_load, stored, device)
-    return _compilers.submit(lambda: linked.result() or _compile(lower(False), lower, options, key))
+    return _compilers.submit(lambda: linked.result() or _compile(lower(), options, key))
 
 
 def _cpu_options(quick: bool) -> dict[str, Any]:
@@ -133,12 +118,12 @@ def _cpu_options(quick: bool) -> dict[str, Any]:
     return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {})
 
 
-def _compile(lowered: Any, lower: Lower, options: dict[str, Any], key: str) -> Any:
+def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
     try:
         compiled = lowered.compile(options)
     except jax.errors.JaxRuntimeError:
-        # XLA's options are not a stable interface, and not every operation fits into one kernel.
-        compiled = lower(True).compile()
+        # XLA's options are not a stable interface.
+        compiled = lowered.compile()
     with suppress(Exception):
         store(key, serialize(compiled))
     return compiled

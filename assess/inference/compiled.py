@@ -15,7 +15,6 @@ from assess.model import Model
 
 _WORK_WORTH_OPTIMISING = 2e8
 _WORK_THAT_FILLS_A_CACHE = 1e6
-_WORK_FOR_ONE_KERNEL = 1e6
 
 
 class Compiled:
@@ -27,21 +26,15 @@ class Compiled:
             self.trace = trace = Trace(study.model, layout, trace_key(study, layout))
         self.inputs: Inputs = jax.device_put(trace.inputs)
         self.runs, self._choice = runs, study.config.fit.compilation
-        self._built_in = type(study.model).__module__.startswith("assess_models.")
         self._x, self._estimated = layout.start, int(layout.estimated.sum())
         quick = self._is_quick(100 * self._estimated * trace.objective_work)
         self._batch = 1 if trace.objective_work > _WORK_THAT_FILLS_A_CACHE else BATCH
-        small = self._is_small(trace.objective_work)
-        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch, small)
+        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch)
 
     def _is_quick(self, work: int) -> bool:
         if self._choice != "auto":
             return self._choice == "quick"
         return self.runs * work < _WORK_WORTH_OPTIMISING
-
-    def _is_small(self, work: int) -> bool:
-        """XLA aborts the process on some programs as one kernel, so only the models that we test are made one."""
-        return self._built_in and work < _WORK_FOR_ONE_KERNEL
 
     @cached_property
     def evaluate(self) -> Program:
@@ -58,5 +51,4 @@ class Compiled:
     @cached_property
     def derived_tangents(self) -> Tangents:
         quick = self._is_quick(self._estimated * self.trace.work)
-        identity, small = self.trace.identity + " derived", self._is_small(self.trace.work)
-        return Tangents(identity, self.trace.derived, self._x, self.inputs, quick, self._batch, small)
+        return Tangents(self.trace.identity + " derived", self.trace.derived, self._x, self.inputs, quick, self._batch)

@@ -45,14 +45,7 @@ class Tangents:
     """The derivatives of a vector function along any number of directions."""
 
     def __init__(
-        self,
-        identity: str,
-        function: Function,
-        x: np.ndarray,
-        inputs: Any,
-        quick: bool = False,
-        batch: int = BATCH,
-        small: bool = False,
+        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
     ) -> None:
         def tangents(x: Any, block: Any, batches: Any, inputs: Any) -> Any:
             value, linear = jax.linearize(lambda x: function(x, inputs), x)
@@ -67,9 +60,9 @@ class Tangents:
         self._batch = batch
         block = np.zeros(_block_shape(x.size, batch))
         if self._shared:
-            self._program = Program(identity, tangents, x, block, np.int64(0), inputs, small=small)
+            self._program = Program(identity, tangents, x, block, np.int64(0), inputs)
         else:
-            self._program = Program(identity, one_batch, x, block[0], inputs, quick=quick, small=small)
+            self._program = Program(identity, one_batch, x, block[0], inputs, quick=quick)
 
     def __call__(self, x: np.ndarray, directions: np.ndarray, inputs: Any) -> np.ndarray:
         """One row for each direction."""
@@ -87,17 +80,10 @@ class Objective:
     """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
 
     def __init__(
-        self,
-        identity: str,
-        function: Function,
-        x: np.ndarray,
-        inputs: Any,
-        quick: bool = False,
-        batch: int = BATCH,
-        small: bool = False,
+        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
     ) -> None:
         self.identity, self.function = identity, function
-        self._x, self._inputs, self.quick, self._batch, self._small = x, inputs, quick, batch, small
+        self._x, self._inputs, self.quick, self._batch = x, inputs, quick, batch
         self.latest = threading.local()
         """What each thread remembers of its own fit."""
 
@@ -107,15 +93,13 @@ class Objective:
             value, gradient = jax.value_and_grad(self.function)(x, inputs)
             return jnp.append(gradient, value)
 
-        return Program(self.identity, gradient, self._x, self._inputs, quick=self.quick, small=self._small)
+        return Program(self.identity, gradient, self._x, self._inputs, quick=self.quick)
 
     @cached_property
     def curvature(self) -> Tangents:
         """Hessian-vector products."""
         gradient = jax.grad(self.function)
-        return Tangents(
-            self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch, self._small
-        )
+        return Tangents(self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch)
 
     @cached_property
     def _third(self) -> Program:
