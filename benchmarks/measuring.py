@@ -2,7 +2,6 @@
 
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,18 +12,17 @@ ROOT = Path(__file__).parents[1]
 ASSESS = [sys.executable, "-m", "assess"]
 
 
-def median_seconds(work, repeats, at_least=0.2):
-    """The median time of a call, after one to warm up unless it is slow. Quick calls are timed in groups."""
-    start = time.perf_counter()
-    work()
-    first = time.perf_counter() - start
-    calls, times = max(1, int(at_least / first)), [first] * (first > 2)
-    while len(times) < repeats:
+def seconds_for(work, at_least=0.2):
+    """The time of a call, after one to warm up unless it is slow. Quick calls are timed in a group."""
+
+    def mean_of(calls):
         start = time.perf_counter()
         for _ in range(calls):
             work()
-        times.append((time.perf_counter() - start) / calls)
-    return statistics.median(times)
+        return (time.perf_counter() - start) / calls
+
+    first = mean_of(1)
+    return first if first > 2 else mean_of(max(1, int(at_least / first)))
 
 
 def process(command, status=0, **environment):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from cases import export, for_r
-from measuring import median_seconds
+from measuring import seconds_for
 
 from assess.inference.compilation import on_device
 from assess.inference.fit import fit_problem
@@ -69,7 +69,7 @@ def times(case, problem):
         work |= {"gradient": lambda: surface.value_and_gradient(fit.x), "Hessian": lambda: surface._hessian(fit.x)}
     if case == "delagoae":
         work["profile and refits"] = lambda: profile_and_refits(fit)
-    return {name: median_seconds(job, 1) for name, job in work.items()}
+    return {name: seconds_for(job) for name, job in work.items()}
 
 
 def main(task, case, config, folder, device):

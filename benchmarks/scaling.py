@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pandas as pd
-from measuring import ROOT, machine, median_seconds
+from measuring import ROOT, machine, seconds_for
 
 from assess.inference.problem import Problem
 from assess.inputs.study import load_study
@@ -26,7 +26,7 @@ def gradient_cost(config, times):
     surface.value_and_gradient(x)
     memory = jax.jit(jax.grad(problem.trace.objective)).lower(x, problem.inputs).compile().memory_analysis()
     size = memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
-    return lambda: median_seconds(lambda: surface.value_and_gradient(x), 1), size
+    return lambda: seconds_for(lambda: surface.value_and_gradient(x)), size
 
 
 def main():
