@@ -1,12 +1,13 @@
 """Distributions of compositions: one sample for each row, with the bins along the last axis."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from assess.arrays import Array, LeftOpen, Numbers
 from assess.distributions import TINY, Distribution, log_gamma
 
 
@@ -18,21 +19,21 @@ class Composition(Distribution):
     """
 
     requirement = "zero or more"
-    proportions: Any
-    size: Any
+    proportions: Array
+    size: LeftOpen
 
     def allows(self, x: np.ndarray) -> np.ndarray:
         return np.isfinite(x) & (x >= 0)
 
     @property
-    def expected(self) -> Any:
+    def expected(self) -> Array:
         return self.proportions / self.proportions.sum(-1, keepdims=True)
 
     @property
-    def effective_size(self) -> Any:
+    def effective_size(self) -> Numbers:
         return self.size
 
-    def given(self, observed: jax.Array, weight: jax.Array) -> Self:
+    def given(self, observed: Array, weight: Array) -> Self:
         present = weight > 0
         sampled = present.any(-1)
         size = jnp.where(present, observed, 0.0).sum(-1) if self.size is None else self.size
@@ -42,7 +43,7 @@ class Composition(Distribution):
         safe = {name: jnp.where(sampled, value, 1.0) for name, value in by_row.items()}
         return replace(self, proportions=proportions, **safe)  # type: ignore[call-arg]
 
-    def pointwise(self, observed: jax.Array, weight: jax.Array) -> jax.Array:
+    def pointwise(self, observed: Array, weight: Array) -> jax.Array:
         return weight.max(-1) * self.log_density(jnp.where(weight > 0, observed, 0.0))
 
     def residual(self, x: np.ndarray) -> np.ndarray:
@@ -52,7 +53,7 @@ class Composition(Distribution):
         variance = p * (1 - p) / np.asarray(size)[..., None]
         return (x / np.nansum(x, axis=-1, keepdims=True) - p) / np.sqrt(variance + TINY)
 
-    def _terms(self, x: Any) -> tuple[jax.Array, jax.Array, jax.Array]:
+    def _terms(self, x: Numbers) -> tuple[jax.Array, jax.Array, jax.Array]:
         """Counts, probabilities kept off zero, and the log of the multinomial coefficient."""
         counts = jnp.asarray(x, dtype=float)
         if self.size is not None:
@@ -68,10 +69,10 @@ class Composition(Distribution):
 
 @dataclass(frozen=True)
 class Multinomial(Composition):
-    proportions: Any
-    size: Any = None
+    proportions: Array
+    size: LeftOpen = None
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         counts, p, ways = self._terms(x)
         return ways + (counts * jnp.log(p)).sum(-1)
 
@@ -83,15 +84,15 @@ class Multinomial(Composition):
 class DirichletMultinomial(Composition):
     """The linear form of Thorson et al. (2017): the concentration is theta × size."""
 
-    proportions: Any
-    theta: Any
-    size: Any = None
+    proportions: Array
+    theta: Numbers
+    size: LeftOpen = None
 
     @property
-    def effective_size(self) -> Any:
+    def effective_size(self) -> Numbers:
         return (1 + self.theta * self.size) / (1 + self.theta)
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         counts, p, ways = self._terms(x)
         size = counts.sum(-1)
         concentration = self.theta * jnp.where(size > 0, size, 1.0)

@@ -1,16 +1,14 @@
 """A table as a model receives it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from assess.errors import InputError, quoted, row_problems, suggestion
-from assess.inputs.units import standard_unit
-
-if TYPE_CHECKING:
-    import numpy as np
-    import pandas as pd
+from assess.units import standard_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +42,8 @@ class Data:
     def __len__(self) -> int:
         return len(self.frame)
 
-    def select(self, keep: Any) -> Data:
+    def select(self, keep: ArrayLike) -> Self:
         """The rows where `keep` is true."""
-        import numpy as np
-
         keep = np.asarray(keep, dtype=bool)
         return replace(
             self,
@@ -56,13 +52,11 @@ class Data:
             cell_headers={column: headers[keep] for column, headers in self.cell_headers.items()},
         )
 
-    def with_notes(self, *notes: str) -> Data:
+    def with_notes(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
 
-    def refuse(self, bad: Any, column: str, cause: str) -> None:
+    def refuse(self, bad: ArrayLike, column: str, cause: str) -> None:
         """Raise an InputError that names file, row, column and value wherever `bad` is true."""
-        import numpy as np
-
         rows = np.flatnonzero(np.asarray(bad))
         if rows.size:
             places = [self.place(column, row) for row in rows[:5]]
@@ -87,8 +81,6 @@ class Data:
         return f"row {self.lines[row]}, column {quoted(header)} ({self._shown(column, row)})"
 
     def _shown(self, column: str, row: int) -> str:
-        import pandas as pd
-
         value = self.frame[column].iloc[row] if column in self.frame else None
         if pd.isna(value) or value == "":
             return "blank"

@@ -5,11 +5,13 @@ arrays, so that they cost no compilation.
 """
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+from assess.arrays import Array, LeftOpen, Numbers
 
 # Stands in for a mean or probability of zero: its log and both derivatives of that are finite.
 TINY = 1e-30
@@ -22,7 +24,7 @@ class Distribution:
     requirement: ClassVar[str] = "finite"
     """What `allows` asks of an observation, for messages."""
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         raise NotImplementedError
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
@@ -33,30 +35,30 @@ class Distribution:
         raise NotImplementedError
 
     @property
-    def expected(self) -> Any:
+    def expected(self) -> Numbers:
         """What fit plots draw through the observations."""
         return self.mean  # type: ignore[attr-defined]
 
     def allows(self, x: np.ndarray) -> np.ndarray:
         return np.isfinite(x)
 
-    def given(self, observed: jax.Array, weight: jax.Array) -> Self:
+    def given(self, observed: Array, weight: Array) -> Self:
         """Fill in whatever is computed from the observations. A missing one has weight 0."""
         return self
 
-    def arrays(self) -> dict[str, Any]:
+    def arrays(self) -> dict[str, Numbers]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
-    def pointwise(self, observed: jax.Array, weight: jax.Array) -> jax.Array:
+    def pointwise(self, observed: Array, weight: Array) -> jax.Array:
         """The weighted log likelihood of each observation."""
         present = weight > 0
         # Masking the result alone would let a NaN at a missing place into the gradient.
         safe = replace(self, **{name: jnp.where(present, value, 1) for name, value in self.arrays().items()})
-        return weight * safe.log_density(jnp.where(present, observed, 1.0))
+        return safe.log_density(jnp.where(present, observed, 1.0)) * weight
 
 
-def log_gamma(x: Any) -> jax.Array:
+def log_gamma(x: Numbers) -> jax.Array:
     """For x > 0, to about 1e-14, by Stirling's series at x + 8: far fewer operations than JAX's own."""
     x = jnp.asarray(x, dtype=float)
     z, pair = x + 8, x * (x + 7)
@@ -66,45 +68,45 @@ def log_gamma(x: Any) -> jax.Array:
     return (z - 0.5) * jnp.log(z) - z + 0.5 * np.log(2 * np.pi) + series / z - jnp.log(rising)
 
 
-def _normal_log_density(x: Any, mean: Any, sd: Any) -> jax.Array:
+def _normal_log_density(x: Numbers, mean: Numbers, sd: Numbers) -> jax.Array:
     return -0.5 * ((x - mean) / sd) ** 2 - jnp.log(sd) - 0.5 * np.log(2 * np.pi)
 
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    mean: Any
-    sd: Any
+    mean: Numbers
+    sd: Numbers
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         return _normal_log_density(x, self.mean, self.sd)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         return rng.normal(self.mean, self.sd)
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        return (x - self.mean) / self.sd
+        return np.asarray((x - self.mean) / self.sd)
 
 
 @dataclass(frozen=True)
 class StudentT(Distribution):
-    mean: Any
-    scale: Any
-    df: Any
+    mean: Numbers
+    scale: Numbers
+    df: Numbers
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         z, df = (x - self.mean) / self.scale, self.df
         constant = log_gamma((df + 1) / 2) - log_gamma(df / 2) - 0.5 * jnp.log(df * np.pi)
         return constant - jnp.log(self.scale) - (df + 1) / 2 * jnp.log1p(z**2 / df)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         shape = np.broadcast(self.mean, self.scale, self.df).shape
-        return self.mean + self.scale * rng.standard_t(self.df, shape)
+        return np.asarray(self.mean + self.scale * rng.standard_t(self.df, shape))
 
     def residual(self, x: np.ndarray) -> np.ndarray:
         """The normal quantile of the CDF, since the variance may not exist."""
         from scipy.special import ndtri, stdtr
 
-        z = (x - self.mean) / self.scale
+        z = np.asarray((x - self.mean) / self.scale)
         return -np.sign(z) * ndtri(stdtr(self.df, -np.abs(z)))
 
 
@@ -116,11 +118,11 @@ class _Positive(Distribution):
 
 
 class _NormalInLogs(_Positive):
-    median: Any
-    sd: Any
+    median: Numbers
+    sd: Numbers
 
     @property
-    def expected(self) -> Any:
+    def expected(self) -> Numbers:
         return self.median
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
@@ -134,10 +136,10 @@ class _NormalInLogs(_Positive):
 class Lognormal(_NormalInLogs):
     """`sd` is that of the logarithm."""
 
-    median: Any
-    sd: Any
+    median: Numbers
+    sd: Numbers
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         return _normal_log_density(jnp.log(x), jnp.log(self.median), self.sd) - jnp.log(x)
 
 
@@ -150,20 +152,20 @@ class RelativeIndex(_NormalInLogs):
     1/sd² where sd is given. Observations that share such a q must also share their closed-form sd.
     """
 
-    abundance: Any
-    q: Any = None
-    sd: Any = None
-    q_group: Any = 0
-    sd_group: Any = 0
+    abundance: Numbers
+    q: LeftOpen = None
+    sd: LeftOpen = None
+    q_group: Array | int = 0
+    sd_group: Array | int = 0
 
     @property
-    def median(self) -> Any:  # type: ignore[override]
+    def median(self) -> Numbers:  # type: ignore[override]
         return self.q * self.abundance
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         return _normal_log_density(jnp.log(x), jnp.log(self.median), self.sd)
 
-    def given(self, observed: jax.Array, weight: jax.Array) -> Self:
+    def given(self, observed: Array, weight: Array) -> Self:
         present = weight > 0
         q, sd = (jnp.where(True, jnp.nan if known is None else known, weight) for known in (self.q, self.sd))
         open_q, open_sd = jnp.isnan(q), jnp.isnan(sd)
@@ -174,10 +176,10 @@ class RelativeIndex(_NormalInLogs):
         return replace(self, q=q, sd=jnp.where(open_sd, jnp.sqrt(jnp.where(open_sd, variance, 1.0)), sd))
 
 
-def _group_mean(values: jax.Array, weight: jax.Array, group: Any) -> jax.Array:
+def _group_mean(values: Array, weight: Array, group: Array | int) -> Array:
     """Each observation's weighted group mean; 1 where the group has no weight."""
     _, codes = np.unique(np.broadcast_to(group, values.shape), return_inverse=True)
-    member: Any = np.eye(codes.max() + 1)[codes.ravel()]
+    member: Array = np.eye(codes.max() + 1)[codes.ravel()]
     total = weight.ravel() @ member
     mean = jnp.where(total > 0, (weight * values).ravel() @ member / jnp.where(total > 0, total, 1.0), 1.0)
     return (member @ mean).reshape(values.shape)
@@ -187,10 +189,10 @@ def _group_mean(values: jax.Array, weight: jax.Array, group: Any) -> jax.Array:
 class Gamma(_Positive):
     """The coefficient of variation is 1/√shape."""
 
-    mean: Any
-    shape: Any
+    mean: Numbers
+    shape: Numbers
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         scaled = self.shape * x / self.mean
         return self.shape * jnp.log(scaled) - scaled - jnp.log(x) - log_gamma(self.shape)
 
@@ -210,9 +212,9 @@ class _Count(Distribution):
 
 @dataclass(frozen=True)
 class Poisson(_Count):
-    mean: Any
+    mean: Numbers
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         return x * jnp.log(self.mean + TINY) - self.mean - log_gamma(x + 1.0)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
@@ -226,10 +228,10 @@ class Poisson(_Count):
 class NegativeBinomial(_Count):
     """The variance is mean + mean²/size."""
 
-    mean: Any
-    size: Any
+    mean: Numbers
+    size: Numbers
 
-    def log_density(self, x: Any) -> jax.Array:
+    def log_density(self, x: Numbers) -> jax.Array:
         mean, size = self.mean + TINY, self.size
         ways = log_gamma(x + size) - log_gamma(size) - log_gamma(x + 1.0)
         return ways - size * jnp.log1p(mean / size) + x * (jnp.log(mean) - jnp.log(mean + size))

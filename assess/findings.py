@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from assess.charts import Chart
 from assess.errors import InputError, suggestion
@@ -29,7 +29,7 @@ class Estimate:
     se: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    status: Any = "estimated"
+    status: np.ndarray | str = "estimated"
     unit: str = ""
     description: str = ""
     plot: bool = True
@@ -63,9 +63,13 @@ class Estimates:
         estimate = self._find(name)
         return np.broadcast_to(estimate.status, estimate.value.shape).reshape(estimate.shape)
 
-    def table(self, name: str) -> pd.DataFrame:
-        """Its labels, with value, se, lower and upper."""
-        return self._find(name).table()
+    def table(self, name: str, *, scale: Scale | None = None) -> pd.DataFrame:
+        """Its labels, with value, se, lower and upper. `scale` makes the interval on another scale than its own."""
+        estimate = self._find(name)
+        if scale is not None:
+            lower, upper = interval(estimate.value, estimate.se, scale)
+            estimate = replace(estimate, lower=lower, upper=upper)
+        return estimate.table()
 
     def _find(self, name: str) -> Estimate:
         if name not in self._estimates:
@@ -87,8 +91,8 @@ class Findings:
     def estimate(
         self,
         name: str,
-        value: Any,
-        se: Any = np.nan,
+        value: ArrayLike,
+        se: ArrayLike = np.nan,
         *,
         by: By | None = None,
         scale: Scale = "linear",

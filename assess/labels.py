@@ -1,13 +1,13 @@
 """Labels of array elements, shared by parameters, observations and derived quantities."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from assess.errors import InputError
 
-By = Mapping[str, Any]
+By = Mapping[str, Collection[Any]]
 Labels = dict[str, np.ndarray]
 
 # Labels become columns beside these in the results.
@@ -41,7 +41,7 @@ def element_labels(name: str, shape: tuple[int, ...], by: By | None) -> Labels:
     return labels
 
 
-def label_text(value: Any) -> str:
+def label_text(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 

@@ -2,7 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from assess.labels import By
 
 Scale = Literal["linear", "log", "logit"]
 
@@ -15,20 +20,20 @@ class Parameter:
     may each be one value or one for each element.
     """
 
-    value: Any
+    value: ArrayLike | None
     """The start; None if the config must give one."""
     _: KW_ONLY
-    lower: Any = None
-    upper: Any = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
     scale: Scale = "linear"
     """The scale of estimation. 'logit' spans the bounds, which default to 0 and 1."""
-    fixed: Any = False
-    phase: Any = 1
+    fixed: ArrayLike = False
+    phase: ArrayLike = 1
     """The first phase in which it is estimated. As in ADMB, a negative phase fixes it."""
-    by: Mapping[str, Any] | None = None
+    by: By | None = None
     """Labels, such as {"year": years}. A single starting value is repeated along each."""
     sum_to_zero: bool = False
-    prior: Mapping[str, Mapping[str, Any]] | None = None
+    prior: Mapping[str, Mapping[str, float]] | None = None
     """As in a config: {"lognormal": {"median": 0.12, "sd": 0.3}}."""
     random: bool = False
     """Integrate it out by the Laplace approximation."""
@@ -36,3 +41,9 @@ class Parameter:
     """It describes the mean of the data, so REML integrates it out."""
     unit: str = ""
     description: str = ""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of its value; or, where one value stands for all, that of its labels."""
+        own = () if self.value is None else np.shape(self.value)
+        return own or tuple(map(len, (self.by or {}).values()))

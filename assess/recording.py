@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
+from assess.arrays import Numbers
 from assess.compositions import Composition
 from assess.distributions import Distribution
 from assess.errors import InputError
@@ -51,7 +53,10 @@ class Output:
     """Collects a model's observations, penalties and derived quantities."""
 
     def __init__(
-        self, phase: Any = 1, phases: Any = 1, replacements: Mapping[str, tuple[Any, Any]] | None = None
+        self,
+        phase: jax.Array | int = 1,
+        phases: jax.Array | int = 1,
+        replacements: Mapping[str, tuple[jax.Array, jax.Array]] | None = None,
     ) -> None:
         self.phase = phase
         """The current phase, from 1. It is a JAX value: choose with `jnp.where`, not `if`."""
@@ -70,11 +75,11 @@ class Output:
     def observe(
         self,
         name: str,
-        values: Any,
+        values: ArrayLike,
         distribution: D,
         *,
         by: By | None = None,
-        weight: Any = 1.0,
+        weight: ArrayLike = 1.0,
         unit: str = "",
         description: str = "",
     ) -> D:
@@ -103,7 +108,7 @@ class Output:
         self.penalise(name, -self._pointwise[name])
         return distribution
 
-    def penalise(self, name: str, value: Any) -> None:
+    def penalise(self, name: str, value: Numbers) -> None:
         """Add the sum of `value` to the objective, as a named component."""
         if name in self._components:
             raise InputError(f"The model has two components called '{name}'.")
@@ -112,14 +117,14 @@ class Output:
     def derive(
         self,
         name: str,
-        value: Any,
+        value: Numbers,
         *,
         by: By | None = None,
         scale: Scale = "linear",
         unit: str = "",
         description: str = "",
         plot: bool = True,
-        added_variance: Any = None,
+        added_variance: Numbers | None = None,
     ) -> None:
         """Report a quantity with its standard error.
 
@@ -146,7 +151,7 @@ def _check_shapes(name: str, shape: tuple[int, ...], distribution: Distribution)
 
 
 def _checked_weight(
-    name: str, values: np.ndarray, labels: Labels, distribution: Distribution, weight: Any
+    name: str, values: np.ndarray, labels: Labels, distribution: Distribution, weight: ArrayLike
 ) -> np.ndarray:
     weight = np.asarray(weight, dtype=float)
     composition = isinstance(distribution, Composition)

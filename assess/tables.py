@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 
 @dataclass(frozen=True)
@@ -11,7 +10,7 @@ class Column:
     _: KW_ONLY
     optional: bool = False
     """The column may be absent. It is then filled with `default`, if there is one."""
-    default: Any = None
+    default: float | str | None = None
     missing: bool = False
     """Cells may be blank. Blank is missing, never zero."""
     aliases: Sequence[str] = ()

@@ -8,13 +8,13 @@ import numpy as np
 from cases import export, for_r
 from measuring import seconds_for
 
-from assess.inference.compilation import on_device
+from assess.analyses.profile.walks import side_by_side
 from assess.inference.fit import fit_problem
 from assess.inference.problem import Problem
-from assess.inference.profile_walks import side_by_side
 from assess.inputs.study import load_study
-from assess.sweeps.jobs import Job
-from assess.sweeps.many_fits import ManyFits
+from assess.many_fits.jobs import Job
+from assess.many_fits.running import ManyFits
+from assess.programs.compilation import on_device
 
 PROFILE = np.log(np.geomspace(0.01, 0.2, 50))
 REFITS = 200
@@ -65,7 +65,7 @@ def check(case, problem, folder):
 def times(case, problem):
     fit, surface = fit_problem(problem), problem.surface()
     work = {"fit with SEs": lambda: fit_problem(problem).estimates}
-    if not problem.integrated.any():
+    if not problem.layout.integrated.any():
         work |= {"gradient": lambda: surface.value_and_gradient(fit.x), "Hessian": lambda: surface._hessian(fit.x)}
     if case == "delagoae":
         work["profile and refits"] = lambda: profile_and_refits(fit)

@@ -8,16 +8,17 @@ from typing import Annotated
 
 import typer
 
-from assess import __version__
 from assess.cli import commands
 from assess.cli.lifetime import short_lived
 from assess.cli.text import printable
 from assess.errors import InputError
+from assess.version import __version__
 
-_ORDER = "init check fit profile sample project diagnose sweep compare estimate simulate".split()  # noqa: SIM905
+# Any other command is listed after these.
+_FIRST = "init check fit profile sample project diagnose sweep compare estimate simulate".split()  # noqa: SIM905
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _name in sorted((module.name for module in pkgutil.iter_modules(commands.__path__)), key=_ORDER.index):
+for _name in dict.fromkeys([*_FIRST, *(module.name for module in pkgutil.iter_modules(commands.__path__))]):
     _command = import_module(f"{commands.__name__}.{_name}").command
     # Left to itself, the list of commands cuts each sentence short.
     app.command(_name, short_help=_command.__doc__)(_command)
@@ -39,10 +40,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    try:
-        with short_lived() if arguments is None else nullcontext():
+    with short_lived() if arguments is None else nullcontext():
+        try:
             app(arguments, prog_name="assess")
-    except InputError as error:
-        for problem in error.problems:
-            print(f"error: {printable(problem)}", file=sys.stderr)
-        sys.exit(2)
+        except InputError as error:
+            for problem in error.problems:
+                print(f"error: {printable(problem)}", file=sys.stderr)
+            sys.exit(2)

@@ -2,11 +2,13 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 
 @contextmanager
@@ -16,23 +18,47 @@ def short_lived() -> Iterator[None]:
     resume = threading.Timer(3.0, gc.enable)
     resume.daemon = True
     resume.start()
-    succeeded = threading.Event()
+    status: list[int] = []
     # Registered before any library's handler, so that it runs after them all.
-    atexit.register(_leave, succeeded)
+    atexit.register(_leave, status)
     try:
         yield
     except SystemExit as ending:
-        if not ending.code:
-            succeeded.set()
+        if isinstance(ending.code, int | None):
+            status.append(ending.code or 0)
         raise
 
 
-def _leave(succeeded: threading.Event) -> None:
-    """Skip taking JAX and pandas apart, unless a user's model may have left a file open."""
-    gc.freeze()
+@contextmanager
+def preloading(config: Path) -> Iterator[None]:
+    """A new process links this config's last programs on one core while it imports pandas on another."""
+    if "jax" in sys.modules:
+        yield
+        return
+    from assess.programs.compilation import note_programs, preload
+
+    preload(label := os.path.abspath(config))
+    yield
+    note_programs(label)
+
+
+def _leave(status: list[int]) -> None:
+    """Skip taking JAX and pandas apart, unless a user's model may have something to close."""
     registry = sys.modules.get("assess.inputs.registry")
-    if succeeded.is_set() and registry and not registry.ran_outside_code():
+    outside_code = registry and registry.ran_outside_code()
+    if outside_code:
+        _flush_files()
+    gc.freeze()
+    if status and registry and not outside_code:
         with suppress(OSError, ValueError):
             sys.stdout.flush()
             sys.stderr.flush()
-            os._exit(0)
+            os._exit(status[0])
+
+
+def _flush_files() -> None:
+    """At exit, Python may lose what was written to a file that a cycle of references holds open."""
+    for each in gc.get_objects():
+        if type(each) in (io.TextIOWrapper, io.BufferedWriter):
+            with suppress(OSError, ValueError):
+                each.flush()

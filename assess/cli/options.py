@@ -1,12 +1,18 @@
-"""The options that commands share."""
+"""The options that commands share. Each group is a function from its options to the public function's arguments."""
 
+import inspect
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+import assess
 from assess.errors import InputError
+
+Keywords = dict[str, Any]
+Command = Callable[..., None]
 
 
 class DeviceName(StrEnum):
@@ -15,47 +21,100 @@ class DeviceName(StrEnum):
 
 
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.", show_default=False)]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="The results folder; by default results/<config name>.")
-]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted config key. Repeatable.")
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
 Seed = Annotated[int | None, typer.Option("--seed", min=0, help="The seed of everything random.")]
 Device = Annotated[DeviceName, typer.Option("--device", help="Where JAX computes.")]
-Start = Annotated[
-    Path | None, typer.Option("--start", metavar="PATH", help="Start from a results folder, or a .par or .pin file.")
-]
 
 
-def overrides(assignments: list[str] | None) -> dict[str, Any]:
-    from assess.inputs.config import parse_value
+def shared(*groups: Callable[..., Keywords]) -> Callable[[Command], Command]:
+    """Give a command the options of these groups, after its own. What they return reaches it as `**shared`."""
 
-    changes = {}
-    for assignment in assignments or []:
+    def decorate(command: Command) -> Command:
+        def run(**given: Any) -> None:
+            def call(function: Callable[..., Any], **more: Any) -> Any:
+                return function(**{name: given[name] for name in _named(function)}, **more)
+
+            call(command, **{name: value for group in groups for name, value in call(group).items()})
+
+        # Typer finds the options in these two.
+        parameters = {name: each for function in (command, *groups) for name, each in _named(function).items()}
+        run.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+        run.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
+        run.__doc__ = command.__doc__
+        return run
+
+    return decorate
+
+
+def _named(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(function).parameters
+    return {name: parameter for name, parameter in parameters.items() if parameter.kind != parameter.VAR_KEYWORD}
+
+
+def changes(set_: Set = None) -> Keywords:
+    overrides = {}
+    for assignment in set_ or []:
+        # Imported only if needed, so that `preloading` can start before the validators are.
+        from assess.inputs.config import parse_value
+
         key, equals, value = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set takes KEY=VALUE, such as parameters.M.value=0.1, not '{assignment}'.")
-        changes[key.strip()] = parse_value(value)
-    return changes
+        overrides[key.strip()] = parse_value(value)
+    return {"overrides": overrides}
 
 
-def common(config: Path, out: Path | None, assignments: list[str] | None, no_report: bool, seed: int | None) -> Any:
-    """The keyword arguments that every command's function takes."""
-    from assess.outputs.folder_index import check_folder
+def saving(
+    config: Config,
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="The results folder; by default results/<config name>.")
+    ] = None,
+    set_: Set = None,
+    no_report: NoReport = False,
+    seed: Seed = None,
+) -> Keywords:
+    from assess.results.folder_index import check_folder
 
     folder = Path("results") / config.stem if out is None else out
     check_folder(folder)
-    return {"overrides": overrides(assignments), "out": folder, "report": not no_report, "seed": seed}
+    return {**changes(set_), "out": folder, "report": not no_report, "seed": seed}
 
 
-def require_cpu(device: DeviceName) -> None:
+def fitting(
+    start: Annotated[
+        Path | None,
+        typer.Option("--start", metavar="PATH", help="Start from a results folder, or a .par or .pin file."),
+    ] = None,
+    device: Device = DeviceName.cpu,
+) -> Keywords:
+    return {"start": start, "device": device.value}
+
+
+def many_fits(
+    workers: Annotated[
+        int | None,
+        typer.Option("--workers", metavar="N", help="Run the fits in N processes on this machine, with Dask."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the fits on a Dask scheduler's workers.")
+    ] = None,
+    batched: Annotated[
+        bool, typer.Option("--batched", help="Run the fits together under vmap; --device gpu implies it.")
+    ] = False,
+) -> Keywords:
+    return {"workers": workers, "scheduler": scheduler, "batched": batched}
+
+
+def cpu_only(device: Device = DeviceName.cpu) -> Keywords:
     if device != DeviceName.cpu:
         raise InputError("This command does not use a GPU; leave --device out.")
+    return {}
 
 
-def finish(results: Any) -> None:
+def finish(results: "assess.Results") -> None:
     """Print the summary, and exit with status 3 if anything failed to converge."""
     from assess.cli.summary import print_summary
 

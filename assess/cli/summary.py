@@ -7,8 +7,8 @@ import textwrap
 import pandas as pd
 
 from assess.cli.text import printable
-from assess.outputs.display import cells, headline, key_estimates, numeric_columns
-from assess.outputs.results import Results
+from assess.report.display import cells, headline, key_estimates, numeric_columns
+from assess.results.results import Results
 
 _MOST_ESTIMATES = 14
 _MOST_ROWS = 16

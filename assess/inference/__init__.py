@@ -1,1 +1,1 @@
-"""From a model to estimates and their uncertainty."""
+"""One fit: its problem, optimisers, Laplace approximation, constraints, verdict and covariance."""

@@ -7,14 +7,15 @@ import numpy as np
 
 from assess.distributions import Distribution
 from assess.findings import Estimate
-from assess.inference.derivatives import unit_directions
 from assess.inference.optimise import FitProgress, optimise
 from assess.inference.problem import Problem
 from assess.inference.surface import Surface
-from assess.inference.tracing import Evaluation
-from assess.inference.verdict import Verdict, judge, listed
+from assess.inference.verdict import Verdict, judge
 from assess.intervals import Z_95, interval
 from assess.labels import element_names
+from assess.programs.derivatives import unit_directions
+from assess.programs.tracing import Evaluation
+from assess.wording import listed
 
 
 def fit_problem(
@@ -65,7 +66,7 @@ class Fit:
         if not (np.isfinite(self.objective) and np.isfinite(self.gradient).all()):
             return Verdict(np.zeros(self.surface.free.size, dtype=bool), np.nan, [self._why_not_finite()])
         verdict = judge(self.surface, self.x, self.gradient, self.hessian)
-        outside = self.problem.integrated & ((self.x < self.layout.lower) | (self.x > self.layout.upper))
+        outside = self.layout.integrated & ((self.x < self.layout.lower) | (self.x > self.layout.upper))
         if outside.any():
             names = listed(self.layout.names[i] for i in np.flatnonzero(outside))
             verdict.warnings.append(f"Bounds do not hold what is integrated out; outside theirs: {names}.")
@@ -177,7 +178,7 @@ class Fit:
         return self._why_no_mode()
 
     def _why_no_mode(self) -> str:
-        joint = Surface(self.problem.objective, self.problem.inputs, self.layout, self.problem.integrated)
+        joint = Surface(self.problem.objective, self.problem.inputs, self.layout, self.layout.integrated)
         names = judge(joint, self.x, joint.value_and_gradient(self.x)[1], joint.hessian(self.x)).unidentified
         return (
             "The Laplace approximation fails at the start: the random effects have no strict minimum"

@@ -5,9 +5,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from assess.inference.compilation import Program
 from assess.inference.problem import Problem
 from assess.inputs.files import shown_path
+from assess.programs.compilation import Program
 
 
 def index_warnings(problem: Problem) -> list[str]:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assess.inference.banded import Band, BandedHessian, nonzero
-from assess.inference.derivatives import Objective, unit_directions
-from assess.inference.layout import Layout
 from assess.inference.surface import Surface
+from assess.programs.derivatives import Objective, unit_directions
+from assess.programs.layout import Layout
 
 _SETTLED = 1e-20
 _FRACTIONS = 0.4 ** np.arange(40)

@@ -6,9 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from assess.inference.compilation import Program
-from assess.inference.derivatives import Function
 from assess.inference.surface import Stop, Surface
+from assess.programs.compilation import Program
+from assess.programs.derivatives import Function
 
 
 def descend(

@@ -22,12 +22,12 @@ def likelihood_summary(fit: Fit) -> dict[str, Any]:
     weights.update(repr(sorted(item for item in problem.options.weights.items() if item[1] != 1)).encode())
     others = {name: value for name, value in fit.components.items() if name not in trace.observations}
     # The other terms are the likelihood itself in a raw objective, and the density of any random effects.
-    all_penalties = bool(trace.observations) and not problem.integrated.any()
+    all_penalties = bool(trace.observations) and not problem.layout.integrated.any()
     return {
         "observations": observations.hexdigest(),
         "weights": weights.hexdigest(),
         "method": problem.options.method,
-        "marginal": bool(problem.integrated.any()),
+        "marginal": bool(problem.layout.integrated.any()),
         "parameters": int(fit.surface.free.size) + _closed_form_parameters(fit),
         "penalties": sum(abs(value) for name, value in others.items() if all_penalties or name.startswith("prior_")),
     }

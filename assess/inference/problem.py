@@ -8,15 +8,15 @@ import numpy as np
 
 from assess.distributions import Distribution
 from assess.errors import InputError, suggestion
-from assess.inference.compiled import Compiled
-from assess.inference.declared import resolve_parameters
-from assess.inference.derivatives import Objective
-from assess.inference.layout import Layout
 from assess.inference.surface import Surface
-from assess.inference.tracing import Evaluation, Inputs, Trace
+from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.model import Estimator, Model
+from assess.programs.compiled import Compiled
+from assess.programs.derivatives import Objective
+from assess.programs.layout import Layout
+from assess.programs.tracing import Evaluation, Inputs, Trace
 
 MAX_ELEMENTS = 10_000
 """The Hessian and covariance are dense: at this size each takes 800 MB."""
@@ -34,7 +34,6 @@ class Problem:
         with users_code(study.source.name):
             blocks = resolve_parameters(self.model.parameters(), study.config.parameters, study.locate)
             self.layout = layout = Layout(blocks, self.options.method)
-            self.integrated = layout.integrated
             self._check_size()
         self.phases = max(int(layout.phase.max()), self.model.phases)
         self._compiled = Compiled(study, layout, runs=20 if many_fits else 1)
@@ -58,7 +57,7 @@ class Problem:
             )
         for count, limit, what in (
             (self.layout.size, MAX_ELEMENTS, "parameter elements"),
-            (self.integrated.sum(), MAX_RANDOM_EFFECTS, "random effects"),
+            (self.layout.integrated.sum(), MAX_RANDOM_EFFECTS, "random effects"),
         ):
             if count > limit:
                 raise InputError(f"The model has {count:,} {what}; the limit is {limit:,}.")
@@ -77,7 +76,7 @@ class Problem:
 
     def compile(self) -> None:
         """Start compiling all that a fit with standard errors needs."""
-        self.objective.compile(third=bool(self.integrated.any()))
+        self.objective.compile(third=bool(self.layout.integrated.any()))
         _ = self._compiled.evaluate, bool(self.trace.quantities) and self._compiled.derived_tangents
 
     def with_observations(self, observed: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> "Problem":
@@ -104,7 +103,7 @@ class Problem:
             active = active & (self.layout.phase <= phase)
         if hold is not None:
             active = active & ~hold
-        if not (integrated := active & self.integrated).any():
+        if not (integrated := active & self.layout.integrated).any():
             return Surface(self.objective, inputs, self.layout, active)
         from assess.inference.laplace import LaplaceSurface
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assess.inference.derivatives import Objective, unit_directions
-from assess.inference.layout import Layout
+from assess.programs.derivatives import Objective, unit_directions
+from assess.programs.layout import Layout
 
 
 class Surface:

@@ -1,12 +1,12 @@
 """Whether a fit converged and, if not, why."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from assess.inference.layout import Layout
 from assess.inference.surface import Surface
+from assess.programs.layout import Layout
+from assess.wording import listed
 
 GRADIENT_TOLERANCE = 1e-4
 _FLAT_EIGENVALUE = 1e-8
@@ -30,11 +30,6 @@ class Verdict:
     @property
     def converged(self) -> bool:
         return not self.failures
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def judge(surface: Surface, x: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> Verdict:

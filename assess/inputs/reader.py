@@ -1,6 +1,7 @@
 """Read one table."""
 
 import re
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import partial
 
@@ -20,31 +21,33 @@ from assess.inputs.reading.headers import Matcher, find_header, fold, split_unit
 from assess.inputs.reading.row_checks import refuse_duplicates, refuse_gaps, refuse_subtotals
 from assess.inputs.reading.selection import select_rows
 from assess.inputs.reading.stacking import read_stacked
-from assess.inputs.reading.workbook import workbook_grid
+from assess.inputs.reading.workbook import workbook_reader
 from assess.inputs.schema import Source
-from assess.inputs.units import standard_unit
 from assess.tables import Integer, Number, Table
+from assess.units import standard_unit
 
 Columns = dict[str, np.ndarray]
+ReadGrid = Callable[[str | None, Matcher], Grid]
 
 
 def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | None = None) -> Data:
     """The table `name` of a config, from its file or from `frame`."""
-    return read_stacked(name, table, source, partial(_read, name, table, source, frame))
+    read = partial(_read, table, source, _opened(name, source, frame), frame is not None)
+    return read_stacked(name, table, source, read)
 
 
 def _read(
-    name: str,
     table: Table,
     source: Source,
-    frame: pd.DataFrame | None,
+    read_grid: ReadGrid,
+    header_is_first: bool,
     sheet: str | None,
     renamed: dict[str, str],
     listed: list[str],
 ) -> Data:
     matcher = Matcher(table, renamed)
-    grid = _open(name, source, sheet, matcher) if frame is None else frame_grid(f"the DataFrame data.{name}", frame)
-    body = find_body(grid, matcher, header_is_first=frame is not None)
+    grid = read_grid(sheet, matcher)
+    body = find_body(grid, matcher, header_is_first)
     reader = ColumnReader(body, table, source)
     selectors = select_rows(body, table, source.where)
     _refuse_other_scales(body, table, source)
@@ -76,17 +79,24 @@ def _read(
     return data.with_notes(*grid.notes, *refuse_subtotals(data, table, chosen))
 
 
-def _open(name: str, source: Source, sheet: str | None, matcher: Matcher) -> Grid:
+def _opened(name: str, source: Source, frame: pd.DataFrame | None) -> ReadGrid:
+    """The file is opened once, however many sheets or columns the config lists."""
+    if frame is not None:
+        return lambda sheet, matcher: frame_grid(f"the DataFrame data.{name}", frame)
     assert source.path is not None
     content, shown = read_bytes(source.path, MAX_TABLE_BYTES), shown_path(source.path)
     if is_workbook(content):
-        return workbook_grid(shown, content, sheet, name, matcher)
-    if sheet is not None:
-        raise InputError(f"{shown} is a text file, so it has no sheet {quoted(sheet)}.")
+        return workbook_reader(shown, content, name)
     text, notes = decode(content, shown, source.encoding)
-    grid = text_grid(shown, text, matcher)
-    grid.notes += notes
-    return grid
+
+    def read(sheet: str | None, matcher: Matcher) -> Grid:
+        if sheet is not None:
+            raise InputError(f"{shown} is a text file, so it has no sheet {quoted(sheet)}.")
+        grid = text_grid(shown, text, matcher)
+        grid.notes += notes
+        return grid
+
+    return read
 
 
 def _refuse_other_scales(body: Body, table: Table, source: Source) -> None:

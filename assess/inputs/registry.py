@@ -1,17 +1,15 @@
 """Find the class that a config names under `model`."""
 
-import ast
 import hashlib
 import linecache
 import sys
 import types
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib import import_module, invalidate_caches
+from importlib import invalidate_caches
 from importlib.metadata import EntryPoint, entry_points
-from importlib.util import find_spec
 from pathlib import Path
 
 from assess.errors import InputError, suggestion
@@ -67,13 +65,6 @@ class ModelSource:
     def __getstate__(self) -> dict[str, str | None]:
         return {"name": self.name, "text": self.text}
 
-    def settings_class(self) -> type[Settings]:
-        """Without importing an installed model, and JAX with it, if its settings have a module of their own."""
-        if self.text is None and (entry := _entry(self.name)).module not in sys.modules:
-            with suppress(StopIteration, OSError, ValueError):
-                return _imported_settings(entry)
-        return self.load().Settings
-
 
 def _entry(name: str) -> EntryPoint:
     if name not in installed_models():
@@ -82,20 +73,6 @@ def _entry(name: str) -> EntryPoint:
             "A model of your own is a path that ends in .py."
         )
     return installed_models()[name]
-
-
-def _imported_settings(entry: EntryPoint) -> type[Settings]:
-    """Follow `Settings = Name` in the model's class to the `from ... import Name` above it."""
-    spec = find_spec(entry.module)
-    if spec is None or not str(spec.origin).endswith(".py"):
-        raise ValueError(entry.module)
-    body = ast.parse(Path(str(spec.origin)).read_bytes()).body
-    model = next(node for node in body if isinstance(node, ast.ClassDef) and node.name == entry.attr)
-    assigned = (node for node in model.body if isinstance(node, ast.Assign))
-    name = next(ast.unparse(node.value) for node in assigned if ast.unparse(node.targets[0]) == "Settings")
-    imports = (node for node in body if isinstance(node, ast.ImportFrom))
-    home = next(node for node in imports if name in [alias.name for alias in node.names if not alias.asname])
-    return getattr(import_module("." * home.level + (home.module or ""), spec.parent), name)
 
 
 @contextmanager

@@ -1,22 +1,24 @@
 """A config with everything that it names, read and validated."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
+
+import pandas as pd
 
 from assess.data import Data
 from assess.errors import InputError, Problems, suggestion
 from assess.inputs.config import ConfigLike, Draft, config_name, draft_config
 from assess.inputs.files import require_file
 from assess.inputs.origins import Origins
+from assess.inputs.parameter_blocks import resolve_parameters
+from assess.inputs.reader import read_table
 from assess.inputs.registry import ModelSource
 from assess.inputs.schema import Config
 from assess.inputs.user_errors import users_code
@@ -46,7 +48,7 @@ class Study:
         except InputError as error:
             raise InputError(*map(self._located, error.problems)) from error.__cause__
 
-    def with_data(self, data: Mapping[str, Data]) -> Study:
+    def with_data(self, data: Mapping[str, Data]) -> Self:
         return replace(self, data=data)
 
     def locate(self, *keys: str) -> str:
@@ -61,8 +63,6 @@ class Study:
     @cached_property
     def hashes(self) -> dict[str, str]:
         """SHA-256 of each input as it was understood, so that saving a file another way changes nothing."""
-        import pandas as pd
-
         config = self.config.model_dump(mode="json", include={"settings", "fit"})
         # An explicit null removes the model's own prior or bound, so it differs from a key left out.
         config["parameters"] = {name: p.model_dump(exclude_unset=True) for name, p in self.config.parameters.items()}
@@ -80,14 +80,9 @@ class Study:
 
 
 def load_study(
-    config: ConfigLike,
-    overrides: Mapping[str, Any] | None = None,
-    seed: int | None = None,
-    *,
-    thorough: bool = False,
-    before_tables: Callable[[], None] | None = None,
+    config: ConfigLike, overrides: Mapping[str, Any] | None = None, seed: int | None = None, *, thorough: bool = False
 ) -> Study:
-    """Every fault of the config itself is reported at once, before pandas or JAX is imported.
+    """Every fault of the config itself is reported at once.
 
     `thorough` goes on past them, to report those of the tables and of the model's parameters as well.
     """
@@ -96,8 +91,6 @@ def load_study(
     source, settings = _model_and_settings(draft)
     study = None
     if source is not None and settings is not None and (thorough or not draft.problems.found):
-        if before_tables:
-            before_tables()
         with draft.problems:
             data = _read_tables(draft, source, settings)
             resolved = draft.config.model_copy(update={"settings": settings.model_dump(mode="json")})
@@ -130,7 +123,7 @@ def _model_and_settings(draft: Draft) -> tuple[ModelSource | None, Settings | No
         draft.refuse(("model",), str(error))
         return None, None
     with draft.problems, users_code(source.name):
-        settings, faults = validate(source.settings_class(), draft.config.settings)
+        settings, faults = validate(source.load().Settings, draft.config.settings)
         draft.report(faults, "settings")
         return source, settings
     return source, None
@@ -158,8 +151,6 @@ def _read_tables(draft: Draft, source: ModelSource, settings: Settings) -> dict[
     data = {}
     for name in given:
         if not draft.is_faulty("data", name):
-            from assess.inputs.reader import read_table
-
             with draft.problems:
                 table_read = read_table(name, tables[name], given[name], draft.frames.get(name))
                 data[name] = table_read.with_notes(draft.notes[name]) if name in draft.notes else table_read
@@ -175,8 +166,6 @@ def _column_advice(draft: Draft, name: str, column: str, table: Table) -> str:
 
 def _check_parameters(draft: Draft, study: Study) -> bool:
     """With the model that the sound part of the config gives. Returns whether it could be built."""
-    from assess.inference.declared import resolve_parameters
-
     building, resolving = Problems(), Problems()
     with building, users_code(study.source.name):
         declared = study.model.parameters() if isinstance(study.model, Model) else {}

@@ -36,7 +36,7 @@ def derive_stock(stock: Stock, numbers: Any, selectivity: Any, years: np.ndarray
 
 def derive_schedules(stock: Stock, ages: np.ndarray, fleets: list[str], units: dict[str, Any], out: Output) -> None:
     at_age, by = stock.at_age, {"age": ages}
-    by_fleet = {"fleet": fleets, **by}
+    by_fleet: dict[str, Any] = {"fleet": fleets, **by}
     out.derive("selectivity", at_age.selectivity, by=by_fleet, scale="logit", description="Selectivity at age")
     out.derive("maturity", at_age.maturity, by=by, scale="logit", description="Maturity at age")
     if at_age.length is not None:

@@ -44,6 +44,7 @@ class Indices:
         self.with_ratio = numbers[self.q_owner != numbers]
         self.with_q = np.unique([owner for owner in self.q_owner if self.options[owner].q == "estimated"])
         self.with_sigma = np.unique(self.sigma_owner[np.char.endswith(self.sigma_mode, "estimated")])
+        self.error_column = "cv" if "cv" in table else "se"
         self.given_variance = self._given_variance()
         self._check_closed_forms()
 
@@ -81,7 +82,7 @@ class Indices:
         given = np.char.startswith(mode, "given")
         if not given.any():
             return np.zeros(len(table))
-        column = "cv" if "cv" in table else "se"
+        column = self.error_column
         if column not in table:
             raise InputError(f"{table.source}: a given sigma needs a column cv or se.")
         cv = table["cv"] if column == "cv" else table["se"] / table["value"]
@@ -89,7 +90,7 @@ class Indices:
         return np.where(given, np.log1p(cv**2), 0.0)
 
     def warn_of_unused_errors(self, out: Findings) -> None:
-        column = "cv" if "cv" in self.table else "se"
+        column = self.error_column
         for number in np.unique(self.series[self.table[column] > 0]) if column in self.table else ():
             owner = self.sigma_owner[number]
             if self.sigma_mode[number] == "closed_form":
@@ -156,9 +157,10 @@ class Indices:
             description="the index",
         )
         # A closed-form estimate has sampling error of its own, beyond what the parameters pass on to it.
+        every_q, every_sd = jnp.asarray(fitted.q), jnp.asarray(fitted.sd)
         first = np.unique(self.series, return_index=True)[1]
-        q, sigma = fitted.q[first] * ratio, fitted.sd[first]
-        own = ~np.isin(self.q_owner, self.with_q) * q**2 / ((self.q_owner[:, None] == q_group) @ fitted.sd**-2)
+        q, sigma = every_q[first] * ratio, every_sd[first]
+        own = ~np.isin(self.q_owner, self.with_q) * q**2 / ((self.q_owner[:, None] == q_group) @ every_sd**-2)
         out.derive(
             "catchability", q, by={"series": self.names}, scale="log", added_variance=own, description="Catchability"
         )

@@ -26,9 +26,8 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
 
 def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
     # An interval on the log scale grows without limit as the yield falls to zero, so this one is symmetric.
-    curve = fit.table("equilibrium_yield")
-    half = 1.96 * curve["se"]
-    out.table("yield_curve", curve.assign(lower=(curve["value"] - half).clip(lower=0), upper=curve["value"] + half))
+    curve = fit.table("equilibrium_yield", scale="linear")
+    out.table("yield_curve", curve.assign(lower=curve["lower"].clip(lower=0)))
     for name, title, label in (
         ("equilibrium_yield", "Equilibrium yield", f"yield ({unit} per year)"),
         ("yield_per_recruit", "Yield per recruit", f"yield per recruit ({unit})"),

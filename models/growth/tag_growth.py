@@ -78,7 +78,7 @@ class TagGrowth(TagModel):
         return {
             name: parameter
             if name in shared
-            else replace(parameter, value=[each[name].value for each in own], by=tags.groups.labels)
+            else replace(parameter, value=np.array([each[name].value for each in own]), by=tags.groups.labels)
             for name, parameter in pooled.items()
         }
 

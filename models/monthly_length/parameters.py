@@ -21,7 +21,7 @@ def _given(value: float | None, description: str, unit: str = "", **options: Any
 
 def recruitment(fishery: Fishery) -> dict[str, Parameter]:
     regions, cohorts = {"region": fishery.regions}, {"cohort": COHORTS}
-    by = {**regions, "year": fishery.years, **cohorts}
+    by: dict[str, Any] = {**regions, "year": fishery.years, **cohorts}
     return {
         "mean_recruits": Parameter(
             2 * _yearly_numbers(fishery),

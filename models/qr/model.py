@@ -12,8 +12,7 @@ from assess import Estimates, Findings, InputError, Lognormal, Model, Normal, Ou
 
 from . import overlays, remarks
 from .dynamics import DelayDifference, NumbersAtAge, Population
-from .exploitation import Exploitation
-from .series import Catches, Weights
+from .inputs import Inputs
 from .settings import QRSettings, tables
 from .starts import DEFAULT_M, growth_line, steady_states
 
@@ -33,26 +32,22 @@ class QR(Model):
 
     def prepare(self) -> None:
         settings = self.settings
-        self.weights = Weights(settings, self.data["weights"])
-        self.catches = catches = Catches(settings, self.data["catch"], self.weights)
-        self.steady = settings.form == "steady_state"
-        self.modelled = np.flatnonzero(catches.complete | (not self.steady))
-        """The rows of the catch table that have estimates."""
-        self.years, self.unseen = catches.years[self.modelled], catches.unseen[self.modelled]
-        self.exploitation = Exploitation(settings, catches, catches.complete | (not self.steady))
+        self.inputs = Inputs(settings, self.data)
         overlays.check(self.data)
         if "truth" in self.data:
             self.data["truth"].require_unit("biomass", settings.catch_unit, "catch_unit")
 
     def parameters(self) -> Mapping[str, Parameter]:
-        settings, catches, weight = self.settings, self.catches, self.weights.weight
+        settings, catches, weight = self.settings, self.inputs.catches, self.inputs.weights.weight
         recruits, rates = steady_states(catches, weight)
         share = partial(Parameter, lower=0.0, upper=1.0, fixed=True)
         # Without a floor, a year class that the data would make negative drifts towards zero for ever.
         abundance = partial(Parameter, lower=1e-3 * np.nanmin(catches.number), scale="log", mean=True, unit="animals")
         parameters = {
-            "R": abundance(recruits[self.modelled], by={"year": self.years}, description="R, as estimated"),
-            **self.exploitation.parameters(rates),
+            "R": abundance(
+                recruits[self.inputs.modelled], by={"year": self.inputs.years}, description="R, as estimated"
+            ),
+            **self.inputs.exploitation.parameters(rates),
             "M": Parameter(DEFAULT_M, scale="log", fixed=True, unit="per year", description="Natural mortality"),
             "recruit_vulnerability": share(1.0, description="Vulnerability of recruits, relative to older animals"),
             "legal_fraction": share(1.0, description="Fraction of recruits of legal size"),
@@ -68,41 +63,43 @@ class QR(Model):
             parameters["alpha"] = growth(line.alpha, unit=unit, description="Intercept of weight on last year's")
             parameters["rho"] = growth(line.rho, upper=1.0, description="Slope of weight on last year's")
         if settings.catch_cv == "estimated":
-            if remarks.spare_observations(self) < 1:
+            if self.inputs.spare_observations < 1:
                 raise InputError("There are too few catches to estimate settings.catch_cv: give it a number.")
             parameters["catch_cv"] = Parameter(0.05, lower=1e-3, scale="log", description="CV of each catch")
         return parameters
 
     def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
-        population, by = self._population(p), {"year": self.years}
-        every_rate = self.exploitation.rates(p)
-        rates = every_rate[self.modelled] if self.steady else every_rate
+        population, by = self._population(p), {"year": self.inputs.years}
+        every_rate = self.inputs.exploitation.rates(p)
+        rates = every_rate[self.inputs.modelled] if self.inputs.steady else every_rate
         states = self._states(population, p, rates)
         exploitable = population.landed * states
         biomass, numbers = exploitable @ population.weight, exploitable @ population.number
         weight, number = rates * biomass, rates * numbers
-        self._observe("catch_weight", self.catches.weight, weight, self.settings.catch_unit, p, out)
-        self._observe("catch_number", self.catches.number, number, "animals", p, out)
-        self.exploitation.penalise(p, every_rate, out)
-        if self.unseen.any():
+        self._observe("catch_weight", self.inputs.catches.weight, weight, self.settings.catch_unit, p, out)
+        self._observe("catch_number", self.inputs.catches.number, number, "animals", p, out)
+        self.inputs.exploitation.penalise(p, every_rate, out)
+        if (unseen := self.inputs.unseen).any():
             # A geometric mean could be dragged anywhere by one vanishing year class.
-            deviations = jnp.log(p["R"] / (p["R"] @ (~self.unseen / np.sum(~self.unseen))))
-            out.penalise("gap_recruitment", 0.5 * (self.unseen / self.settings.gap_recruitment_sd * deviations) ** 2)
+            deviations = jnp.log(p["R"] / (p["R"] @ (~unseen / np.sum(~unseen))))
+            out.penalise("gap_recruitment", 0.5 * (unseen / self.settings.gap_recruitment_sd * deviations) ** 2)
 
         at_age = states if isinstance(population, NumbersAtAge) else self._states(self._by_age(p), p, rates)
-        self._derive_stock(population, states, at_age, self.years, out)
-        _derive_rates(rates, self.years, out)
-        self.exploitation.derive(p, every_rate, out)
+        self._derive_stock(population, states, at_age, self.inputs.years, out)
+        _derive_rates(rates, self.inputs.years, out)
+        self.inputs.exploitation.derive(p, every_rate, out)
         derive, unit = partial(out.derive, scale="log", plot=False), self.settings.catch_unit
         derive("mean_weight", biomass / numbers, by=by, unit=unit, description="Mean weight of the catch")
         derive("predicted_catch_weight", weight, by=by, unit=unit, description="Catch")
         derive("predicted_catch_number", number, by=by, unit="animals", description="Catch")
-        derive("numbers_at_age", at_age, by={**by, "age": self.weights.ages}, unit="animals", description="Numbers")
+        derive(
+            "numbers_at_age", at_age, by={**by, "age": self.inputs.weights.ages}, unit="animals", description="Numbers"
+        )
 
     def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
         """Recruits are drawn from the years with a catch. A catch is in weight, and F is -ln(1 - U)."""
-        population, past = self._population(p), self.exploitation.rates(p)
-        seen = p["R"][np.flatnonzero(~self.unseen)]
+        population, past = self._population(p), self.inputs.exploitation.rates(p)
+        seen = p["R"][np.flatnonzero(~self.inputs.unseen)]
         recruits = jax.random.choice(plan.key, seen, (len(plan.amounts) + 1,))
         per_rate = population.landed * population.weight
 
@@ -119,15 +116,15 @@ class QR(Model):
         if not isinstance(population, NumbersAtAge):
             by_age = self._by_age(p)
             at_age = by_age.run(self._last_survivors(by_age, p, past), recruits, rates)
-        years = self.catches.years[-1] + 1 + np.arange(len(recruits))
+        years = self.inputs.catches.years[-1] + 1 + np.arange(len(recruits))
         catch, unit = (rates * (states @ per_rate))[:-1], self.settings.catch_unit
         out.derive("catch", catch, by={"year": years[:-1]}, unit=unit, description="Catch")
         _derive_rates(rates[:-1], years[:-1], out)
         self._derive_stock(population, states, at_age, years, out)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        remarks.explain(self, fit, out)
-        overlays.draw(self.settings, self.data, self.catches, fit, out)
+        remarks.explain(self.inputs, fit, out)
+        overlays.draw(self.settings, self.data, self.inputs.catches, fit, out)
 
     def _population(self, p: Mapping[str, Any]) -> Population:
         return DelayDifference(p) if self.settings.form == "delay_difference" else self._by_age(p)
@@ -135,20 +132,20 @@ class QR(Model):
     def _by_age(self, p: Mapping[str, Any]) -> NumbersAtAge:
         # In the delay-difference form no animal dies of age.
         plus_group = self.settings.plus_group or self.settings.form == "delay_difference"
-        return NumbersAtAge(p, self.weights.weight, plus_group)
+        return NumbersAtAge(p, self.inputs.weights.weight, plus_group)
 
     def _states(self, population: Population, p: Mapping[str, Any], rates: Any) -> jax.Array:
-        if self.steady:
+        if self.inputs.steady:
             return jax.vmap(population.equilibrium)(p["R"], rates)
         before = {"first_year": (p["R"][0], rates[0]), "unfished": (p["R"][0], 0.0)}.get(self.settings.initial_state)
         return population.run(population.equilibrium(*before or (p["R0"], p["U0"])), p["R"], rates)
 
     def _last_survivors(self, population: Population, p: Mapping[str, Any], rates: Any) -> jax.Array:
-        if not self.steady:
+        if not self.inputs.steady:
             return population.survivors(self._states(population, p, rates)[-1], rates[-1])
         # The last steady state is carried through any closed or blank years after it.
-        last = self.modelled[-1]
-        later = rates[last] * ~self.catches.closed[last:]
+        last = self.inputs.modelled[-1]
+        later = rates[last] * ~self.inputs.catches.closed[last:]
         states = population.run(
             population.equilibrium(p["R"][-1], rates[last]), jnp.full(len(later), p["R"][-1]), later
         )
@@ -157,14 +154,14 @@ class QR(Model):
     def _observe(
         self, name: str, data: np.ndarray, expected: Any, unit: str, p: Mapping[str, Any], out: Output
     ) -> None:
-        observed = data[self.modelled]
+        observed = data[self.inputs.modelled]
         # An array, not a float, so that another CV needs no new compilation.
         cv = p["catch_cv"] if "catch_cv" in p else np.full(len(observed), self.settings.catch_cv)
         distribution: Normal | Lognormal = Normal(expected, cv * np.nan_to_num(observed, nan=np.nanmean(observed)))
         if self.settings.likelihood == "lognormal":
             distribution = Lognormal(expected, (jnp if "catch_cv" in p else np).log1p(cv**2) ** 0.5)
         description = name.replace("_", " in ").replace("number", "numbers")
-        out.observe(name, observed, distribution, by={"year": self.years}, unit=unit, description=description)
+        out.observe(name, observed, distribution, by={"year": self.inputs.years}, unit=unit, description=description)
 
     def _derive_stock(self, population: Population, states: Any, at_age: Any, years: np.ndarray, out: Output) -> None:
         derive, unit = partial(out.derive, by={"year": years}, scale="log"), self.settings.catch_unit
@@ -173,8 +170,8 @@ class QR(Model):
         exploitable = states @ (population.landed * population.weight)
         derive("exploitable_biomass", exploitable, unit=unit, description="Exploitable biomass", plot=False)
         derive("numbers", states @ population.number, unit="animals", description="Numbers", plot=False)
-        if self.weights.fecundity is not None:
-            derive("egg_production", at_age @ self.weights.fecundity, unit="eggs", description="Egg production")
+        if self.inputs.weights.fecundity is not None:
+            derive("egg_production", at_age @ self.inputs.weights.fecundity, unit="eggs", description="Egg production")
 
 
 def _derive_rates(rates: Any, years: np.ndarray, out: Output) -> None:

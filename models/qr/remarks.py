@@ -1,19 +1,13 @@
 """What a fit assumed, and signs that its numbers should not be trusted."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from assess import Estimates, Findings
 
 from ..messages import listed_years
 from .exploitation import HIGHEST
+from .inputs import Inputs
 from .starts import catch_shares, recursion
-
-if TYPE_CHECKING:
-    from .model import QR
 
 _NEGLIGIBLE_RATE = 1e-3
 _VANISHED = 0.01
@@ -21,32 +15,24 @@ _NOTABLE = 0.05
 _VAGUE_CV = 0.3
 
 
-def explain(model: QR, fit: Estimates, out: Findings) -> None:
-    for warning in model.catches.warnings:
+def explain(inputs: Inputs, fit: Estimates, out: Findings) -> None:
+    for warning in inputs.catches.warnings:
         out.warn(warning)
-    _note_gaps(model, out)
-    _warn_of_gaps(model, fit, out)
-    _warn_of_extremes(model, fit, out)
-    _judge_last_year(model, fit, out)
-    _judge_residuals(model, fit, out)
-    _judge_weights(model, fit, out)
-    if model.settings.form != "effort" and model.settings.catchability_terms != ["q0"]:
+    _note_gaps(inputs, out)
+    _warn_of_gaps(inputs, fit, out)
+    _warn_of_extremes(inputs, fit, out)
+    _judge_last_year(inputs, fit, out)
+    _judge_residuals(inputs, fit, out)
+    _judge_weights(inputs, fit, out)
+    if inputs.settings.form != "effort" and inputs.settings.catchability_terms != ["q0"]:
         out.note("settings.catchability_terms is not used: only the effort form takes U from effort.")
-    if model.weights.fecundity is None:
+    if inputs.weights.fecundity is None:
         out.note("Egg production needs a fecundity column in data.weights.")
 
 
-def spare_observations(model: QR) -> int:
-    """The degrees of freedom, if every R, U and q is estimated."""
-    exploitation, catches = model.exploitation, model.catches
-    observations = np.isfinite([catches.weight[model.modelled], catches.number[model.modelled]]).sum()
-    unknowns = np.sum(~model.unseen) + np.sum(exploitation.free & ~exploitation.guessed) + len(exploitation.terms)
-    return int(observations - unknowns - 2 * (model.settings.initial_state == "estimated"))
-
-
-def _note_gaps(model: QR, out: Findings) -> None:
-    catches, settings = model.catches, model.settings
-    if model.steady:
+def _note_gaps(inputs: Inputs, out: Findings) -> None:
+    catches, settings = inputs.catches, inputs.settings
+    if inputs.steady:
         remarks = [
             (~catches.complete, "The steady state needs both catches above zero, so it has no estimates for {}.")
         ]
@@ -54,9 +40,9 @@ def _note_gaps(model: QR, out: Findings) -> None:
         remarks = [
             (catches.closed, "Closed seasons, with U = 0: {}."),
             (catches.closed & (catches.effort > 0), "The effort of {} took no catch, and is not used."),
-            (model.exploitation.guessed, "A catch is blank in {}, so U there follows the years on either side."),
+            (inputs.exploitation.guessed, "A catch is blank in {}, so U there follows the years on either side."),
             (
-                model.exploitation.free & catches.complete & (settings.form == "effort"),
+                inputs.exploitation.free & catches.complete & (settings.form == "effort"),
                 "Effort is blank in {}, so U there is estimated from the catches.",
             ),
             (
@@ -72,21 +58,21 @@ def _note_gaps(model: QR, out: Findings) -> None:
             out.note(text.format(listed_years(catches.years[chosen])))
 
 
-def _warn_of_gaps(model: QR, fit: Estimates, out: Findings) -> None:
-    unseen, recruits = model.unseen, fit.value("recruitment")
-    last = model.years[~unseen][-1]
-    if last < model.catches.years[-1]:
+def _warn_of_gaps(inputs: Inputs, fit: Estimates, out: Findings) -> None:
+    unseen, recruits = inputs.unseen, fit.value("recruitment")
+    last = inputs.years[~unseen][-1]
+    if last < inputs.catches.years[-1]:
         out.warn(f"No catch is fitted after {last}. The stock since then follows from assumed recruitment, not data.")
-    deviations = np.log(recruits / recruits[~unseen].mean()) / model.settings.gap_recruitment_sd
+    deviations = np.log(recruits / recruits[~unseen].mean()) / inputs.settings.gap_recruitment_sd
     if (strained := unseen & (np.abs(deviations) > 2.5)).any():
         out.warn(
-            f"Later catches need the recruitment of {listed_years(model.years[strained])} to be more than 2.5 SDs "
+            f"Later catches need the recruitment of {listed_years(inputs.years[strained])} to be more than 2.5 SDs "
             "from the mean, so the estimates depend on settings.gap_recruitment_sd. Try other values of it, and of M."
         )
 
 
-def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
-    settings, rates, recruits = model.settings, fit.value("exploitation_rate"), fit.value("recruitment")
+def _warn_of_extremes(inputs: Inputs, fit: Estimates, out: Findings) -> None:
+    settings, rates, recruits = inputs.settings, fit.value("exploitation_rate"), fit.value("recruitment")
     cure = "Check the weights at age and their units"
     if settings.form in ("age", "delay_difference"):
         cure += ", or raise settings.smoothing" if settings.smoothing_weight else ", or set settings.smoothing to 0.1"
@@ -97,7 +83,7 @@ def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
     for chosen, text in (
         (rates > HIGHEST, f"U is above {HIGHEST:g} in {{}}: {why_high}."),
         (
-            (rates < _NEGLIGIBLE_RATE) & ~model.unseen,
+            (rates < _NEGLIGIBLE_RATE) & ~inputs.unseen,
             f"U is below {_NEGLIGIBLE_RATE:g} in {{}}. Where mean weight is as low as a recruit's, or as high as "
             "an unfished stock's, nothing limits biomass from above.",
         ),
@@ -107,7 +93,7 @@ def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
         ),
     ):
         if chosen.any():
-            out.warn(f"{text.format(listed_years(model.years[chosen]))} {cure}.")
+            out.warn(f"{text.format(listed_years(inputs.years[chosen]))} {cure}.")
     if "U0" in fit and "at_bound" in (fit.status("U0"), fit.status("R0")):
         out.warn(
             "The catches cannot tell the initial stock from the first recruits, so the early years are not to be "
@@ -115,16 +101,16 @@ def _warn_of_extremes(model: QR, fit: Estimates, out: Findings) -> None:
         )
 
 
-def _judge_last_year(model: QR, fit: Estimates, out: Findings) -> None:
+def _judge_last_year(inputs: Inputs, fit: Estimates, out: Findings) -> None:
     """One year's catches cannot tell a small stock from a light rate of fishing; it is the later years that do."""
-    if model.steady or not fit.converged:
+    if inputs.steady or not fit.converged:
         return
-    seen = ~model.unseen
+    seen = ~inputs.unseen
     cv = (fit.se("biomass") / fit.value("biomass"))[seen]
     if not (cv > 0).all():
         return
     text = (
-        f"Biomass in {model.years[seen][-1]} has a CV of {cv[-1]:.2f}, against a median of {np.median(cv):.2f} over "
+        f"Biomass in {inputs.years[seen][-1]} has a CV of {cv[-1]:.2f}, against a median of {np.median(cv):.2f} over "
         "the years. No later catch checks the last years, so their biomass and U are revised as years are added."
     )
     if cv[-1] > _VAGUE_CV:
@@ -133,10 +119,10 @@ def _judge_last_year(model: QR, fit: Estimates, out: Findings) -> None:
         out.note(text)
 
 
-def _judge_residuals(model: QR, fit: Estimates, out: Findings) -> None:
-    settings, catches, spare = model.settings, model.catches, spare_observations(model)
+def _judge_residuals(inputs: Inputs, fit: Estimates, out: Findings) -> None:
+    settings, catches, spare = inputs.settings, inputs.catches, inputs.spare_observations
     predicted = np.array([fit.value("predicted_catch_weight"), fit.value("predicted_catch_number")])
-    errors = predicted / np.array([catches.weight, catches.number])[:, model.modelled] - 1
+    errors = predicted / np.array([catches.weight, catches.number])[:, inputs.modelled] - 1
     count = int(np.isfinite(errors).sum())
     if settings.catch_cv == "estimated":
         if "random" not in fit.status("R"):
@@ -150,7 +136,7 @@ def _judge_residuals(model: QR, fit: Estimates, out: Findings) -> None:
     missed = (np.abs(errors) > 1e-4).any(axis=0)
     if fit.converged and not settings.smoothing_weight and settings.form != "effort" and missed.any():
         out.warn(
-            f"The fit is not exact: the catches of {listed_years(model.years[missed])} are missed by up to "
+            f"The fit is not exact: the catches of {listed_years(inputs.years[missed])} are missed by up to "
             f"{np.nanmax(np.abs(errors)):.2%}. No R and U were found that give them, within the bounds and priors."
         )
     if implied > 1.5 * settings.catch_cv:
@@ -160,21 +146,21 @@ def _judge_residuals(model: QR, fit: Estimates, out: Findings) -> None:
         )
 
 
-def _judge_weights(model: QR, fit: Estimates, out: Findings) -> None:
-    weight = model.weights.weight
-    if model.settings.form == "delay_difference":
+def _judge_weights(inputs: Inputs, fit: Estimates, out: Findings) -> None:
+    weight = inputs.weights.weight
+    if inputs.settings.form == "delay_difference":
         first, alpha, rho = (float(fit.value(name)) for name in ("recruit_weight", "alpha", "rho"))
         error = recursion(first, alpha, rho, len(weight)) / weight - 1
-        miss = np.sqrt(catch_shares(model.catches, weight) @ error**2)
+        miss = np.sqrt(catch_shares(inputs.catches, weight) @ error**2)
         remark = out.warn if miss > _NOTABLE else out.note
         remark(
             f"The line w = {alpha:.4g} + {rho:.4g} × last year's w misses the weights at age by {miss:.1%}, "
             "over the ages in the catch. The age form uses the weights as they are."
         )
-    elif not model.settings.plus_group:
+    elif not inputs.settings.plus_group:
         lost = fit.value("numbers_at_age")[:, -1] * weight[-1] * (1 - fit.value("exploitation_rate"))
         if (share := lost / fit.value("biomass")).max() > _NOTABLE:
             out.warn(
-                f"In {model.years[share.argmax()]}, {share.max():.0%} of the biomass outlives the last age and is "
+                f"In {inputs.years[share.argmax()]}, {share.max():.0%} of the biomass outlives the last age and is "
                 "dropped. Add ages to data.weights, or set settings.plus_group to true."
             )

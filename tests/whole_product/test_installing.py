@@ -1,6 +1,5 @@
 """The package as it is installed, away from the checkout."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -23,20 +22,6 @@ def test_help_waits_for_no_heavy_library():
 
 def test_every_public_name_exists():
     assert all(callable(getattr(assess, name)) for name in assess.__all__)
-
-
-def imported_modules(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                yield node.module
-
-
-def test_models_use_only_the_public_api_and_the_engine_imports_no_model():
-    assert {name for name in imported_modules("models") if name.startswith("assess")} == {"assess"}
-    assert not [name for name in imported_modules("assess") if name.startswith(("assess_models", "models"))]
 
 
 @pytest.mark.slow

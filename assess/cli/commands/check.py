@@ -1,7 +1,10 @@
+from typing import Any
+
 import assess
 from assess.cli import options
 
 
-def command(config: options.Config, set_: options.Set = None) -> None:
+@options.shared(options.changes)
+def command(config: options.Config, **shared: Any) -> None:
     """Validate a config without fitting, and say what was read."""
-    options.finish(assess.check(config, overrides=options.overrides(set_)))
+    options.finish(assess.check(config, **shared))

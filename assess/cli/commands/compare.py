@@ -8,6 +8,7 @@ from assess.cli import options
 from assess.errors import InputError
 
 
+@options.shared(options.cpu_only)
 def command(
     results: Annotated[list[Path], typer.Argument(metavar="RESULTS...", help="Two or more results folders.")],
     out: Annotated[
@@ -16,10 +17,8 @@ def command(
     set_: options.Set = None,
     no_report: options.NoReport = False,
     seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
 ) -> None:
     """Overlay results and table their objectives, with AIC where the data are the same."""
-    options.require_cpu(device)
     if set_:
         raise InputError("compare reads finished results, which --set cannot change. Give it to `assess fit`.")
     options.finish(assess.compare(*results, out=out, report=not no_report))

@@ -4,10 +4,11 @@ from typing import Annotated, Any
 import typer
 
 import assess
-from assess.cli import many_fits, options
-from assess.diagnostics.choices import CHECKS, JITTER_SD, JITTERS, PEELS, REFITS
+from assess.analyses.diagnose.choices import CHECKS, JITTER_SD, JITTERS, PEELS, REFITS
+from assess.cli import options
 
 
+@options.shared(options.many_fits, options.fitting, options.saving)
 def command(
     config: options.Config,
     checks: Annotated[
@@ -19,30 +20,11 @@ def command(
     ] = JITTER_SD,
     peels: Annotated[int, typer.Option("--peels", metavar="N", help="How many years to peel and hindcast.")] = PEELS,
     refits: Annotated[int, typer.Option("--refits", metavar="N", help="How many data sets to simulate.")] = REFITS,
-    workers: many_fits.Workers = None,
-    scheduler: many_fits.Scheduler = None,
-    batched: many_fits.Batched = False,
-    start: options.Start = None,
-    out: options.Out = None,
-    set_: options.Set = None,
-    no_report: options.NoReport = False,
-    seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
+    **shared: Any,
 ) -> None:
     """Check a fit: jitter, retrospective, hindcast, residuals and a simulation test, ending in a checklist."""
     results = assess.diagnose(
-        config,
-        checks=checks,
-        jitters=jitters,
-        jitter_sd=jitter_sd,
-        peels=peels,
-        refits=refits,
-        workers=workers,
-        scheduler=scheduler,
-        batched=batched,
-        start=start,
-        device=device.value,
-        **options.common(config, out, set_, no_report, seed),
+        config, checks=checks, jitters=jitters, jitter_sd=jitter_sd, peels=peels, refits=refits, **shared
     )
     options.finish(_as_checklist(results))
 

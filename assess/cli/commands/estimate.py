@@ -1,15 +1,10 @@
+from typing import Any
+
 import assess
 from assess.cli import options
 
 
-def command(
-    config: options.Config,
-    out: options.Out = None,
-    set_: options.Set = None,
-    no_report: options.NoReport = False,
-    seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
-) -> None:
+@options.shared(options.cpu_only, options.saving)
+def command(config: options.Config, **shared: Any) -> None:
     """Compute a design-based estimator."""
-    options.require_cpu(device)
-    options.finish(assess.estimate(config, **options.common(config, out, set_, no_report, seed)))
+    options.finish(assess.estimate(config, **shared))

@@ -1,21 +1,20 @@
-from typing import Annotated
+from contextlib import nullcontext
+from typing import Annotated, Any
 
 import typer
 
 import assess
 from assess.cli import options
+from assess.cli.lifetime import preloading
 
 
+@options.shared(options.fitting, options.saving)
 def command(
     config: options.Config,
-    start: options.Start = None,
     admb: Annotated[bool, typer.Option("--admb", help="Also write ADMB's .par, .std and .cor files.")] = False,
-    out: options.Out = None,
-    set_: options.Set = None,
-    no_report: options.NoReport = False,
-    seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
+    **shared: Any,
 ) -> None:
     """Fit a model, and write its estimates, standard errors and report."""
-    common = options.common(config, out, set_, no_report, seed)
-    options.finish(assess.fit(config, start=start, admb=admb, device=device.value, **common))
+    with preloading(config) if shared["device"] == "cpu" else nullcontext():
+        results = assess.fit(config, admb=admb, **shared)
+    options.finish(results)

@@ -1,11 +1,12 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import assess
-from assess.cli import many_fits, options
+from assess.cli import options
 
 
+@options.shared(options.many_fits, options.fitting, options.saving)
 def command(
     config: options.Config,
     name: Annotated[
@@ -16,16 +17,7 @@ def command(
         list[str] | None,
         typer.Option("--grid", metavar="LO:HI:N", help="N evenly spaced values; once for each name, in order."),
     ] = None,
-    start: options.Start = None,
-    workers: many_fits.Workers = None,
-    scheduler: many_fits.Scheduler = None,
-    batched: many_fits.Batched = False,
-    out: options.Out = None,
-    set_: options.Set = None,
-    no_report: options.NoReport = False,
-    seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
+    **shared: Any,
 ) -> None:
     """Profile the objective over one estimate or two, and give 95% likelihood intervals."""
-    common = options.common(config, out, set_, no_report, seed) | many_fits.way(workers, scheduler, batched, device)
-    options.finish(assess.profile(config, name, second, grid=grid or None, start=start, **common))
+    options.finish(assess.profile(config, name, second, grid=grid or None, **shared))

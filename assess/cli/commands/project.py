@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -8,6 +8,7 @@ from assess.cli import options
 from assess.errors import InputError
 
 
+@options.shared(options.fitting, options.saving)
 def command(
     config: options.Config,
     catch: Annotated[
@@ -28,12 +29,7 @@ def command(
         bool, typer.Option("--mcmc", help="Use the draws that `assess sample` left in the results folder.")
     ] = False,
     draws: Annotated[int, typer.Option(metavar="N", help="The number of futures for each scenario.")] = 1000,
-    start: options.Start = None,
-    out: options.Out = None,
-    set_: options.Set = None,
-    no_report: options.NoReport = False,
-    seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
+    **shared: Any,
 ) -> None:
     """Project the stock under future catches or fishing mortalities."""
     results = assess.project(
@@ -46,9 +42,7 @@ def command(
         measure=measure,
         mcmc=mcmc,
         draws=draws,
-        start=start,
-        device=device.value,
-        **options.common(config, out, set_, no_report, seed),
+        **shared,
     )
     options.finish(results)
 

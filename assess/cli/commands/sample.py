@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -6,6 +6,7 @@ import assess
 from assess.cli import options
 
 
+@options.shared(options.fitting, options.saving)
 def command(
     config: options.Config,
     chains: Annotated[int, typer.Option(metavar="N", help="The number of chains.")] = 4,
@@ -15,23 +16,10 @@ def command(
         float, typer.Option(metavar="P", help="Nearer 1 takes smaller steps, which diverge less.")
     ] = 0.9,
     max_depth: Annotated[int, typer.Option(metavar="N", help="A draw takes at most 2^N steps.")] = 10,
-    start: options.Start = None,
-    out: options.Out = None,
-    set_: options.Set = None,
-    no_report: options.NoReport = False,
-    seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
+    **shared: Any,
 ) -> None:
     """Draw from the posterior by MCMC, and judge the chains."""
     results = assess.sample(
-        config,
-        chains=chains,
-        draws=draws,
-        warmup=warmup,
-        target_accept=target_accept,
-        max_depth=max_depth,
-        start=start,
-        device=device.value,
-        **options.common(config, out, set_, no_report, seed),
+        config, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept, max_depth=max_depth, **shared
     )
     options.finish(results)

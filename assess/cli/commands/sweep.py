@@ -3,10 +3,11 @@ from typing import Annotated, Any
 import typer
 
 import assess
-from assess.cli import many_fits, options
+from assess.cli import options
 from assess.errors import InputError
 
 
+@options.shared(options.many_fits, options.fitting, options.saving)
 def command(
     config: options.Config,
     vary: Annotated[
@@ -17,19 +18,10 @@ def command(
             help="A dotted config key and its values. Repeat it to fit every combination.",
         ),
     ],
-    start: options.Start = None,
-    workers: many_fits.Workers = None,
-    scheduler: many_fits.Scheduler = None,
-    batched: many_fits.Batched = False,
-    out: options.Out = None,
-    set_: options.Set = None,
-    no_report: options.NoReport = False,
-    seed: options.Seed = None,
-    device: options.Device = options.DeviceName.cpu,
+    **shared: Any,
 ) -> None:
     """Fit a grid of config values, and table and overlay the results."""
-    common = options.common(config, out, set_, no_report, seed) | many_fits.way(workers, scheduler, batched, device)
-    options.finish(assess.sweep(config, _varied(vary), start=start, **common))
+    options.finish(assess.sweep(config, _varied(vary), **shared))
 
 
 def _varied(assignments: list[str]) -> dict[str, list[Any]]:

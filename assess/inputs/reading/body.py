@@ -10,8 +10,8 @@ import pandas as pd
 from assess.errors import InputError, quoted, row_problems
 from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, looks_like_value
 from assess.inputs.reading.headers import Match, Matcher, header_texts
-from assess.inputs.units import standard_unit
 from assess.tables import Table, Text
+from assess.units import standard_unit
 
 TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?\b.*|(?:sum|mean|average|all years)\W*", re.IGNORECASE)
 _FOOTNOTE = re.compile(

@@ -6,6 +6,7 @@ import unicodedata
 import numpy as np
 
 from assess.errors import InputError, quoted
+from assess.inputs.formula_guard import unguard
 from assess.inputs.reading.body import Body
 from assess.inputs.reading.cells import BLANKS, Cells
 from assess.inputs.reading.dates import DateReader, read_years
@@ -13,7 +14,6 @@ from assess.inputs.reading.grid import cell_text, looks_like_value
 from assess.inputs.reading.headers import parse_bin
 from assess.inputs.reading.numbers import NumberReader
 from assess.inputs.schema import Source
-from assess.outputs.tidy_csv import unguard
 from assess.tables import Column, Date, Integer, Number, Sex, Table, Text, Year
 
 SEXES = {spelling: sex for sex in ("male", "female") for spelling in (sex, sex[0], sex + "s")}

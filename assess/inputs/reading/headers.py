@@ -8,11 +8,11 @@ from functools import lru_cache
 from typing import Any
 
 from assess.errors import quoted, suggestion
+from assess.inputs.formula_guard import unguard
 from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.grid import cell_text, looks_like_value
-from assess.inputs.units import is_unit_suffix
-from assess.outputs.tidy_csv import unguard
 from assess.tables import Column, Number, Table, Text, Year
+from assess.units import is_unit_suffix
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\W*|(.+?)\.\.(.+)\.|(.+?)\s*(%)", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_.,/]+in)?[\s_.,/]+([^\s_.,/]+)")

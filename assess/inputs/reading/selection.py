@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from assess.errors import InputError, quoted, suggestion
+from assess.inputs.formula_guard import unguard
 from assess.inputs.reading.body import Body
 from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.columns import SEXES
 from assess.inputs.reading.dates import season_end
 from assess.inputs.reading.grid import cell_text, clean
 from assess.inputs.reading.headers import find_header
-from assess.outputs.tidy_csv import unguard
 from assess.tables import Column, Sex, Table, Year
 
 

@@ -4,7 +4,10 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -19,23 +22,32 @@ _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f
 _UNCALCULATED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>()')
 
 
-def workbook_grid(source: str, content: bytes, sheet: str | None, table_name: str, matcher: Matcher) -> Grid:
-    try:
+def workbook_reader(source: str, content: bytes, table_name: str) -> Callable[[str | None, Matcher], Grid]:
+    """A function that gives the sheet named, or else the one that has the table's columns."""
+    with _refusing_damage(source):
         book = _Workbook(source, content)
-        if sheet is not None:
-            return book.grid(_named(source, sheet, book.names))
-        if len(book.names) == 1:
-            return book.grid(book.names[0])
-        found = {name: matcher.header_row(book.grid(name, MAX_ROWS_ABOVE_HEADER).cells)[1] for name in book.names}
-        best = [name for name in book.names if found[name] == max(found.values())]
-        best = [name for name in best if fold(name) == fold(table_name)] or best
-        if len(best) > 1:
-            how_many = "several sheets have" if found[best[0]] >= matcher.complete else "no sheet has"
-            choices = ", ".join(map(quoted, best[:20]))
-            raise InputError(f"{source}: {how_many} this table's columns. Choose one with `sheet`: {choices}.")
-        grid = book.grid(best[0])
-        grid.notes.append(f"read from the sheet {quoted(best[0])}.")
-        return grid
+    grid = cache(book.grid)
+
+    def read(sheet: str | None, matcher: Matcher) -> Grid:
+        with _refusing_damage(source):
+            if sheet is not None or len(book.names) == 1:
+                return replace(grid(book.names[0] if sheet is None else _named(source, sheet, book.names)), notes=[])
+            found = {name: matcher.header_row(grid(name, MAX_ROWS_ABOVE_HEADER).cells)[1] for name in book.names}
+            best = [name for name in book.names if found[name] == max(found.values())]
+            best = [name for name in best if fold(name) == fold(table_name)] or best
+            if len(best) > 1:
+                how_many = "several sheets have" if found[best[0]] >= matcher.complete else "no sheet has"
+                choices = ", ".join(map(quoted, best[:20]))
+                raise InputError(f"{source}: {how_many} this table's columns. Choose one with `sheet`: {choices}.")
+            return replace(grid(best[0]), notes=[f"read from the sheet {quoted(best[0])}."])
+
+    return read
+
+
+@contextmanager
+def _refusing_damage(source: str) -> Iterator[None]:
+    try:
+        yield
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A damaged file can make calamine panic, which is not an Exception.

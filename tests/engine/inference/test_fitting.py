@@ -9,8 +9,8 @@ from helpers import problem_of, run_cli, write_model
 from scipy import optimize, stats
 
 import assess
-from assess.inference import compilation
 from assess.inference.fit import fit_problem
+from assess.programs import compilation
 
 Z = stats.norm.ppf(0.975)
 RNG = np.random.default_rng(0)

@@ -5,9 +5,9 @@ from helpers import problem_of, write_model
 from scipy import optimize, stats
 
 import assess
+from assess.analyses.sample.posterior import Posterior
 from assess.inference.banded import BandedHessian
 from assess.inference.fit import fit_problem
-from assess.inference.posterior import Posterior
 
 WALK = """
 class Walk(Model):

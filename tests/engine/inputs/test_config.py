@@ -14,7 +14,6 @@ import assess
 from assess import InputError
 from assess.inputs import limits
 from assess.inputs.config import load_config, parse_value
-from assess.inputs.registry import ModelSource, _imported_settings, installed_models
 from assess.inputs.study import load_study
 
 CLEAN = """\
@@ -149,11 +148,9 @@ def test_one_fault_gives_one_message(old, new, message):
     assert message in problem
 
 
-def test_a_config_fault_is_reported_without_pandas_or_jax():
-    script = "import sys; from assess.cli.app import main\ntry: main(sys.argv[1:])\nfinally: print(*sys.modules)"
-    run = subprocess.run([sys.executable, "-c", script, "fit", config(FAULTY)], capture_output=True, text=True)
-    assert (run.returncode, len(run.stderr.splitlines())) == (2, len(FAULTS))
-    assert not {"pandas", "jax"} & set(run.stdout.split())
+def test_the_program_prints_a_line_for_each_fault(capsys):
+    assert run_cli("fit", config(FAULTY)) == 2
+    assert len(capsys.readouterr().err.splitlines()) == len(FAULTS)
 
 
 def test_a_clean_csv_needs_only_pandas():
@@ -161,11 +158,6 @@ def test_a_clean_csv_needs_only_pandas():
     script += "reader.read_table('a', Table({'year': Year()}), schema.Source(path=sys.argv[1])); print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", script, "stock/data/catch.csv"], text=True).split()
     assert not {"jax", "scipy", "matplotlib", "charset_normalizer", "python_calamine"} & set(imported)
-
-
-@pytest.mark.parametrize("name", ["age_structured", "qr", "monthly_length"])
-def test_settings_found_without_the_model_are_the_models(name):
-    assert _imported_settings(installed_models()[name]) is ModelSource(name).load().Settings
 
 
 def test_overrides():

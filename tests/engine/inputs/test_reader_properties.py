@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from table_files import CATCH, INDEX, LENGTHS, TAGS, read
 
 from assess import Date, InputError, Number, Table, Text, Year
-from assess.outputs.tidy_csv import write_csv
+from assess.results.tidy_csv import write_csv
 
 seeded = settings(max_examples=120, derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
 

@@ -7,7 +7,7 @@ from helpers import CONFIGS
 from scipy.optimize import minimize_scalar
 
 import assess
-from assess.commands.fitting import fit_study
+from assess.analyses.fit.fitting import fit_study
 from assess.inputs.study import load_study
 from assess_models.age_structured.dynamics import Stock
 from assess_models.age_structured.reference_points import f_msy

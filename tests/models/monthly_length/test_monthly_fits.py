@@ -7,8 +7,8 @@ from helpers import CONFIGS, assert_derivatives_match_differences, problem_of
 from monthly import derived, small_config
 
 import assess
+from assess.analyses.fit.section import fit_results
 from assess.inference.fit import fit_problem
-from assess.outputs.fit_results import fit_results
 
 REPORTED = ("recruitment", "biomass", "exploitation_rate", "egg_production")
 TRUTH = pd.read_csv(CONFIGS / "data" / "monthly_length" / "truth.csv")

@@ -70,7 +70,7 @@ def test_the_plus_group_and_the_unfished_start(settings, case):
 @pytest.mark.parametrize("terms", [["q0"], ["q1"], ["qE"], ["q0", "qE"]])
 def test_the_rate_from_effort_stays_between_0_and_1(terms):
     catch = age_model(RECRUITS, RATES).assign(effort=1e5 * RATES)
-    exploitation = load_study(config(catch, form="effort", catchability_terms=terms)).model.exploitation
+    exploitation = load_study(config(catch, form="effort", catchability_terms=terms)).model.inputs.exploitation
     start = {name: parameter.value for name, parameter in exploitation.parameters(RATES).items()}
     assert np.mean(exploitation.rates(start)) == pytest.approx(RATES.mean())
     for factor in (-1e6, 0, 4, 1e6):

@@ -16,7 +16,7 @@ def projected(form, kind, amounts):
     """The last season is closed."""
     model = load_study(config(age_model(RECRUITS, SHUT, WEIGHTS), WEIGHTS, form=form)).model
     p = {name: np.asarray(parameter.value) for name, parameter in model.parameters().items()}
-    p |= {**BIOLOGY, "R": RECRUITS[: len(model.years)], "U": RATES[:-1]}
+    p |= {**BIOLOGY, "R": RECRUITS[: len(model.inputs.years)], "U": RATES[:-1]}
 
     def run(p):
         model.project(p, assess.Plan(kind, np.array(amounts), jax.random.key(1)), out := assess.Output())

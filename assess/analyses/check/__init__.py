@@ -1,0 +1,1 @@
+"""Validate a config, and say what was read."""

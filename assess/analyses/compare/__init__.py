@@ -1,0 +1,1 @@
+"""Set finished results side by side."""

@@ -1,0 +1,52 @@
+"""assess diagnose"""
+
+from collections.abc import Sequence
+
+from assess.analyses.diagnose.checklist import diagnose_fit
+from assess.analyses.diagnose.choices import CHECKS, JITTER_SD, JITTERS, PEELS, REFITS, Choices
+from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.starts import Start
+from assess.analyses.shared import Folder, Overrides, deliver
+from assess.inputs.config import ConfigLike
+from assess.inputs.study import load_study
+from assess.many_fits.running import ManyFits
+from assess.many_fits.way import Way
+from assess.programs.compilation import on_device
+from assess.results.results import Results
+
+
+def diagnose(
+    config: ConfigLike,
+    *,
+    checks: str | Sequence[str] | None = None,
+    jitters: int = JITTERS,
+    jitter_sd: float = JITTER_SD,
+    peels: int = PEELS,
+    refits: int = REFITS,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    batched: bool = False,
+    overrides: Overrides = None,
+    start: Start | None = None,
+    out: Folder = None,
+    report: bool = True,
+    seed: int | None = None,
+    device: str = "cpu",
+) -> Results:
+    """Fit a model and check the fit. `tables["checklist"]` says pass, warn or not applicable, and why.
+
+    `checks` chooses among jitter, retrospective, hindcast, runs, osa, francis and simulation, as a list or with
+    commas between; convergence and bounds are always checked. `jitters`, `peels` and `refits` count the starts,
+    the years peeled and the simulated data sets. `workers`, `scheduler` and `batched` choose how those fits are
+    run, as in `sweep`. The other arguments are those of `fit`.
+    """
+    names = [name.strip() for name in checks.split(",")] if isinstance(checks, str) else checks
+    choices = Choices(CHECKS if names is None else tuple(names), jitters, jitter_sd, peels, refits)
+    way = Way(workers, scheduler, batched, device)
+    study = load_study(config, overrides, seed)
+
+    with on_device(device):
+        fitted, results = fit_study(study, start, many_fits=choices.same_shape_fits >= JITTERS)
+        with ManyFits(fitted.problem, way, out, "diagnose") as fits:
+            results.sections["diagnose"] = diagnose_fit(fitted, fits, choices)
+            return deliver(results, out, report)

@@ -1,0 +1,150 @@
+"""A fit's observations as the checks see them: as series in time, and as samples of compositions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from assess.analyses.diagnose.checks import NotApplicable
+from assess.compositions import Composition, Multinomial
+from assess.distributions import Distribution
+from assess.inference.fit import Fit
+from assess.inference.problem import Problem
+from assess.labels import Labels, element_keys
+from assess.tables import Table, Year
+
+_OTHER_TIMES = ("time", "t", "date", "quarter", "month", "week", "day")
+
+
+def declared_tables(problem: Problem) -> dict[str, Table]:
+    """The declaration of each table that the study has."""
+    declared = problem.model.tables_for(problem.model.settings)
+    return {name: declared[name] for name in problem.study.data}
+
+
+def year_columns(table: Table) -> list[str]:
+    return [name for name, column in table.columns.items() if isinstance(column, Year)]
+
+
+def year_label(problem: Problem, labels: Labels) -> str | None:
+    """The label that holds years: 'year', or one named after a Year column."""
+    names = ["year", *(column for table in declared_tables(problem).values() for column in year_columns(table))]
+    return next((name for name in names if name in labels and labels[name].dtype.kind in "iuf"), None)
+
+
+def series_names(labels: Labels, leave_out: list[Any], size: int) -> np.ndarray:
+    """What tells each element's series from the others, such as 'male,north'; empty if nothing does."""
+    others = {label: values for label, values in labels.items() if label not in leave_out}
+    return np.broadcast_to(np.array(element_keys(others), dtype=object), size)
+
+
+def titled(name: str, series: str) -> str:
+    return f"{name}[{series}]" if series else name
+
+
+@dataclass(frozen=True, eq=False)
+class DataSet:
+    name: str
+    number: int
+    values: np.ndarray
+    weight: np.ndarray
+    multiplier: float
+    """Its weight in the config's `fit.weights`."""
+    labels: Labels
+    unit: str
+    year: str | None
+    distribution: Any
+
+    @property
+    def is_composition(self) -> bool:
+        return isinstance(self.distribution, Composition)
+
+    @property
+    def axis_label(self) -> str:
+        """Of the values in `points`."""
+        what = f"mean {list(self.labels)[-1]}" if self.is_composition else self.name
+        return f"{what} ({self.unit})" if self.unit else what
+
+    def by_sample(self, array: Any) -> np.ndarray:
+        """An array over a composition's elements, with a row for each sample."""
+        return np.broadcast_to(array, self.values.shape).reshape(-1, self.values.shape[-1])
+
+    @property
+    def sample_weight(self) -> np.ndarray:
+        return self.multiplier * self.weight.max(-1)
+
+    @property
+    def size_in_use(self) -> np.ndarray:
+        """A weight on a multinomial is a change of its sample size; on a Dirichlet-multinomial it is not."""
+        return self.distribution.size * (self.sample_weight if isinstance(self.distribution, Multinomial) else 1.0)
+
+    def points(self) -> pd.DataFrame:
+        """A row for each observation, or for each sample's mean bin, by series and in order of time.
+
+        `time` is the year, where there is one, and `step` tells apart the times within it. Both are absent if
+        the labels give no order in time.
+        """
+        with np.errstate(all="ignore"):
+            labels, columns, present = self._mean_bins() if self.is_composition else self._elements()
+        times = [label for label in (self.year, *_OTHER_TIMES) if label in labels]
+        frame = pd.DataFrame({"series": series_names(labels, times, present.size), **columns})
+        if not times:
+            return frame[present]
+        frame["time"] = labels[times[0]]
+        frame["step"] = series_names({label: labels[label] for label in times[1:]}, [], present.size)
+        # Months stay in the model's order, since a season may run from November to May.
+        frame = frame[present]
+        return frame.sort_values("time", kind="stable") if frame["time"].dtype.kind in "iuf" else frame
+
+    def _elements(self) -> tuple[Labels, dict[str, np.ndarray], np.ndarray]:
+        fitted = self.distribution
+        columns = {"observed": self.values, "expected": fitted.expected, "residual": fitted.residual(self.values)}
+        flat = {name: np.broadcast_to(column, self.values.shape).ravel() for name, column in columns.items()}
+        return self.labels, flat, self.weight.ravel() > 0
+
+    def _mean_bins(self) -> tuple[Labels, dict[str, np.ndarray], np.ndarray]:
+        """The residual is Francis's z."""
+        *rows, last = self.labels
+        bins = self.by_sample(self.labels[last].reshape(self.values.shape))[0]
+        bins = bins.astype(float) if bins.dtype.kind in "iuf" else np.arange(1.0, bins.size + 1)
+        counts = self.by_sample(np.where(self.weight > 0, self.values, 0.0))
+        shares = self.by_sample(self.distribution.expected)
+        observed, expected = counts @ bins / counts.sum(1), shares @ bins
+        variance = (shares * (bins - expected[:, None]) ** 2).sum(1)
+        size = np.ravel(self.distribution.effective_size * self.sample_weight)
+        columns = {"observed": observed, "expected": expected}
+        columns["residual"] = (observed - expected) / np.sqrt(variance / size)
+        labels = {label: self.labels[label][:: bins.size] for label in rows}
+        return labels, columns, (size > 0) & (self.by_sample(self.weight > 0).sum(1) > 1) & (variance > 0)
+
+
+def data_sets(problem: Problem, distributions: dict[str, Distribution]) -> list[DataSet]:
+    """Those that have any weight in the objective."""
+    multipliers = dict(zip(problem.trace.components, np.asarray(problem.inputs.weights).tolist(), strict=True))
+    found = []
+    for number, (name, declared) in enumerate(problem.trace.observations.items(), start=1):
+        values, weight = map(np.asarray, problem.inputs.observed[name])
+        if multipliers[name] > 0 and weight.any():
+            year = year_label(problem, declared.labels)
+            about = multipliers[name], declared.labels, declared.unit, year, distributions[name]
+            found.append(DataSet(name, number, values, weight, *about))
+    return found
+
+
+def observed_sets(fit: Fit) -> list[DataSet]:
+    if not (found := data_sets(fit.problem, fit.distributions)):
+        raise NotApplicable("The model declares no observations: its objective is made of penalties alone.")
+    return found
+
+
+def compositions(fit: Fit) -> list[DataSet]:
+    if not (found := [data for data in observed_sets(fit) if data.is_composition]):
+        raise NotApplicable("The model is fitted to no compositions.")
+    return found
+
+
+def is_time_series(points: pd.DataFrame) -> bool:
+    """Records, of which one time has many, are not: their order within a time means nothing."""
+    repeated = "time" in points and points["series"].duplicated().any()
+    return bool(repeated) and not points.duplicated(["series", "time", "step"]).any()

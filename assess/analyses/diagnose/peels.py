@@ -1,0 +1,132 @@
+"""Fits to the data as they stood in earlier years, shared by the retrospective and the hindcast."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from assess.analyses.diagnose.checks import NotApplicable, generator, named_values
+from assess.analyses.diagnose.data_sets import year_label
+from assess.analyses.diagnose.truncation import truncated, with_config, year_span
+from assess.errors import InputError
+from assess.inference.fit import Fit
+from assess.inference.problem import Problem
+from assess.inputs.study import Study
+from assess.many_fits.jobs import Job, Outcome, failure
+from assess.many_fits.running import ManyFits
+from assess.many_fits.solving import entries_of
+
+Observed = dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+def observed_until(problem: Problem, last: int, later_weight: float = 0.0) -> Observed:
+    """The observations, with the weights of those after the year `last` multiplied by `later_weight`."""
+    observed = {}
+    for name, data in problem.trace.observations.items():
+        label = year_label(problem, data.labels)
+        later = label is not None and data.labels[label].reshape(data.values.shape) > last
+        observed[name] = data.values, data.weight * np.where(later, later_weight, 1.0)
+    return observed
+
+
+class Peels:
+    """A peel is named by its last year."""
+
+    def __init__(self, fit: Fit, fits: ManyFits, count: int) -> None:
+        self.fit, self.fits, self._count = fit, fits, count
+        self._problems: dict[int, Problem | InputError] = {}
+
+    @cached_property
+    def years(self) -> list[int]:
+        """Latest first. Each keeps at least two years of data."""
+        span = year_span(self.fit.problem)
+        if len(span) < 3:
+            raise NotApplicable("The tables hold fewer than three years.")
+        return list(span[-2:0:-1][: self._count])
+
+    def problem(self, year: int) -> Problem | InputError:
+        """The problem on the tables up to `year`, or the model's reason for refusing them."""
+        full = self.fit.problem
+        if year > self.years[0]:
+            return full
+        if year not in self._problems:
+            try:
+                self._problems[year] = truncated(full, year)
+            except Exception as error:
+                self._problems[year] = InputError(failure(error).reason)
+        return self._problems[year]
+
+    @property
+    def built(self) -> dict[int, Problem]:
+        return {year: peel for year in self.years if isinstance(peel := self.problem(year), Problem)}
+
+    @cached_property
+    def masked(self) -> dict[int, Outcome]:
+        """The peels that the full problem fits exactly, once their later observations have no weight.
+
+        That saves compiling the derivatives for a new shape. It is not exact where later years still pull on
+        the fit, as through a penalty, so each is checked against the objective on the shorter tables.
+        """
+        full = self.fit.problem
+        alike = {year: peel for year, peel in self.built.items() if _same_parameters(peel, full)}
+        jobs = [Job(start=peel.layout.start, observed=observed_until(full, year)) for year, peel in alike.items()]
+        exact = {}
+        for (year, peel), outcome in zip(alike.items(), self.fits.run(jobs, "Peels"), strict=True):
+            if outcome.converged and self._agree(full.with_observations(observed_until(full, year)), peel, outcome.x):
+                outcome.value = np.append(peel.layout.natural(outcome.x), peel.evaluate(outcome.x).derived)
+                outcome.entries, exact[year] = entries_of(peel), outcome
+        return exact
+
+    @cached_property
+    def outcomes(self) -> dict[int, Outcome]:
+        peels = {year: self.problem(year) for year in self.years if year not in self.masked}
+        jobs = {year: Job(study=self.study_of(peel)) for year, peel in peels.items() if isinstance(peel, Problem)}
+        refused = {year: failure(peel) for year, peel in peels.items() if isinstance(peel, InputError)}
+        outcomes = self.masked | refused | self.run(jobs, "Peels")
+        return {year: outcomes[year] for year in self.years}
+
+    def study_of(self, problem: Problem) -> Study | None:
+        """For a job. A peel's shape is fitted once or twice, so it is compiled as for one fit, not for many."""
+        if problem is self.fit.problem:
+            return None
+        effort = {"compilation": "quick" if problem.objective.quick else "optimised"}
+        return with_config(problem.study, fit=problem.options.model_copy(update=effort))
+
+    def run(self, jobs: dict[int, Job], title: str) -> dict[int, Outcome]:
+        """From the config's start, as a user would fit them; and from the full fit, where that fails."""
+        outcomes = dict(zip(jobs, self.fits.run(list(jobs.values()), title), strict=True))
+        again = {
+            year: replace(jobs[year], start=named_values(self.fit), phased=False)
+            for year, outcome in outcomes.items()
+            if not outcome.converged
+        }
+        retried = zip(again, self.fits.run(list(again.values()), title), strict=True)
+        return outcomes | {year: outcome for year, outcome in retried if outcome.converged}
+
+    def _agree(self, masked: Problem, peel: Problem, x: np.ndarray) -> bool:
+        """Equal objectives at x and all around it make an optimum of one an optimum of the other."""
+        layout = peel.layout
+        steps = generator(self.fit, "peel").normal(0.0, 1e-3, (3, x.size)) * layout.typical(x) * layout.estimated
+        points = np.clip(x + np.vstack([0 * x, steps, -steps]), layout.lower, layout.upper)
+        points = np.where(layout.estimated, points, x)
+        one, other = ([problem.evaluate(at).components.sum() for at in points] for problem in (masked, peel))
+        return bool(np.allclose(one, other, rtol=1e-12, atol=1e-10))
+
+
+def _same_parameters(one: Problem, other: Problem) -> bool:
+    """Bounds and fixed values, too, may come from the tables."""
+    a, b = one.layout, other.layout
+    return (
+        a.names == b.names
+        and all(np.array_equal(getattr(a, key), getattr(b, key)) for key in ("natural_lower", "natural_upper", "phase"))
+        and np.array_equal(a.start[a.fixed], b.start[b.fixed])
+    )
+
+
+def left_out(reasons: dict[int, str], what: str) -> list[str]:
+    """A sentence on the years whose fits failed, if any did."""
+    if not reasons:
+        return []
+    year, reason = next(iter(reasons.items()))
+    years = ", ".join(map(str, reasons))
+    return [f"Left out, as they failed: the {what} {years}. In {year}: {reason}"]

@@ -1,0 +1,135 @@
+"""The retrospective pattern: does the latest estimate move one way as each year of data is added?"""
+
+import numpy as np
+import pandas as pd
+
+from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
+from assess.analyses.diagnose.data_sets import series_names, titled, year_label
+from assess.analyses.diagnose.peels import Peels, left_out
+from assess.analyses.diagnose.truncation import row_years
+from assess.charts import Chart, Layer
+from assess.findings import Estimate, Findings
+from assess.inference.fit import Fit
+from assess.inference.problem import Problem
+from assess.report.display import axis_label
+from assess.wording import counted, listed
+
+_LOWEST, _HIGHEST = -0.15, 0.20
+"""The usual rule of thumb for a long-lived stock."""
+_FULL = "all years"
+
+
+def retrospective(fit: Fit, peels: Peels, out: Findings) -> Check:
+    years, problem = peels.years, fit.problem
+    # A relative error means nothing in a quantity that changes sign, such as a deviation.
+    names = [
+        name
+        for name, e in fit.estimates.items()
+        if year_label(problem, e.labels) and np.any(e.status != "fixed")
+        if name == problem.model.stock_measure or not (e.value < 0).any()
+    ]
+    if not names:
+        raise NotApplicable("The model estimates no positive quantity by year.")
+    if _idle(peels) == years:
+        raise NotApplicable(f"Peeling to {years[-1]} removes no observation. Ask for more peels.")
+    outcomes = peels.outcomes
+    rows = [(year, o.converged, o.objective, o.max_gradient, o.reason) for year, o in outcomes.items()]
+    out.table("peels", pd.DataFrame(rows, columns=["last_year", "converged", "objective", "max_gradient", "reason"]))
+    failed = left_out({year: o.reason for year, o in outcomes.items() if not o.converged}, "peels to")
+    good = {year: outcome for year, outcome in outcomes.items() if outcome.converged}
+    if not good:
+        return Check("warn", f"No peel converged. {failed[0]}")
+
+    paths = [_path(problem, fit.estimates[name], _FULL, years[0] + 1) for name in names]
+    for year, outcome in good.items():
+        paths += [
+            _path(problem, outcome.estimate(name), f"to {year}", year) for name in names if name in outcome.entries
+        ]
+    table = pd.concat(paths, ignore_index=True)
+    table = table[(table["peel"] == _FULL) | (table["year"] <= table["last_year"])]
+    out.table("retrospective", table)
+    rho = mohns_rho(table[table["peel"] == _FULL], table[table["peel"] != _FULL])
+    if rho.empty:
+        raise NotApplicable(" ".join(["Nothing is estimated above zero in the peels' last years.", *failed]))
+    measure = problem.model.stock_measure
+    rho = rho.sort_values("name", key=lambda name: name != measure, kind="stable")
+    out.table("mohns_rho", rho, title="Mohn's rho")
+    judged = rho[rho["name"] == measure] if measure in set(rho["name"]) else rho
+    _add_charts(fit, list(dict.fromkeys(rho["name"])), list(good), out)
+
+    def figures(rows: pd.DataFrame) -> str:
+        return listed((f"{row.rho:z.3f} for {titled(str(row.name), row.series)}" for row in rows.itertuples()), 6)
+
+    outside, limits = judged[~judged["rho"].between(_LOWEST, _HIGHEST)], f"{_LOWEST:.2f} to {_HIGHEST:.2f}"
+    over = f"over {counted(len(good), 'peel')}"
+    finding = f"Mohn's rho {over} is {figures(judged)}, inside {limits}."
+    if len(outside):
+        finding = f"Mohn's rho {over} is {figures(outside)}, outside {limits}."
+    return conclude([finding, *failed] if len(outside) or failed else [], finding, _remarks(peels))
+
+
+def mohns_rho(full: pd.DataFrame, peels: pd.DataFrame) -> pd.DataFrame:
+    """The mean over peels of (peel - full)/full in each peel's last year, for each name and series."""
+    ends = peels[peels["year"] == peels["last_year"]].merge(full, on=["name", "series", "year"], suffixes=("", "_full"))
+    ends["error"] = ends["value"] / ends["value_full"] - 1
+    errors = ends[np.isfinite(ends["error"])].groupby(["name", "series"], sort=False)["error"]
+    return errors.agg(rho="mean", peels="size").reset_index()
+
+
+def _path(problem: Problem, estimate: Estimate, peel: str, last: int) -> pd.DataFrame:
+    label = year_label(problem, estimate.labels)
+    assert label is not None
+    return pd.DataFrame(
+        {
+            "peel": peel,
+            "last_year": last,
+            "name": estimate.name,
+            "series": series_names(estimate.labels, [label], estimate.value.size),
+            "year": estimate.labels[label],
+            **{column: getattr(estimate, column) for column in ("value", "lower", "upper")},
+        }
+    )
+
+
+def _idle(peels: Peels) -> list[int]:
+    """The peels that have all the observations of the full fit."""
+
+    def observations(problem: Problem) -> int:
+        return sum(int((data.weight > 0).sum()) for data in problem.trace.observations.values())
+
+    return [year for year, peel in peels.built.items() if observations(peel) == observations(peels.fit.problem) > 0]
+
+
+def _remarks(peels: Peels) -> list[str]:
+    full, remarks = peels.fit.problem, []
+    if idle := ", ".join(map(str, _idle(peels))):
+        remarks.append(f"Peeling to {idle} removes no observation, which draws rho towards zero.")
+    if any(peel.study.config.settings != full.study.config.settings for peel in peels.built.values()):
+        remarks.append("Settings given by year were cut short with the tables.")
+    dated = [
+        name
+        for name, data in full.study.data.items()
+        if name not in row_years(full) and any(dtype.kind == "M" for dtype in data.frame.dtypes)
+    ]
+    return remarks + [f"Kept whole, as they have dates but no Year column: {listed(dated)}."] * bool(dated)
+
+
+def _add_charts(fit: Fit, names: list[str], years: list[int], out: Findings) -> None:
+    """The first quantity, then the next few that the model plots."""
+    plotted = [name for name in names[1:] if fit.estimates[name].plot]
+    for name in [names[0], *plotted[:3]]:
+        estimate, where = fit.estimates[name], {"name": name}
+        paths = Layer("retrospective", "year", "value", lower="lower", upper="upper", group=["peel"], where=where)
+        ends = [where | {"peel": f"to {year}", "year": year} for year in years]
+        dots = [Layer("retrospective", "year", "value", kind="points", group=["peel"], where=end) for end in ends]
+        out.chart(
+            Chart(
+                f"Retrospective of {axis_label(name, estimate.description, '')}",
+                [paths, *dots],
+                x_label="year",
+                y_label=axis_label(name, estimate.description, estimate.unit),
+                panels=["series"] if len(estimate.labels) > 1 else [],
+                from_zero=bool((estimate.value >= 0).all()),
+                caption="The band is the full fit's 95% interval. Dots end the peels.",
+            )
+        )

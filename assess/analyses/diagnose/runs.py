@@ -1,0 +1,74 @@
+"""The Wald-Wolfowitz runs test: do a series' residuals stay on one side of zero for too long?"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
+from assess.analyses.diagnose.data_sets import is_time_series, observed_sets, titled
+from assess.findings import Findings
+from assess.inference.fit import Fit
+from assess.wording import listed
+
+_LEVEL = 0.05
+_FEWEST = 6
+"""With fewer residuals, no order of their signs is significant."""
+_ROUNDING = 1e-5
+"""A residual this small, in SDs, is what the optimiser left of an exact fit, and has no sign."""
+
+
+class Runs(NamedTuple):
+    above: int
+    below: int
+    runs: int
+    expected_runs: float
+    p: float
+
+
+def count_runs(residuals: np.ndarray) -> Runs:
+    """Left-sided, with no continuity correction. Where all have one sign, p is the chance of that."""
+    signs = np.sign(residuals[np.abs(residuals) > _ROUNDING])
+    n, above = signs.size, int((signs > 0).sum())
+    if n == 0:
+        return Runs(0, 0, 0, np.nan, np.nan)
+    runs, pairs = 1 + int((np.diff(signs) != 0).sum()), 2 * above * (n - above)
+    if pairs == 0:
+        return Runs(above, n - above, runs, 1.0, 0.5 ** (n - 1))
+    mean, variance = 1 + pairs / n, pairs * (pairs - n) / (n**2 * (n - 1))
+    return Runs(above, n - above, runs, mean, float(ndtr((runs - mean) / np.sqrt(variance))) if variance else np.nan)
+
+
+def runs_test(fit: Fit, out: Findings) -> Check:
+    rows, unordered = [], []
+    for data in observed_sets(fit):
+        if not is_time_series(points := data.points()):
+            unordered.append(data.name)
+            continue
+        rows += [
+            {"data": data.name, "series": series, **count_runs(group["residual"].to_numpy())._asdict()}
+            for series, group in points.groupby("series", sort=False)
+        ]
+    remarks = [f"Not a series in time, with one value at each: {listed(unordered)}."] if unordered else []
+    if not rows:
+        raise NotApplicable(remarks[0])
+    table = pd.DataFrame(rows)
+    out.table("runs_test", table, title="Runs test of the residuals' signs")
+    tested = table[table["above"] + table["below"] >= _FEWEST]
+    if tested.empty:
+        cause = "The data are fitted exactly, so their residuals have no signs."
+        if table["runs"].any():
+            cause = f"No series has {_FEWEST} residuals, the fewest with which the test can fail."
+        raise NotApplicable(" ".join([cause, *remarks]))
+    if short := len(table) - len(tested):
+        remarks.append(f"Too short, or fitted too exactly, to test: {short} more.")
+    failed = [f"{titled(row.data, row.series)} (p = {row.p:.2g})" for row in tested.itertuples() if row.p < _LEVEL]
+    concerns = [f"The residuals of {listed(failed, 6)} change sign too seldom: the model misses a trend."] * bool(
+        failed
+    )
+    if failed and len(tested) >= 10:
+        concerns.append(f"Of {len(tested)} series, {_LEVEL * len(tested):.1f} would fail by chance.")
+    return conclude(
+        concerns, f"No trend in the residuals of {len(tested)} series (p ≥ {tested['p'].min():.2g}).", remarks
+    )

@@ -1,0 +1,30 @@
+"""assess estimate"""
+
+from assess.analyses.shared import Folder, Overrides, deliver, findings_results
+from assess.errors import InputError
+from assess.findings import Findings
+from assess.inputs.config import ConfigLike
+from assess.inputs.study import load_study
+from assess.inputs.user_errors import users_code
+from assess.model import Estimator, Model
+from assess.results.results import Results
+
+
+def estimate(
+    config: ConfigLike,
+    *,
+    overrides: Overrides = None,
+    out: Folder = None,
+    report: bool = True,
+    seed: int | None = None,
+) -> Results:
+    """Compute a design-based estimator. The arguments are those of `fit`."""
+    study = load_study(config, overrides, seed)
+
+    findings = Findings()
+    if not isinstance(study.model, Estimator):
+        command = "fit" if isinstance(study.model, Model) else "simulate"
+        raise InputError(f"'{study.source.label}' is not a design-based estimator. Run it with `assess {command}`.")
+    with users_code(study.source.name):
+        study.model.estimate(findings)
+    return deliver(findings_results(study, "estimate", "Estimates", findings), out, report)

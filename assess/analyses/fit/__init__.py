@@ -1,0 +1,1 @@
+"""The fit, which the other analyses build on."""

@@ -1,0 +1,35 @@
+"""assess fit"""
+
+from assess.analyses.fit.admb import admb_files
+from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.starts import Start
+from assess.analyses.shared import Folder, Overrides, deliver
+from assess.inputs.config import ConfigLike
+from assess.inputs.study import load_study
+from assess.programs.compilation import on_device
+from assess.results.results import Results
+
+
+def fit(
+    config: ConfigLike,
+    *,
+    overrides: Overrides = None,
+    start: Start | None = None,
+    admb: bool = False,
+    out: Folder = None,
+    report: bool = True,
+    seed: int | None = None,
+    device: str = "cpu",
+) -> Results:
+    """Fit the model that a config names.
+
+    `config` is a YAML file or a dict of the same shape. `overrides` maps dotted keys to values, as `--set`
+    does; a DataFrame may stand in for any table's path. Nothing is written unless `out` names a folder. A fit
+    that fails is returned too: look at `converged` and `warnings`.
+    """
+    study = load_study(config, overrides, seed)
+    with on_device(device):
+        fitted, results = fit_study(study, start)
+        if admb:
+            results.sections["fit"].files |= admb_files(fitted, study.name)
+    return deliver(results, out, report)

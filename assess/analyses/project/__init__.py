@@ -1,0 +1,1 @@
+"""Projections under future fishing."""

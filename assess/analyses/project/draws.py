@@ -1,0 +1,97 @@
+"""Draws of the parameters for projections: from the fit's covariance, or from saved MCMC chains."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from assess.analyses.sample.netcdf import POSTERIOR_FILE, read_draws
+from assess.inference.fit import Fit
+from assess.sections import Section
+from assess.wording import listed
+
+_LEAST_KEPT_SHARE = 0.05
+_WORRYING_SHARE = 0.05
+_FIRST_TRIES = 200
+
+
+@dataclass
+class Draws:
+    source: str
+    x: np.ndarray
+    """A row for each; none if the source is of no use."""
+    ok: bool = True
+    refused_share: float = 0.0
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
+    """Normal on the scale of estimation, without those that the data rule out.
+
+    A draw z standard deviations away should raise the objective by z²/2. One that raises it by over 10 more than a
+    draw twice as far should is where the normal approximation has failed, such as past a cliff, and is drawn again.
+    """
+    problem, layout, factor = fit.problem, fit.layout, fit.covariance_factor
+    draws = Draws("covariance", np.zeros((0, layout.size)), ok=False)
+    if factor is None:
+        draws.warnings.append("The fit failed and has no covariance, so there are no intervals or probabilities.")
+        return draws
+    best = problem.objective.value_and_gradient(fit.x, problem.inputs)[0]
+    bounded = layout.estimated & ~problem.layout.integrated
+    lower, upper = np.where(bounded, layout.lower, -np.inf), np.where(bounded, layout.upper, np.inf)
+    kept: list[np.ndarray] = []
+    rises: list[np.ndarray] = []
+    tried, clipped = 0, 0
+    while len(kept) < count and (tried < _FIRST_TRIES or len(kept) >= _LEAST_KEPT_SHARE * tried):
+        z, tried = rng.normal(size=len(factor)), tried + 1
+        unbounded = fit.x + z @ factor
+        x = np.clip(unbounded, lower, upper)
+        if problem.objective.value_and_gradient(x, problem.inputs)[0] - best <= 10 + 2 * z @ z:
+            kept.append(x)
+            clipped += bool((x != unbounded).any())
+        elif len(rises) < 50:
+            rises.append(problem.evaluate(x).components - fit.evaluation.components)
+    draws.refused_share = 1 - len(kept) / tried
+    refusal = ""
+    if rises:
+        blamed = problem.trace.components[np.bincount(np.argmax(rises, axis=1)).argmax()]
+        refusal = (
+            f"{tried - len(kept)} of {tried} draws from the covariance ({draws.refused_share:.1%}) fit the data far "
+            f"worse than the normal approximation expects, mostly in the component '{blamed}'"
+        )
+    if len(kept) < count:
+        draws.warnings.append(
+            f"{refusal}. Too few are left to stand for the uncertainty, so there are no intervals or probabilities. "
+            "Run `assess sample`, then project with --mcmc."
+        )
+        return draws
+    draws.x, draws.ok = np.array(kept), True
+    draws.notes.append(f"Uncertainty is from {count} draws of the parameters from the fit's covariance.")
+    if draws.refused_share > _WORRYING_SHARE:
+        draws.warnings.append(
+            f"{refusal}, and were drawn again. The likelihood is far from normal, so the intervals and probabilities "
+            "are rough and may be biased. For advice, run `assess sample` and project with --mcmc."
+        )
+    elif refusal:
+        draws.notes.append(f"{refusal}, and were drawn again.")
+    if clipped:
+        draws.notes.append(f"In {clipped} draws a parameter fell outside its bounds and was set to the bound.")
+    if (held := np.flatnonzero(fit.status == "at_bound")).size:
+        draws.notes.append(f"At a bound, and the same in every draw: {listed(layout.names[i] for i in held)}.")
+    return draws
+
+
+def mcmc_draws(fit: Fit, sampled: Section, count: int) -> Draws:
+    """Up to `count`, evenly spaced along the chains."""
+    layout = fit.layout
+    saved = read_draws(sampled.files[POSTERIOR_FILE], [name for name, b in layout.blocks.items() if b.phase.any()])
+    total = len(next(iter(saved.values())))
+    rows = np.linspace(0, total - 1, min(count, total)).round().astype(int)
+    natural = np.tile(layout.natural(fit.x), (rows.size, 1))
+    for name, values in saved.items():
+        natural[:, layout.slices[name]] = values[rows]
+    draws = Draws("mcmc", layout.to_estimation(natural), sampled.ok)
+    draws.notes.append(f"Uncertainty is from {rows.size} of the {total} MCMC draws.")
+    if not sampled.ok:
+        draws.warnings.append("Those chains failed their checks, so the intervals and probabilities cannot be trusted.")
+    return draws

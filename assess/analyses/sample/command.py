@@ -1,0 +1,73 @@
+"""assess sample"""
+
+import math
+
+from assess.analyses.arguments import whole_number
+from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.starts import Start
+from assess.analyses.sample.chains import SamplerOptions
+from assess.analyses.sample.posterior import Posterior
+from assess.analyses.sample.section import sample_section
+from assess.analyses.shared import Folder, Overrides, deliver
+from assess.errors import InputError
+from assess.inference.fit import Fit
+from assess.inputs.config import ConfigLike
+from assess.inputs.study import load_study
+from assess.programs.compilation import on_device
+from assess.progress import activity, progress_bar
+from assess.results.results import Results
+from assess.sections import Section
+
+_MOST_NUMBERS = 200_000_000
+
+
+def sample(
+    config: ConfigLike,
+    *,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 500,
+    target_accept: float = 0.9,
+    max_depth: int = 10,
+    overrides: Overrides = None,
+    start: Start | None = None,
+    out: Folder = None,
+    report: bool = True,
+    seed: int | None = None,
+    device: str = "cpu",
+) -> Results:
+    """Fit a model, then draw from its posterior with the No-U-Turn sampler.
+
+    Each chain tunes itself for `warmup` transitions and then keeps `draws`. A higher `target_accept` takes smaller
+    steps, at most 2**`max_depth` for each draw. The other arguments are those of `fit`. The summary is
+    `tables["posterior"]`, and the draws are the netCDF file `sections["sample"].files["posterior.nc"]`. Chains that
+    fail are returned too: look at `ok` and `warnings`.
+    """
+    chains, draws = whole_number("chains", chains, 2, 64), whole_number("draws", draws, 10, 1_000_000)
+    warmup, max_depth = whole_number("warmup", warmup, 50, 100_000), whole_number("max_depth", max_depth, 1, 15)
+    if not 0 < target_accept < 1:
+        raise InputError(f"--target-accept must be above 0 and below 1, not {target_accept}.")
+    study = load_study(config, overrides, seed)
+
+    with on_device(device):
+        fitted, results = fit_study(study, start)
+        results.sections["sample"] = _section(fitted, SamplerOptions(chains, draws, warmup, target_accept, max_depth))
+    return deliver(results, out, report)
+
+
+def _section(fit: Fit, options: SamplerOptions) -> Section:
+    # BlackJAX is slow to import, and a fault in the config should not wait for it.
+    from assess.analyses.sample.nuts import run_chains
+
+    if not fit.layout.estimated.any():
+        raise InputError("Every parameter is fixed, so there is nothing to sample.")
+    if not math.isfinite(fit.objective):
+        return Section("MCMC: NOT RUN", ok=False, warnings=["Chains cannot start where the objective is not finite."])
+    evaluation = fit.evaluation
+    width = 4 * fit.x.size + evaluation.derived.size + sum(values.size for values in evaluation.pointwise.values())
+    if (count := options.chains * max(options.draws * width, options.warmup * fit.x.size)) > _MOST_NUMBERS:
+        raise InputError(f"The draws would hold {count:,} numbers; the limit is {_MOST_NUMBERS:,}. Ask for fewer.")
+    with progress_bar("Sampling", options.chains * (options.warmup + options.draws)) as done:
+        drawn = run_chains(Posterior(fit), options, fit.problem.study.config.seed, done)
+    with activity("Summarising the draws"):
+        return sample_section(fit, drawn, options)

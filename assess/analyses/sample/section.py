@@ -1,0 +1,204 @@
+"""The tables, charts, verdict and netCDF file of MCMC draws."""
+
+import numpy as np
+import pandas as pd
+
+from assess.analyses.sample.chains import Chains, SamplerOptions
+from assess.analyses.sample.netcdf import POSTERIOR_FILE, Variable, write_groups
+from assess.analyses.sample.posterior import has_prior
+from assess.analyses.sample.stated_priors import state_priors
+from assess.analyses.sample.verdict import MIXING_COLUMNS, judge_chains, mixing
+from assess.charts import Chart, Layer
+from assess.findings import Findings
+from assess.inference.fit import Fit
+from assess.labels import element_names
+from assess.recording import Observation
+from assess.report.display import axis_label
+from assess.sections import Section
+from assess.wording import listed
+
+_MOST_TRACES = 6
+_TRACE_POINTS = 250
+
+
+def sample_section(fit: Fit, chains: Chains, options: SamplerOptions) -> Section:
+    problem, out = fit.problem, Findings()
+    posterior, log_likelihood = _evaluated(fit, chains)
+    table = _summary(fit, posterior)
+    judged = table.loc[table.pop("judged")].set_index("element")
+    figures = judged[MIXING_COLUMNS].copy()
+    figures.loc["the log density"] = mixing(chains.statistics["lp"][..., None])[0]
+    failures, cautions, summary = judge_chains(problem, chains, figures, options)
+    run = f"{options.chains} chains of {options.draws} draws"
+    out.note(
+        f"{run}: largest R-hat {summary['max_r_hat']:.3f}, smallest effective sample size {summary['min_ess']:.0f}, "
+        f"{summary['divergences']} divergences. {'Do not use these draws.' if failures else 'The chains pass.'}"
+    )
+    for text in failures + cautions:
+        out.warn(text)
+
+    measure = (table["name"] == problem.model.stock_measure) & ~table.duplicated("name", keep="last")
+    key = table[(table["element"] == table["name"]) | measure | _short_parameter(table)]
+    shown = key[["element", "estimate", "median", "lower", "upper", *MIXING_COLUMNS]].rename(
+        columns={"element": "name"}
+    )
+    shown = shown.round({"r_hat": 3, "ess_bulk": 0, "ess_tail": 0})
+    out.table("posterior_main", shown, title="Posterior medians and 95% intervals, beside the fit's estimates")
+    out.table("posterior", table.drop(columns="element"))
+    _compare_with_fit(fit, chains, key, out)
+    state_priors(fit, out)
+    _chart_series(fit, table, out)
+    _chart_draws(fit, chains, judged, out)
+
+    observed = {name: _present(data, data.values, 0) for name, data in problem.trace.observations.items()}
+    statistics = {name: Variable(values, (), {}) for name, values in chains.statistics.items()}
+    groups = {"posterior": posterior, "log_likelihood": log_likelihood, "sample_stats": statistics}
+    return Section.of(
+        "MCMC" + ": THE CHAINS FAIL" * bool(failures),
+        out,
+        ok=not failures,
+        summary=options._asdict() | summary | {"seed": problem.study.config.seed},
+        files={POSTERIOR_FILE: write_groups(groups | {"observed_data": observed})},
+    )
+
+
+def _evaluated(fit: Fit, chains: Chains) -> tuple[dict[str, Variable], dict[str, Variable]]:
+    """Parameters and derived quantities, and the log likelihood of each observation, in every draw."""
+    problem, layout, trace, by_draw = fit.problem, fit.layout, fit.problem.trace, chains.x.shape[:2]
+    natural, derived = np.empty_like(chains.x), np.empty((*by_draw, fit.evaluation.derived.size))
+    pointwise = {name: np.empty((*by_draw, *values.shape)) for name, values in fit.evaluation.pointwise.items()}
+    for draw in np.ndindex(by_draw):
+        evaluation = problem.evaluate(chains.x[draw])
+        natural[draw], derived[draw] = layout.natural(chains.x[draw]), evaluation.derived
+        for name, values in evaluation.pointwise.items():
+            pointwise[name][draw] = problem.options.weights.get(name, 1.0) * values
+    posterior = {
+        name: Variable(
+            natural[..., layout.slices[name]].reshape(by_draw + b.shape), b.shape, b.labels, b.declaration.unit
+        )
+        for name, b in layout.blocks.items()
+        if b.phase.any()
+    }
+    for name, q in trace.quantities.items():
+        posterior[name] = Variable(
+            derived[..., trace.slices[name]].reshape(by_draw + q.shape), q.shape, q.labels, q.unit
+        )
+    return posterior, {name: _present(trace.observations[name], values, 2) for name, values in pointwise.items()}
+
+
+def _present(data: Observation, values: np.ndarray, leading: int) -> Variable:
+    """Without what is missing, which cross-validation would count. A composition's likelihood is by row."""
+    shape, labels, present = values.shape[leading:], data.labels, data.weight > 0
+    if shape != present.shape:
+        labels = {label: along[:: present.shape[-1]] for label, along in list(labels.items())[:-1]}
+        present = np.asarray(present.any(axis=-1))
+    if present.all() or not shape:
+        return Variable(values, shape, labels)
+    kept = {label: along[present.ravel()] for label, along in labels.items()}
+    return Variable(values[..., present], (int(present.sum()),), kept)
+
+
+def _summary(fit: Fit, posterior: dict[str, Variable]) -> pd.DataFrame:
+    """R-hat and ESS are slow, so among derived quantities only scalars and the stock measure get them."""
+    tables, judged_draws = [], []
+    for name, variable in posterior.items():
+        estimate, draws = fit.estimates[name], variable.values.reshape(*variable.values.shape[:2], -1)
+        with np.errstate(all="ignore"):
+            lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
+            mean, sd = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1), ddof=1)
+        if estimate.kind == "parameter":
+            judged = ~fit.layout.fixed[fit.layout.slices[name]]
+        else:
+            judged = (upper - lower > 1e-9 * np.abs(median)) & (
+                not variable.shape or name == fit.problem.model.stock_measure
+            )
+        judged_draws.append(draws[..., judged])
+        labels = {label: pd.Series(along.tolist(), dtype=object) for label, along in variable.labels.items()}
+        figures = {"estimate": estimate.value, "mean": mean, "sd": sd, "median": median, "lower": lower, "upper": upper}
+        about = {"name": name, "kind": estimate.kind, "element": element_names(name, variable.labels), "judged": judged}
+        tables.append(pd.DataFrame(labels | about | figures))
+    table = pd.concat(tables, ignore_index=True)
+    table[MIXING_COLUMNS] = np.nan
+    table.loc[table["judged"], MIXING_COLUMNS] = mixing(np.concatenate(judged_draws, axis=-1))
+    last = [*figures, *MIXING_COLUMNS]
+    return table[list(dict.fromkeys(["name", "kind", *table.columns.drop(last), *last]))]
+
+
+def _short_parameter(table: pd.DataFrame) -> pd.Series:
+    return (table["kind"] == "parameter") & (table.groupby("name")["name"].transform("size") <= 4)
+
+
+def _compare_with_fit(fit: Fit, chains: Chains, key: pd.DataFrame, out: Findings) -> None:
+    """Sound chains can still describe the priors more than the data."""
+    layout = fit.layout
+    held = [layout.names[i] for i in np.flatnonzero(fit.status == "at_bound")]
+    outside = (key["estimate"] < key["lower"]) | (key["estimate"] > key["upper"])
+    if len(names := key.loc[outside & key["r_hat"].notna() & ~key["element"].isin(held), "element"]):
+        out.warn(
+            f"The fit's estimate is outside the posterior's 95% interval for {listed(names)}. Most of the posterior "
+            "lies away from the best fit, where the fit is worse but the priors leave more room."
+        )
+    flat = layout.estimated & ~layout.random & ~layout.is_logit & ~has_prior(fit.problem)
+    elements = np.flatnonzero(flat & np.isfinite(layout.upper - layout.lower))
+    share = (chains.x[..., elements] - layout.lower[elements]) / (layout.upper - layout.lower)[elements]
+    # A posterior that is still flat at a bound has 5% of its draws in that 5% of the range, or more.
+    pressed = (np.abs(share - 0.5) > 0.45).mean(axis=(0, 1)) > 0.02
+    pressed &= np.minimum(share, 1 - share).min(axis=(0, 1)) < 0.05 * share.std(axis=(0, 1))
+    if pressed.any():
+        out.warn(
+            f"The draws reach the bounds of {listed(layout.names[i] for i in elements[pressed])}. The data do not "
+            "rule those values out, so the posterior depends on where the bounds are."
+        )
+
+
+def _chart_series(fit: Fit, table: pd.DataFrame, out: Findings) -> None:
+    name = fit.problem.model.stock_measure
+    if name not in fit.estimates or list(fit.estimates[name].labels) != ["year"] or name not in set(table["name"]):
+        return
+    about, where = fit.estimates[name], {"name": name}
+    layers = [
+        Layer("posterior", "year", "median", lower="lower", upper="upper", where=where, label="posterior median"),
+        Layer("posterior", "year", "estimate", kind="dashed", where=where, label="best fit"),
+    ]
+    y_label = axis_label(name, about.description, about.unit)
+    caption = "The band holds 95% of the draws."
+    out.chart(
+        Chart(about.description or name, layers, x_label="year", y_label=y_label, from_zero=True, caption=caption)
+    )
+
+
+def _chart_draws(fit: Fit, chains: Chains, judged: pd.DataFrame, out: Findings) -> None:
+    layout = fit.layout
+    worst = judged[judged["kind"] == "parameter"].sort_values("ess_bulk", na_position="first").index
+    places = {name: place for place, name in enumerate(layout.names) if layout.estimated[place]}
+    chosen = [places[name] for name in worst if name in places][:_MOST_TRACES]
+    kept = np.arange(0, chains.x.shape[1], -(-chains.x.shape[1] // _TRACE_POINTS))
+    chain, draw = np.meshgrid(np.arange(len(chains.x)), kept, indexing="ij")
+    traces, densities = [], []
+    for i in chosen:
+        values = chains.x[..., i] if not layout.is_logit[i] else layout.to_natural(chains.x)[..., i]
+        name = f"ln {layout.names[i]}" if layout.is_log[i] else layout.names[i]
+        traces.append(
+            pd.DataFrame({"name": name, "chain": chain.ravel(), "draw": draw.ravel(), "value": values[:, kept].ravel()})
+        )
+        counts, edges = np.histogram(values, 1 if np.ptp(values) < 1e-9 * np.abs(values).max() else 30)
+        densities.append(
+            pd.DataFrame({"name": name, "value": (edges[1:] + edges[:-1]) / 2, "share": counts / values.size})
+        )
+    out.table("posterior_traces", pd.concat(traces))
+    out.table("posterior_histograms", pd.concat(densities))
+    which = f"The {_MOST_TRACES} parameters that mix worst. " if len(places) > _MOST_TRACES else ""
+    histogram = Layer("posterior_histograms", "value", "share", kind="bars")
+    out.chart(
+        Chart(
+            "Posterior distributions",
+            [histogram],
+            x_label="value",
+            y_label="share of draws",
+            panels=["name"],
+            caption=which,
+        )
+    )
+    trace = Layer("posterior_traces", "draw", "value", group=["chain"])
+    caption = which + "Sound chains overlap, with no trend and no flat stretch."
+    out.chart(Chart("Traces of the chains", [trace], x_label="draw", y_label="value", panels=["name"], caption=caption))

@@ -1,0 +1,70 @@
+"""The priors that sampling uses, in words."""
+
+import numpy as np
+import pandas as pd
+
+from assess.analyses.sample.posterior import has_prior, support
+from assess.distributions import RelativeIndex
+from assess.findings import Findings
+from assess.inference.fit import Fit
+from assess.inputs.parameter_blocks import Block
+from assess.wording import listed
+
+
+def state_priors(fit: Fit, out: Findings) -> None:
+    problem, layout = fit.problem, fit.layout
+    declared, (lower, upper) = has_prior(problem), support(problem)
+    rows, improper = [], []
+    for name, block in layout.blocks.items():
+        elements = np.arange(layout.size)[layout.slices[name]]
+        elements = elements[~layout.fixed[elements]]
+        if not elements.size:
+            continue
+        source = "declared" if declared[elements[0]] else "model" if block.random else "default"
+        bounded = np.isfinite(layout.lower[elements]) & np.isfinite(layout.upper[elements])
+        proper = source != "default" or bool(bounded.all())
+        improper += [] if proper else [name]
+        # One row, unless the bounds differ between elements.
+        whole = np.unique(lower[elements]).size == np.unique(upper[elements]).size == 1
+        for i in elements[:1] if whole else elements:
+            rows.append((name if whole else layout.names[i], _words(block, source), lower[i], upper[i], source, proper))
+    columns = ["parameter", "prior", "lower", "upper", "source", "proper"]
+    out.table("priors", pd.DataFrame(rows, columns=columns), title="Priors, each cut off at its bounds")
+    if improper:
+        out.warn(
+            f"The default prior is improper for {listed(improper)}. Unless the data or a penalty of the model rule "
+            "out both extremes there is no posterior, and the chains may not show it. Give a prior, or both bounds."
+        )
+    if weights := [f"{name} × {weight:g}" for name, weight in problem.options.weights.items() if weight != 1]:
+        out.note(f"Weights raise these components to a power, in the pointwise log likelihood too: {listed(weights)}.")
+    if closed := _closed_forms(fit):
+        out.note(
+            f"In {listed(closed)}, q or sigma takes its closed form in each draw. That equals integrating over a flat "
+            "prior on ln q and a prior on sigma of sigma^-(1 + the number of closed-form q). Draws of q and sigma "
+            "themselves, and the pointwise log likelihood, lack that uncertainty; estimate them to include it."
+        )
+
+
+def _words(block: Block, source: str) -> str:
+    if source == "declared" and block.prior:
+        ((family, values),) = block.prior.model_dump(exclude_none=True).items()
+        return f"{family}({', '.join(f'{key} {value:g}' for key, value in values.items())})"
+    if source == "model":
+        return "the model's density of the random effects"
+    return "log-uniform" if block.scale == "log" else "uniform"
+
+
+def _closed_forms(fit: Fit) -> list[str]:
+    """The indices whose q or sd moves when their observations do."""
+    problem, rng = fit.problem, np.random.default_rng(0)
+    moved = {
+        name: (data.values * rng.uniform(1, 2, data.values.shape), data.weight)
+        for name, data in problem.trace.observations.items()
+        if issubclass(data.family, RelativeIndex)
+    }
+    before, after = fit.evaluation.distributions, problem.with_observations(moved).evaluate(fit.x).distributions
+    return [
+        f"'{name}'"
+        for name in moved
+        if not all(np.array_equal(before[name][key], after[name][key], equal_nan=True) for key in ("q", "sd"))
+    ]

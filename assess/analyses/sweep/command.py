@@ -1,0 +1,69 @@
+"""assess sweep"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.starts import Start, starting_point
+from assess.analyses.shared import Folder, Overrides, deliver
+from assess.analyses.sweep.grid import Grid, sweep_section
+from assess.errors import InputError
+from assess.inputs.config import ConfigLike
+from assess.inputs.study import Study, load_study
+from assess.many_fits.jobs import Job, Outcome, failure
+from assess.many_fits.running import ManyFits
+from assess.many_fits.way import Way
+from assess.programs.compilation import on_device
+from assess.results.results import Results
+
+
+def sweep(
+    config: ConfigLike,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    overrides: Overrides = None,
+    start: Start | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    batched: bool = False,
+    out: Folder = None,
+    report: bool = True,
+    seed: int | None = None,
+    device: str = "cpu",
+) -> Results:
+    """Fit the config as it stands, then every combination of the values that `vary` gives to dotted keys.
+
+    `tables["sweep"]` has a row for each combination, even one that failed, and `tables["sweep_estimates"]` all
+    their estimates. `workers`, `scheduler` and `batched` choose how the fits are run; the other arguments are those
+    of `fit`.
+    """
+    way, base = Way(workers, scheduler, batched, device), load_study(config, overrides, seed)
+
+    grid = Grid(vary)
+    studies: list[Study | None] = []
+    outcomes: dict[int, Outcome] = {}
+    for number, change in enumerate(grid.changes):
+        kept = {key: value for key, value in (overrides or {}).items() if key not in change}
+        try:
+            studies.append(load_study(config, kept | change, seed))
+        except InputError as error:
+            if len(outcomes) + 1 == len(grid.changes):
+                raise
+            studies.append(None)
+            outcomes[number] = failure(error)
+
+    with on_device(device):
+        fit, results = fit_study(base, start, many_fits=len(studies) > 10)
+        layout, values = fit.layout, None
+        if start is not None:
+            natural = layout.natural(starting_point(start, layout)[0])
+            values = {name: float(natural[i]) for i, name in enumerate(layout.names) if layout.estimated[i]}
+        jobs = {i: Job(study=study, start=values, summarise=True) for i, study in enumerate(studies) if study}
+        with ManyFits(fit.problem, way, out, "sweep") as many:
+            outcomes |= zip(jobs, many.run(list(jobs.values()), "Sweep"), strict=True)
+            if not any(outcome.ran for outcome in outcomes.values()):
+                raise InputError(f"No fit of the sweep could be run. With {grid.labels[0]}: {outcomes[0].reason}")
+            section = sweep_section(grid, studies, [outcomes[i] for i in sorted(outcomes)], fit.problem, results)
+            section.notes += many.notes
+            results.sections["sweep"] = section
+            return deliver(results, out, report)

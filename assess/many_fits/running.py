@@ -1,0 +1,127 @@
+"""The one mechanism behind profiles, jitter, refits, retrospectives and sweeps."""
+
+import os
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Protocol, Self
+
+from assess.inference.problem import Problem
+from assess.many_fits.checkpoints import Checkpoints
+from assess.many_fits.jobs import Job, Outcome
+from assess.many_fits.solving import Solver, entries_of
+from assess.many_fits.way import Way
+from assess.programs.threads import as_finished
+from assess.progress import progress_bar
+
+
+class Backend(Protocol):
+    notes: list[str]
+
+    def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
+        """Yield each outcome, with its job's number, as soon as it is known."""
+
+    def close(self) -> None: ...
+
+
+class InProcess:
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self.notes: list[str] = []
+
+    def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
+        # A model's own Python, which tracing and summaries run, need not be safe in threads.
+        if any(job.study is not None or job.free is not None or job.pins or job.summarise for job in jobs.values()):
+            yield from ((number, self._solver.solve(job)) for number, job in jobs.items())
+            return
+        assert self._solver.base is not None
+        self._solver.base.compile()
+        numbers = list(jobs)
+        with closing(as_finished(self._solver.solve, list(jobs.values()))) as finished:
+            yield from ((numbers[place], outcome) for place, outcome in finished)
+
+    def close(self) -> None:
+        pass
+
+
+class ManyFits:
+    """Runs jobs that vary a base problem, as a context manager.
+
+    With a results folder, finished fits are kept there under the command's `name` until the block ends without
+    an error.
+    """
+
+    def __init__(
+        self, problem: Problem, way: Way | None = None, out: str | os.PathLike[str] | None = None, name: str = "fits"
+    ) -> None:
+        self.problem, self.entries = problem, entries_of(problem)
+        self.restored = 0
+        """How many fits an interrupted run had already finished."""
+        self._checkpoints = None if out is None else Checkpoints(Path(out), name, problem)
+        self._advance: Callable[[], None] | None = None
+        self._backend = _backend(Solver(problem, many_fits=not problem.objective.quick), way or Way())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if self._checkpoints:
+            self._checkpoints.close(finished=error is None)
+            if error is KeyboardInterrupt:
+                print("Stopped. The finished fits are saved: the same command will do the rest.", file=sys.stderr)
+        self._backend.close()
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the fits were run."""
+        resumed = [f"{self.restored} of the fits were taken from an interrupted run."] if self.restored else []
+        return resumed + self._backend.notes
+
+    @contextmanager
+    def progress(self, title: str, total: int) -> Iterator[None]:
+        """One progress bar over several calls of `run`."""
+        if self._advance is not None:
+            yield
+            return
+        with progress_bar(title, total) as self._advance:
+            try:
+                yield
+            finally:
+                self._advance = None
+
+    def run(self, jobs: Sequence[Job], title: str = "Fitting") -> list[Outcome]:
+        """The outcomes in the order of the jobs. A job that fails gives an outcome that says why."""
+        saved, outcomes = self._checkpoints, {}
+        keys = [saved.key(job) for job in jobs] if saved else []
+        with self.progress(title, len(jobs)):
+            assert self._advance is not None
+            for number, key in enumerate(keys):
+                if saved and (outcome := saved.load(key)):
+                    outcomes[number] = outcome
+                    self.restored += 1
+                    self._advance()
+            waiting = {number: job for number, job in enumerate(jobs) if number not in outcomes}
+            with closing(self._backend.run(waiting)) as finished:
+                for number, outcome in finished:
+                    # A fit that did not run may have lacked only memory or a worker, so a rerun tries it again.
+                    if saved and outcome.ran:
+                        saved.save(keys[number], outcome)
+                    outcomes[number] = outcome
+                    self._advance()
+        for outcome in outcomes.values():
+            if outcome.ran and not outcome.entries:
+                outcome.entries = self.entries
+        return [outcomes[number] for number in range(len(jobs))]
+
+
+def _backend(solver: Solver, way: Way) -> Backend:
+    if way.on_dask:
+        from assess.many_fits.on_dask import OnDask
+
+        return OnDask(solver, way)
+    if way.on_device:
+        from assess.many_fits.batched import Batched
+
+        return Batched(solver, way.device)
+    return InProcess(solver)

@@ -1,1 +1,0 @@
-"""The results folder, its report and ADMB's files."""

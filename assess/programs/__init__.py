@@ -1,0 +1,1 @@
+"""From a model to compiled derivatives: layout, tracing, compilation and the cache."""

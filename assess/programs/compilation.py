@@ -1,0 +1,144 @@
+"""Compile each program once, and keep it in memory and on disk.
+
+A program is stored under a hash of what it computes (see `fingerprint`), never of a file's name or date, so a
+changed model cannot be served an old program. Data are arguments, so new data of the same shape reuse it.
+"""
+
+import hashlib
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import jax
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+from assess.errors import InputError
+from assess.programs.cache import cache_key, recall, source_hash, store
+
+_MEMORY_LIMIT_PROGRAMS = 128
+
+# Every result is wanted at once, so handing a call to another thread only adds a wait, and makes threads take turns.
+with suppress(AttributeError):
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+_loaded: OrderedDict[str, Future[Any]] = OrderedDict()
+_preloaded: dict[str, Future[Any]] = {}
+_one_at_a_time = threading.RLock()
+_compilers = ThreadPoolExecutor(max_workers=4, thread_name_prefix="assess-compile")
+
+
+@contextmanager
+def on_device(device: str) -> Iterator[None]:
+    """Run what is compiled inside the block on 'cpu' or 'gpu'."""
+    if device not in ("cpu", "gpu"):
+        raise InputError(f"The device must be cpu or gpu, not '{device}'.")
+    try:
+        chosen = jax.devices(device)[0]
+    except RuntimeError:
+        raise InputError(
+            f"JAX finds no {device.upper()}. A GPU needs its driver and JAX's CUDA build "
+            "(pip install 'jax[cuda12]'); or leave --device out."
+        ) from None
+    with jax.default_device(chosen):
+        yield
+
+
+def preload(label: str) -> None:
+    """Start loading the CPU programs that were noted under `label`. A wrong guess is never asked for."""
+    device = jax.devices("cpu")[0]
+    for key in recall(cache_key("programs", label)) or ():
+        _preloaded[key] = _compilers.submit(_load, recall(key), device)
+        # Let the thread reach the linker now: during imports it would seldom get Python's lock.
+        time.sleep(0.005)
+
+
+def note_programs(label: str) -> None:
+    """For the next process to `preload`."""
+    store(cache_key("programs", label), list(_loaded))
+
+
+def fingerprint(function: Callable[..., Any], x: Any, inputs: Any) -> str:
+    """A hash of the function and its derivative, which alone shows `stop_gradient` and custom rules."""
+
+    def with_derivative(x: Any, direction: Any, inputs: Any) -> Any:
+        return jax.jvp(lambda x: function(x, inputs), (x,), (direction,))
+
+    text = jax.jit(with_derivative, keep_unused=True).lower(x, x, inputs).as_text()
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+class Program:
+    """A function of arrays of fixed shapes, compiled in the background.
+
+    `identity` must cover everything that `function` closes over: a fingerprint, and any Python constants.
+    A `quick` program skips the optimisation of its machine code: it compiles in a fraction of the time, and runs
+    several times slower.
+    """
+
+    def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
+        device = jax.default_device.value or jax.devices()[0]
+        options = _cpu_options(quick) if device.platform == "cpu" else {}
+        leaves, tree = jax.tree.flatten(example)
+        shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
+        code = function.__qualname__, source_hash(function.__code__.co_filename)
+        key = cache_key(identity, code, shapes, device.device_kind, device.id, options)
+
+        def lower() -> Any:
+            with jax.default_device(device):
+                return jax.jit(function).lower(*example)
+
+        with _one_at_a_time:
+            if key not in _loaded:
+                _loaded[key] = _executable(key, lower, options, device)
+            self._executable = _loaded[key]
+            _loaded.move_to_end(key)
+            if len(_loaded) > _MEMORY_LIMIT_PROGRAMS:
+                _loaded.popitem(last=False)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._executable.result()(*arguments)
+
+
+def _executable(key: str, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
+    if (stored := recall(key)) is None:
+        return _compilers.submit(_compile, lower(), options, key)
+    # Linking machine code is slow enough to be worth a thread too.
+    linked = _preloaded.pop(key, None) or _compilers.submit(_load, stored, device)
+    return _compilers.submit(lambda: linked.result() or _compile(lower(), options, key))
+
+
+def _cpu_options(quick: bool) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    if quick:
+        options |= {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+    # Handing small sums and products to YNNPACK costs more than it saves.
+    options["xla_cpu_experimental_ynn_fusion_type"] = ""
+    # The older code generator, gone after JAX 0.10, compiles twice as fast.
+    return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {})
+
+
+def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
+    try:
+        compiled = lowered.compile(options)
+    except jax.errors.JaxRuntimeError:
+        # XLA's options are not a stable interface.
+        compiled = lowered.compile()
+    with suppress(Exception):
+        store(key, serialize(compiled))
+    return compiled
+
+
+def _load(stored: Any, device: Any) -> Any:
+    with suppress(Exception):
+        serialized, inputs, outputs = stored
+        if b"lapack_" in serialized:
+            # JAX binds LAPACK only while it lowers a call to it; a loaded program would call a null pointer.
+            from jaxlib.cpu import _lapack
+
+            _lapack.initialize()
+        return deserialize_and_load(serialized, inputs, outputs, device.client, [device])
+    return None

@@ -1,0 +1,54 @@
+"""A model's trace and the programs made from it, which every problem of the same shape shares."""
+
+from functools import cached_property
+from typing import Any
+
+import jax
+
+from assess.inputs.study import Study
+from assess.inputs.user_errors import users_code
+from assess.model import Model
+from assess.programs.compilation import Program
+from assess.programs.derivatives import BATCH, Objective, Tangents
+from assess.programs.layout import Layout
+from assess.programs.tracing import Evaluation, Inputs, Trace, trace_key
+
+_WORK_WORTH_OPTIMISING = 2e8
+_WORK_THAT_FILLS_A_CACHE = 1e6
+
+
+class Compiled:
+    """Each program is compiled when first asked for, and optimised only if `runs` fits would earn that back."""
+
+    def __init__(self, study: Study, layout: Layout, runs: int) -> None:
+        assert isinstance(study.model, Model)
+        with users_code(study.source.name):
+            self.trace = trace = Trace(study.model, layout, trace_key(study, layout))
+        self.inputs: Inputs = jax.device_put(trace.inputs)
+        self.runs, self._choice = runs, study.config.fit.compilation
+        self._x, self._estimated = layout.start, int(layout.estimated.sum())
+        quick = self._is_quick(100 * self._estimated * trace.objective_work)
+        self._batch = 1 if trace.objective_work > _WORK_THAT_FILLS_A_CACHE else BATCH
+        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch)
+
+    def _is_quick(self, work: int) -> bool:
+        if self._choice != "auto":
+            return self._choice == "quick"
+        return self.runs * work < _WORK_WORTH_OPTIMISING
+
+    @cached_property
+    def evaluate(self) -> Program:
+        trace = self.trace
+
+        def evaluate(x: Any, inputs: Inputs) -> Evaluation:
+            return trace.evaluate(x, inputs)
+
+        # The names of the outputs are stored with the program, and its code does not show them.
+        names: list[Any] = [(name, data.family.__qualname__) for name, data in trace.observations.items()]
+        names += list(trace.quantities)
+        return Program(f"{trace.identity} {names}", evaluate, self._x, self.inputs, quick=self._is_quick(trace.work))
+
+    @cached_property
+    def derived_tangents(self) -> Tangents:
+        quick = self._is_quick(self._estimated * self.trace.work)
+        return Tangents(self.trace.identity + " derived", self.trace.derived, self._x, self.inputs, quick, self._batch)

@@ -1,0 +1,134 @@
+"""Compiled derivatives of a function of (x, inputs), called with and returning NumPy arrays."""
+
+import threading
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from assess.programs.compilation import Program
+from assess.programs.threads import in_threads
+
+Function = Callable[[Any, Any], Any]
+
+BATCH = 4
+"""How many directions go through one linearisation at a time: more fall out of the processor's cache."""
+_BLOCK = 32
+_LARGE = 64
+
+
+def unit_directions(size: int, elements: np.ndarray) -> np.ndarray:
+    directions = np.zeros((len(elements), size))
+    directions[np.arange(len(elements)), elements] = 1.0
+    return directions
+
+
+def _block_shape(size: int, batch: int) -> tuple[int, int, int]:
+    batch = min(size, batch)
+    return -(-min(size, _BLOCK) // batch), batch, size
+
+
+def _blocks(directions: np.ndarray, batch: int) -> Iterator[tuple[np.ndarray, np.int64]]:
+    """Padded blocks of one shape, each with the number of its batches in use."""
+    batches, batch, size = _block_shape(directions.shape[1], batch)
+    for first in range(0, len(directions), batches * batch):
+        used = directions[first : first + batches * batch]
+        block = np.zeros((batches * batch, size))
+        block[: len(used)] = used
+        yield block.reshape(batches, batch, size), np.int64(-(-len(used) // batch))
+
+
+class Tangents:
+    """The derivatives of a vector function along any number of directions."""
+
+    def __init__(
+        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
+    ) -> None:
+        def tangents(x: Any, block: Any, batches: Any, inputs: Any) -> Any:
+            value, linear = jax.linearize(lambda x: function(x, inputs), x)
+            empty = jnp.zeros(block.shape[:2] + value.shape)
+            return jax.lax.fori_loop(0, batches, lambda i, out: out.at[i].set(jax.vmap(linear)(block[i])), empty)
+
+        def one_batch(x: Any, batch: Any, inputs: Any) -> Any:
+            return jax.vmap(lambda v: jax.jvp(lambda x: function(x, inputs), (x,), (v,))[1])(batch)
+
+        # Sharing a linearisation doubles the compilation, which only a large problem earns back.
+        self._shared = not quick and x.size > _LARGE
+        self._batch = batch
+        block = np.zeros(_block_shape(x.size, batch))
+        if self._shared:
+            self._program = Program(identity, tangents, x, block, np.int64(0), inputs)
+        else:
+            self._program = Program(identity, one_batch, x, block[0], inputs, quick=quick)
+
+    def __call__(self, x: np.ndarray, directions: np.ndarray, inputs: Any) -> np.ndarray:
+        """One row for each direction."""
+
+        def of_block(part: tuple[np.ndarray, np.int64]) -> np.ndarray:
+            block, batches = part
+            if self._shared:
+                return np.concatenate(np.asarray(self._program(x, block, batches, inputs))[:batches])
+            return np.concatenate([np.asarray(self._program(x, batch, inputs)) for batch in block[:batches]])
+
+        return np.concatenate(in_threads(of_block, list(_blocks(directions, self._batch))))[: len(directions)]
+
+
+class Objective:
+    """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
+
+    def __init__(
+        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
+    ) -> None:
+        self.identity, self.function = identity, function
+        self._x, self._inputs, self.quick, self._batch = x, inputs, quick, batch
+        self.latest = threading.local()
+        """What each thread remembers of its own fit."""
+
+    @cached_property
+    def _gradient(self) -> Program:
+        def gradient(x: Any, inputs: Any) -> Any:
+            value, gradient = jax.value_and_grad(self.function)(x, inputs)
+            return jnp.append(gradient, value)
+
+        return Program(self.identity, gradient, self._x, self._inputs, quick=self.quick)
+
+    @cached_property
+    def curvature(self) -> Tangents:
+        """Hessian-vector products."""
+        gradient = jax.grad(self.function)
+        return Tangents(self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch)
+
+    @cached_property
+    def _third(self) -> Program:
+        def third(x: Any, left: Any, right: Any, batches: Any, inputs: Any) -> Any:
+            def along(x: Any, u: Any, v: Any) -> Any:
+                def slope(x: Any) -> Any:
+                    return jax.jvp(lambda x: self.function(x, inputs), (x,), (u,))[1]
+
+                return jax.jvp(slope, (x,), (v,))[1]
+
+            def add_batch(i: Any, total: Any) -> Any:
+                return total + jax.grad(lambda x: jax.vmap(along, (None, 0, 0))(x, left[i], right[i]).sum())(x)
+
+            return jax.lax.fori_loop(0, batches, add_batch, jnp.zeros_like(x))
+
+        block = np.zeros(_block_shape(self._x.size, self._batch))
+        return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick)
+
+    def compile(self, third: bool = False) -> None:
+        """Start the compilations together, so that they share the cores."""
+        _ = self.curvature, third and self._third, self._gradient
+
+    def value_and_gradient(self, x: np.ndarray, inputs: Any) -> tuple[float, np.ndarray]:
+        packed = np.asarray(self._gradient(x, inputs))
+        return float(packed[-1]), packed[:-1]
+
+    def curvature_gradient(self, x: np.ndarray, left: np.ndarray, right: np.ndarray, inputs: Any) -> np.ndarray:
+        """The gradient of the sum over rows of left' H(x) right."""
+        total = np.zeros_like(x)
+        for (u, batches), (v, _) in zip(_blocks(left, self._batch), _blocks(right, self._batch), strict=True):
+            total += np.asarray(self._third(x, u, v, batches, inputs))
+        return total

@@ -1,0 +1,196 @@
+"""Trace a model once into a function whose data, observations and phase are all arguments."""
+
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.interpreters.partial_eval import dce_jaxpr
+
+from assess.errors import InputError
+from assess.inputs.study import Study
+from assess.model import Model
+from assess.programs.cache import cache_key, recall, source_hash, store
+from assess.programs.compilation import fingerprint
+from assess.programs.layout import Layout
+from assess.programs.priors import prior_log_density
+from assess.recording import Observation, Output, Quantity
+
+_ONE_PHASE = np.array([1, 1])
+
+
+class Inputs(NamedTuple):
+    """Everything but `x`. Any of it may change without a new compilation."""
+
+    constants: Any
+    """The arrays that the model closed over."""
+    observed: dict[str, tuple[Any, Any]]
+    """The values and weights of each data set."""
+    weights: Any
+    """The multiplier of each component."""
+    phase: Any
+    """The current phase and the number of phases."""
+
+
+class Evaluation(NamedTuple):
+    components: Any
+    """Weighted, in the order of `Trace.components`."""
+    derived: Any
+    """Flat, in the order of `Trace.quantities`."""
+    pointwise: dict[str, Any]
+    """The log likelihood of each observation, before the component's weight."""
+    distributions: dict[str, dict[str, Any]]
+    """The fields of each data set's distribution."""
+    added_variances: dict[str, Any]
+
+
+Part = Callable[[Any], Any]
+"""Picks from a function's result. Only what that part needs is then computed or differentiated."""
+
+
+class Hoisted:
+    """A function split from the arrays that it closes over, which become its first argument."""
+
+    def __init__(self, function: Callable[..., Any], *example: Any) -> None:
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
+        self._jaxpr = closed.jaxpr
+        self.constants = [a if isinstance(a, jax.Array) else np.asarray(a) for a in closed.consts]
+        leaves, tree = jax.tree.flatten(shapes)
+        self._places = jax.tree.unflatten(tree, range(len(leaves)))
+
+    def __call__(self, constants: Any, *arguments: Any, part: Part = lambda whole: whole) -> Any:
+        wanted = part(self._places)
+        results = jax.core.eval_jaxpr(self._pruned(part), constants, *jax.tree.leaves(arguments))
+        return jax.tree.map(dict(zip(sorted(jax.tree.leaves(wanted)), results, strict=True)).__getitem__, wanted)
+
+    def work(self, part: Part = lambda whole: whole) -> int:
+        """Roughly how many numbers one evaluation computes."""
+        return _work(self._pruned(part))
+
+    def _pruned(self, part: Part) -> Any:
+        used = jax.tree.leaves(part(self._places))
+        return dce_jaxpr(self._jaxpr, [place in used for place in jax.tree.leaves(self._places)], instantiate=True)[0]
+
+
+def _work(jaxpr: Any) -> int:
+    total = 0
+    for equation in jaxpr.eqns:
+        inner = [getattr(value, "jaxpr", value) for value in equation.params.values()]
+        repeats = equation.params.get("length", 1) if equation.primitive.name == "scan" else 1
+        total += repeats * sum(_work(value) for value in inner if hasattr(value, "eqns"))
+        total += sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
+    return total
+
+
+class Declarations(NamedTuple):
+    """All that tracing finds, but for the traced function itself."""
+
+    observations: dict[str, Observation]
+    quantities: dict[str, Quantity]
+    components: list[str]
+    inputs: Inputs
+    identity: str
+    objective_work: int
+    work: int
+
+
+class Trace:
+    """What a model declares, and its objective and outputs as pure functions of (x, inputs).
+
+    With a `key` that covers all that the model depends on, the declarations are kept in the cache, and the model is
+    traced again only if some program has still to be compiled.
+    """
+
+    def __init__(self, model: Model, layout: Layout, key: str | None = None) -> None:
+        self._model, self._layout = model, layout
+        found = recall(key) if key else None
+        if found is None:
+            found = self._declarations()
+            if key:
+                store(key, found)
+        self.observations, self.quantities, self.components = found.observations, found.quantities, found.components
+        self.inputs, self.identity = found.inputs, found.identity
+        self.objective_work, self.work = found.objective_work, found.work
+        ends = np.cumsum([0, *(quantity.size for quantity in self.quantities.values())])
+        self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.quantities)}
+        """Where each quantity lies in `Evaluation.derived`."""
+
+    def evaluate(self, x: Any, inputs: Inputs) -> Evaluation:
+        evaluation = self._run(inputs.constants, x, inputs.observed, inputs.phase)
+        return evaluation._replace(components=inputs.weights * evaluation.components)
+
+    def objective(self, x: Any, inputs: Inputs) -> Any:
+        components = self._run(inputs.constants, x, inputs.observed, inputs.phase, part=lambda e: e.components)
+        return (inputs.weights * components).sum()
+
+    def derived(self, x: Any, inputs: Inputs) -> Any:
+        return self._run(inputs.constants, x, inputs.observed, inputs.phase, part=lambda e: e.derived)
+
+    def _declarations(self) -> Declarations:
+        outputs: list[Output] = []
+        # This first pass only finds the observations, which the second takes as arguments.
+        jax.eval_shape(lambda x, phase: outputs.append(self._record(x, {}, phase)), self._layout.start, _ONE_PHASE)
+        (out,) = outputs
+        if not out._components:
+            raise InputError("The model has no objective: `evaluate` must call out.observe or out.penalise.")
+        if both := out._quantities.keys() & self._layout.blocks.keys():
+            raise InputError(f"'{both.pop()}' names both a parameter and a derived quantity; rename one.")
+        self.observations = out._observations
+        inputs = Inputs(self._run.constants, self._observed(), np.ones(len(out._components)), _ONE_PHASE)
+        identity = fingerprint(self.evaluate, self._layout.start, inputs)
+        work = self._run.work(lambda e: e.components), self._run.work()
+        return Declarations(out._observations, out._quantities, list(out._components), inputs, identity, *work)
+
+    def _observed(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        return {name: (data.values, data.weight) for name, data in self.observations.items()}
+
+    @cached_property
+    def _run(self) -> Hoisted:
+        def run(x: Any, observed: Any, phase: Any) -> Evaluation:
+            out = self._record(x, observed, phase)
+            return Evaluation(
+                jnp.stack(list(out._components.values())),
+                jnp.concatenate([jnp.zeros(0), *(value.ravel() for value in out._derived.values())]),
+                out._pointwise,
+                {
+                    name: {key: jnp.asarray(value) for key, value in distribution.arrays().items()}
+                    for name, distribution in out._distributions.items()
+                },
+                out._added_variances,
+            )
+
+        return Hoisted(run, self._layout.start, self._observed(), _ONE_PHASE)
+
+    def _record(self, x: Any, observed: Any, phase: Any) -> Output:
+        out, p = Output(phase[0], phase[1], observed), self._layout.unpack(x, jnp)
+        if self._model.evaluate(p, out) is not None:  # type: ignore[func-returns-value]
+            raise InputError(
+                "`evaluate` must return nothing, since the objective is only what it records. "
+                "In place of `return nll`, write `out.penalise('name', nll)`."
+            )
+        for name, block in self._layout.blocks.items():
+            if block.prior:
+                density, place = prior_log_density(block.prior, p[name]), self._layout.slices[name]
+                if block.scale != "linear" and (integrated := self._layout.integrated[place]).any():
+                    # The prior is a density on the natural scale, and the integral is over that of estimation.
+                    slope = jnp.where(integrated, self._layout.slope(x, jnp)[place], 1.0)
+                    density += jnp.log(slope).reshape(block.shape)
+                out.penalise(f"prior_{name}", -density)
+        return out
+
+
+def trace_key(study: Study, layout: Layout) -> str | None:
+    """A hash of all that shapes a trace, if the model promises that nothing else does."""
+    model_class = type(study.model)
+    if not vars(model_class).get("self_contained"):
+        return None
+    packages = {sys.modules[base.__module__.partition(".")[0]] for base in model_class.__mro__[:-1]}
+    paths = [path for package in packages for path in getattr(package, "__path__", [package.__file__])]
+    # A user's file is covered by the text that was run, which is among the study's hashes.
+    sources = sorted(source_hash(path) for path in paths if path != study.source.name)
+    inputs = {name: digest for name, digest in study.hashes.items() if name != "config"}
+    origins = {name: (table.lines.tobytes(), table.units) for name, table in study.data.items()}
+    return cache_key("trace", sources, inputs, origins, study.config.settings, layout.structure())

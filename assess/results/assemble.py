@@ -1,0 +1,63 @@
+"""Turn a fit, or an estimator's findings, into Results."""
+
+import math
+import platform
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from assess.findings import Estimate
+from assess.inputs.study import Study
+from assess.results.results import Results
+from assess.sections import Section, estimate_rows, estimates_table
+from assess.version import __version__
+
+
+def assemble(
+    study: Study,
+    command: str,
+    section: Section,
+    estimates: Mapping[str, Estimate],
+    *,
+    objective: float = math.nan,
+    max_gradient: float = math.nan,
+    components: Mapping[str, float] | None = None,
+) -> Results:
+    read = [f"data.{name}: {note}" for name, table in study.data.items() for note in table.notes]
+    section.notes = [*section.notes, *read]
+    return Results(
+        model=study.source.label,
+        converged=section.ok,
+        objective=known(objective),
+        max_gradient=known(max_gradient),
+        components={name: known(value) for name, value in (components or {}).items()},
+        estimates=estimates_table(row for estimate in estimates.values() for row in estimate_rows(estimate)),
+        quantities={
+            name: {"labels": list(e.labels), "unit": e.unit, "description": e.description, "plot": e.plot}
+            for name, e in estimates.items()
+        },
+        provenance=_provenance(study),
+        config=_resolved_config(study),
+        sections={command: section},
+        config_file=study.config_file,
+    )
+
+
+def known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _provenance(study: Study) -> dict[str, Any]:
+    libraries = {name: sys.modules[name].__version__ for name in ("jax", "numpy", "pandas") if name in sys.modules}
+    return {
+        "name": study.name,
+        "versions": {"assess": __version__, "python": platform.python_version(), **libraries},
+        "seed": study.config.seed,
+        "inputs": study.hashes,
+    }
+
+
+def _resolved_config(study: Study) -> dict[str, Any]:
+    config = study.config.model_dump(exclude={"data", "parameters"})
+    config["data"] = {name: source.model_dump(exclude_defaults=True) for name, source in study.config.data.items()}
+    return config

@@ -1,0 +1,1 @@
+"""Standardised CPUE from raw records."""

@@ -1,0 +1,152 @@
+"""Standardised CPUE from a generalised linear model of raw records (the appendix of Müller et al.)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from assess import (
+    Distribution,
+    Estimates,
+    Findings,
+    Gamma,
+    InputError,
+    Lognormal,
+    Model,
+    NegativeBinomial,
+    Output,
+    Parameter,
+    Poisson,
+    Table,
+)
+
+from ..messages import listed
+from .design import Design, Predictor
+from .index import YearlyIndex
+from .records import Records
+from .settings import TABLES, CpueGlmSettings, tables_for
+from .solving import deviance, find_aliases, starting_values
+
+_LARGEST_SIZE = 1e5
+_OVERDISPERSED = 1.5
+
+
+class CpueGlm(Model):
+    """A GLM with a log link over catch and effort records, and the area-weighted yearly index that it gives."""
+
+    Settings = CpueGlmSettings
+    settings: CpueGlmSettings
+    tables = TABLES
+
+    @classmethod
+    def tables_for(cls, settings: CpueGlmSettings) -> dict[str, Table]:
+        return tables_for(settings)
+
+    def prepare(self) -> None:
+        settings, data = self.settings, self.data
+        if "bridge_index" in data and "other_index" not in data:
+            raise InputError("data.bridge_index: it serves only to calibrate data.other_index, which is not given.")
+        if not settings.year_column and len(data) > 1:
+            raise InputError("Areas and calibration need a yearly index. Name the formula's years in settings.year.")
+        self.records = records = Records(settings, data["records"])
+        count, columns = len(records.table), records.columns
+        self.observed = records.catch if settings.counts else records.catch / records.effort + records.delta
+        self.offset = np.log(records.effort) if settings.counts else np.zeros(count)
+
+        self.design = design = Design(settings.parsed, columns, count, records.categorical, settings.reference)
+        sparse = design.matrix.sparse()
+        self.aliases = aliases = find_aliases(sparse)
+        self.matrix, self.freedom = design.matrix.keeping(aliases.kept), count - int(aliases.kept.sum())
+        self.predictor = Predictor(self.matrix)
+        self.coefficients = design.cells[design.cells["place"] >= 0]
+        self.index = YearlyIndex(settings, data, columns, design, aliases) if settings.year_column else None
+        self.start = starting_values(settings.family, sparse[:, aliases.kept], self.observed, self.offset)
+        if settings.family != "poisson" and np.allclose(self._mean(self.start), self.observed, rtol=1e-9, atol=0):
+            raise InputError("settings.formula: it fits every record exactly, which leaves no variance to estimate.")
+
+    def _mean(self, coefficients: np.ndarray) -> np.ndarray:
+        return np.exp(self.predictor(np.append(coefficients, 0.0)) + self.offset)
+
+    def parameters(self) -> dict[str, Parameter]:
+        named, family = self.coefficients[self.aliases.kept], self.settings.family
+        by = {"term": named["term"].to_numpy(), "level": named["level"].to_numpy()}
+        parameters = {"coefficient": Parameter(self.start, by=by, mean=True, description="Effect on ln(CPUE)")}
+        observed, mean = self.observed, self._mean(self.start)
+        if family == "lognormal":
+            sigma = np.sqrt(deviance(family, observed, mean) / len(mean))
+            parameters["sigma"] = Parameter(sigma, scale="log", description="SD of ln(CPUE + delta)")
+        elif family == "gamma":
+            spread = deviance(family, observed, mean) / len(mean)
+            shape = (6 + 2 * spread) / (spread * (6 + spread))
+            parameters["shape"] = Parameter(shape, scale="log", description="Gamma shape, 1/CV²")
+        elif family == "negative_binomial":
+            excess = np.sum((observed - mean) ** 2 - mean) / np.sum(mean**2)
+            parameters["size"] = Parameter(
+                1 / max(excess, 0.01), upper=_LARGEST_SIZE, scale="log", description="Variance is mean + mean²/size"
+            )
+        return parameters
+
+    def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
+        padded, table, year = jnp.append(p["coefficient"], 0.0), self.records.table, self.settings.year_column
+        out.observe(
+            "records",
+            self.observed,
+            self._distribution(p, jnp.exp(self.predictor(padded) + self.offset)),
+            by={**({"year": table[year]} if year else {}), "row": table.lines},
+            description="the catch of each record" if self.settings.counts else "the CPUE of each record",
+        )
+        if self.index:
+            self.index.derive(padded, self.records.delta, out)
+
+    def _distribution(self, p: Mapping[str, Any], mean: Any) -> Distribution:
+        match self.settings.family:
+            case "lognormal":
+                return Lognormal(mean, p["sigma"])
+            case "gamma":
+                return Gamma(mean, p["shape"])
+            case "negative_binomial":
+                return NegativeBinomial(mean, p["size"])
+        return Poisson(mean)
+
+    def summarise(self, fit: Estimates, out: Findings) -> None:
+        records, family, mean = self.records, self.settings.family, self._mean(fit.value("coefficient"))
+        size = float(fit.value("size")) if "size" in fit else np.inf
+        about = "Residual sum of squares" if family == "lognormal" else "Residual deviance"
+        out.estimate("deviance", deviance(family, self.observed, mean, size), description=about)
+        if family == "poisson" and self.freedom:
+            dispersion = np.sum((self.observed - mean) ** 2 / mean) / self.freedom
+            out.estimate("dispersion", dispersion, description="Pearson's chi-squared over its degrees of freedom")
+            if dispersion > _OVERDISPERSED:
+                out.warn(
+                    f"The catches vary {dispersion:.3g} times as much as the Poisson allows, so the standard errors "
+                    f"are about {np.sqrt(dispersion):.2g} times too small. Try settings.family: negative_binomial."
+                )
+        if self.index:
+            self.index.summarise(fit, out)
+        else:
+            out.note("The formula has no 'year', so there is no index. settings.year names another column.")
+        self._report_coefficients(fit, out)
+        out.note(f"{len(mean):,} records and {self.matrix.width:,} coefficients.")
+        if records.delta:
+            out.note(f"delta is {records.delta:.6g}.")
+        factors = self.settings.parsed.factors.items()
+        if slopes := [name for name, f in factors if f.kind == "column" and name not in records.categorical]:
+            out.note(f"Fitted as a slope: {listed(slopes)}. For an effect of each level, write C({slopes[0]}).")
+        for note in records.notes:
+            out.note(note)
+        for warning in records.warnings + (self.index.warnings if self.index else []):
+            out.warn(warning)
+
+    def _report_coefficients(self, fit: Estimates, out: Findings) -> None:
+        kept, rows = self.aliases.kept, self.coefficients.index
+        table = self.design.cells.drop(columns="place").assign(value=0.0, se=np.nan, status="reference")
+        table.loc[rows[kept], "value"], table.loc[rows[kept], "se"] = fit.value("coefficient"), fit.se("coefficient")
+        table.loc[rows[kept], "status"] = np.where(fit.status("coefficient") == "fixed", "fixed", "estimated")
+        table.loc[rows[~kept], ["value", "status"]] = np.nan, "aliased"
+        out.table("coefficients", table, title="Coefficients")
+        if not kept.all():
+            names = (self.coefficients["term"] + " " + self.coefficients["level"]).str.strip().to_numpy()
+            pairs = zip(names[~kept], self.aliases.involved.T, strict=True)
+            told = (f"{name} (with {listed(names[involved & kept], 4) or 'zero'})" for name, involved in pairs)
+            out.warn(f"Aliased, and so held at zero: {listed(told, 12, '; ')}. The records cannot tell them apart.")

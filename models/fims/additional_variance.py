@@ -1,0 +1,171 @@
+"""Variance between the legs of a survey, beyond that of sampling (Brandão and Butterworth 2010)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from assess import (
+    Estimates,
+    Findings,
+    InputError,
+    Lognormal,
+    Model,
+    Number,
+    Output,
+    Parameter,
+    Settings,
+    Table,
+    Text,
+    Year,
+)
+
+from ..messages import rows_of
+from ..reporting import described, index_table, labels, report, report_near_zero, tidy, with_zone
+
+_SIGMA_ADD = "SD of ln(catchability) between legs"
+_LEG = ["zone", "year", "leg"]
+
+
+class Outlier(Settings):
+    year: int = Field(description="A season such as 2006/07 is the year in which it ends.")
+    leg: str | None = Field(None, description="By default, every leg of that year.")
+    zone: str | None = Field(None, description="By default, every zone.")
+
+
+class AdditionalVarianceSettings(Settings):
+    outliers: list[Outlier] = Field([], description="Legs to leave out.")
+    outliers_in_index: bool = Field(
+        False, description="Leave the outliers out of sigma_add only, and keep them in the yearly index."
+    )
+    unit: str = Field("", description="The unit of the index, for labels.")
+
+
+class AdditionalVariance(Model):
+    """ln(index) of each leg is normal about its year's mean, with variance CV² + sigma_add²."""
+
+    Settings = AdditionalVarianceSettings
+    settings: AdditionalVarianceSettings
+    tables = {
+        "legs": Table(
+            {
+                "zone": Text("Each zone has its own sigma_add.", optional=True),
+                "year": Year(),
+                "leg": Text(),
+                "value": Number("The index of the leg.", minimum=0, missing=True, aliases=["index", "cpue"]),
+                "se": Number("The sampling standard error, on the scale of the index.", minimum=0, missing=True),
+            },
+            key=_LEG,
+            description="As `fims_index` writes it.",
+        )
+    }
+
+    def prepare(self) -> None:
+        table = self.data["legs"]
+        rows = with_zone(table)
+        self.blank, self.outlying = rows["value"].isna(), self._outlying(rows)
+        fitted = ~self.blank & ~self.outlying
+        indexed = ~self.blank if self.settings.outliers_in_index else fitted
+        table.refuse(
+            fitted & (rows["value"] == 0),
+            "value",
+            "zero has no logarithm. Name the leg in settings.outliers; settings.outliers_in_index keeps it in "
+            "the yearly index.",
+        )
+        table.refuse(
+            indexed & rows["se"].isna() | fitted & (rows["se"] == 0), "se", "a standard error above zero is needed."
+        )
+        self.indexed = rows[indexed]
+        self.legs = legs = rows[fitted].assign(log=lambda r: np.log(r["value"]), cv=lambda r: r["se"] / r["value"])
+
+        by_year = legs.groupby(["zone", "year"])
+        self.year_of_leg = by_year.ngroup().to_numpy()
+        self.years = by_year["log"].agg(mean="mean", variance="var", legs="size").reset_index()
+        self.zones = rows[["zone"]].drop_duplicates().sort_values("zone", ignore_index=True)
+        self.zone_of_leg = pd.Index(self.zones["zone"]).get_indexer(legs["zone"])
+        repeated = self.years.loc[self.years["legs"] > 1, "zone"]
+        if (single := self.zones[~self.zones["zone"].isin(repeated)]).size:
+            where = f" in {described(single, ['zone'])}" if "zone" in table else ""
+            raise InputError(f"{table.source}: sigma_add needs a year with two legs, and there is none{where}.")
+
+    def _outlying(self, rows: pd.DataFrame) -> pd.Series:
+        outlying = pd.Series(False, index=rows.index)
+        for outlier in self.settings.outliers:
+            wanted = outlier.model_dump(exclude_none=True)
+            named = (rows[list(wanted)] == pd.Series(wanted)).all(axis=1)
+            if not named.any():
+                row = described(pd.DataFrame([wanted]), list(wanted))
+                raise InputError(f"settings.outliers: {self.data['legs'].source} has no row with {row}.")
+            outlying |= named
+        return outlying
+
+    def parameters(self) -> dict[str, Parameter]:
+        between = self.years.groupby("zone")["variance"].mean()
+        sampling = (self.legs["cv"] ** 2).groupby(self.legs["zone"]).median()
+        start, by = np.maximum(between - sampling, 0.1 * sampling).to_numpy(), labels(self.zones, ["zone"])
+        return {
+            # The variance can rest on zero with a gradient that holds it there; its square root cannot.
+            "sigma_add_squared": Parameter(
+                start if by else start[0], lower=0.0, by=by or None, description="Additional variance"
+            ),
+            "log_index": Parameter(
+                self.years["mean"].to_numpy(),
+                by=labels(self.years, ["zone", "year"]),
+                mean=True,
+                description="Expected ln(index)",
+            ),
+        }
+
+    def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
+        legs, variance = self.legs, p["sigma_add_squared"]
+        sd = jnp.sqrt(legs["cv"].to_numpy() ** 2 + jnp.atleast_1d(variance)[self.zone_of_leg])
+        out.observe(
+            "legs",
+            legs["value"].to_numpy(),
+            Lognormal(jnp.exp(p["log_index"])[self.year_of_leg], sd),
+            by=labels(legs, _LEG),
+            unit=self.settings.unit,
+            description="the index of each leg",
+        )
+        sigma = jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
+        out.derive("sigma_add", sigma, by=labels(self.zones, ["zone"]) or None, scale="log", description=_SIGMA_ADD)
+
+    def summarise(self, fit: Estimates, out: Findings) -> None:
+        sigmas = self.zones.assign(
+            sigma_add=np.atleast_1d(fit.value("sigma_add")),
+            sigma_sampling=np.exp(np.log(self.legs["cv"]).groupby(self.legs["zone"]).mean()).to_numpy(),
+            legs=self.years.groupby("zone")["legs"].agg(lambda legs: legs.mode().max()).to_numpy(),
+        )
+        years = _yearly_index(self.indexed, sigmas.set_index("zone")["sigma_add"])
+        about = {"scale": "log", "unit": self.settings.unit, "description": "Index, with the additional variance"}
+        report(out, "index", years, ["zone", "year"], years["value"], years["se"], **about)
+        report_near_zero(fit, out, "sigma_add", _SIGMA_ADD)
+        out.table("sigmas", tidy(sigmas), title="Additional and sampling SD")
+        out.table("index", index_table(years, "sampling_se", "legs"), title="Index by year")
+
+        estimated = np.atleast_1d(fit.status("sigma_add_squared")) != "fixed"
+        if (zero := sigmas[(sigmas["sigma_add"] == 0) & estimated]).size:
+            where = f" in {described(zero, ['zone'])}" if "zone" in self.data["legs"] else ""
+            out.note(f"sigma_add is estimated as zero{where}: the legs differ no more than sampling explains.")
+        if estimated.any() and "estimated" in fit.status("log_index"):
+            out.note("With a mean for every year, maximum likelihood puts sigma_add too low. Use fit.method: reml.")
+        if self.outlying.any():
+            scope = "sigma_add" if self.settings.outliers_in_index else "sigma_add and the index"
+            out.note(f"Left out of {scope}: {described(with_zone(self.data['legs'])[self.outlying], _LEG)}.")
+        if self.blank.any():
+            out.note(f"Left out for a blank index: {rows_of(self.data['legs'], self.blank)}.")
+
+
+def _yearly_index(legs: pd.DataFrame, sigma_add: pd.Series) -> pd.DataFrame:
+    """The mean of the legs, each the product of a sampling error and an independent lognormal one."""
+    sampling = legs["se"] ** 2
+    total = sampling + (legs["value"] ** 2 + sampling) * np.expm1(legs["zone"].map(sigma_add) ** 2)
+    years = (
+        legs.assign(total=total, sampling=sampling)
+        .groupby(["zone", "year"], as_index=False)
+        .agg(value=("value", "mean"), se=("total", "sum"), sampling_se=("sampling", "sum"), legs=("leg", "size"))
+    )
+    return years.assign(**{column: np.sqrt(years[column]) / years["legs"] for column in ("se", "sampling_se")})

@@ -1,0 +1,1 @@
+"""Catch estimates and sampling design from sampled pots."""

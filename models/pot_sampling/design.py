@@ -1,0 +1,91 @@
+"""The precision of nested sampling designs (McGarvey et al., equations 2.1 and 2.2)."""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from assess import Chart, Estimator, Findings, InputError, Layer, Number, Settings, Table, Text
+
+from ..messages import listed
+from ..reporting import report
+
+Count = Annotated[float, Field(gt=0, le=1e12)]
+
+
+class PotDesignSettings(Settings):
+    designs: dict[str, dict[str, Count]] = Field(
+        min_length=1, description="By name: for each level, the mean number sampled within one of the level above."
+    )
+    population: dict[str, Count] = Field(
+        {}, description="For each level, how many there are within one of the level above; by default, no end of them."
+    )
+    fractions: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
+        {}, description="In place of a level's population, the share of it that every design samples."
+    )
+    mean: float | None = Field(None, gt=0, description="The mean that is estimated, to give each SE as a CV.")
+
+
+class PotDesign(Estimator):
+    """The standard error and effective sample size that each sampling design would give."""
+
+    Settings = PotDesignSettings
+    settings: PotDesignSettings
+    tables = {
+        "variances": Table(
+            {"level": Text(), "variance": Number(minimum=0)},
+            description="From the outermost level in, as `variance_components` writes it.",
+        )
+    }
+
+    def prepare(self) -> None:
+        settings, table = self.settings, self.data["variances"]
+        table.refuse(table.frame.duplicated("level"), "level", "this level is listed twice.")
+        self.levels = levels = list(table["level"])
+        designs = {f"designs.{name}": design for name, design in settings.designs.items()}
+        for place, given in {**designs, "population": settings.population, "fractions": settings.fractions}.items():
+            if unknown := [level for level in given if level not in levels]:
+                raise InputError(f"settings.{place}: no level {listed(unknown)}. The levels are {listed(levels)}.")
+            if place in designs and (absent := [level for level in levels if level not in given]):
+                raise InputError(f"settings.{place}: give the number sampled for {listed(absent)}.")
+        if both := settings.population.keys() & settings.fractions.keys():
+            raise InputError(f"settings.fractions: {listed(sorted(both))} is under settings.population too.")
+        self.sampled = np.array([[design[level] for level in levels] for design in designs.values()])
+        self.fraction = self.sampled / [settings.population.get(level, np.inf) for level in levels]
+        self.fraction += [settings.fractions.get(level, 0.0) for level in levels]
+        for design, level in np.argwhere(self.fraction > 1):
+            raise InputError(
+                f"settings.{list(designs)[design]}.{levels[level]}: {self.sampled[design, level]:g} is more than "
+                f"the {settings.population[levels[level]]:g} that settings.population says there are."
+            )
+
+    def estimate(self, out: Findings) -> None:
+        components, names = self.data["variances"]["variance"], list(self.settings.designs)
+        units = np.cumprod(self.sampled, axis=1)
+        terms = (1 - self.fraction) * components / units
+        variance = terms.sum(axis=1)
+        # A census has no sampling variance, and so no effective sample size.
+        divisor = np.where(variance > 0, variance, np.nan)
+        designs = pd.DataFrame({"design": names, "sample_size": units[:, -1], "se": np.sqrt(variance)})
+        if self.settings.mean:
+            designs["cv"] = designs["se"] / self.settings.mean
+        designs["effective_sample_size"] = components.sum() / divisor
+        designs["rank"] = designs["se"].rank(method="min").astype(int)
+
+        report(out, "standard_error", designs, ["design"], designs["se"], description="SE of the estimated mean")
+        about = "Size of a simple random sample that is as precise"
+        report(out, "effective_sample_size", designs, ["design"], designs["effective_sample_size"], description=about)
+        out.table("designs", designs, title="Precision of each design")
+        by_level = {
+            "design": np.repeat(names, len(self.levels)),
+            "level": np.tile(self.levels, len(names)),
+            "sampled": self.sampled.ravel(),
+            "total_sampled": units.ravel(),
+            "fraction": self.fraction.ravel(),
+            "variance": terms.ravel(),
+            "percent": (100 * terms / divisor[:, None]).ravel(),
+        }
+        out.table("design_levels", pd.DataFrame(by_level), title="Where each design's variance comes from")
+        layer = Layer("designs", "design", "se", kind="bars")
+        out.chart(Chart("Precision of each design", [layer], y_label="standard error of the mean", from_zero=True))

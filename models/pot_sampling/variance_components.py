@@ -1,0 +1,156 @@
+"""Variance at each level of a nested, unbalanced sample (McGarvey et al., chapter 2)."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from pydantic import Field, model_validator
+
+from assess import (
+    Chart,
+    Estimates,
+    Findings,
+    InputError,
+    Layer,
+    Model,
+    Number,
+    Output,
+    Parameter,
+    Settings,
+    Table,
+    Text,
+)
+
+from ..messages import listed, rows_of
+from ..reporting import report_near_zero
+from .nesting import Nesting, anova, group_means, one_way
+
+_VARIANCE = "Variance component"
+
+
+class VarianceComponentsSettings(Settings):
+    response: str = Field("value", description="The column that is measured.")
+    levels: list[str] = Field(
+        min_length=1, max_length=12, description="The columns that group the records, from the outermost in."
+    )
+    record_level: str = Field(
+        "residual", description="The name of the level of single records, unless the last of `levels` is that level."
+    )
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len({self.response, *self.levels}) <= len(self.levels):
+            raise ValueError("the response and each of the levels must be different columns")
+        return self
+
+
+class VarianceComponents(Model):
+    """A mean, plus an independent normal effect at each level of a nested sample."""
+
+    Settings = VarianceComponentsSettings
+    settings: VarianceComponentsSettings
+    tables = {"records": Table({}, description="The response, and a column for each of the levels.")}
+
+    @classmethod
+    def tables_for(cls, settings: VarianceComponentsSettings) -> dict[str, Table]:
+        columns = {**{level: Text() for level in settings.levels}, settings.response: Number(missing=True)}
+        return {"records": Table(columns, description=cls.tables["records"].description)}
+
+    def prepare(self) -> None:
+        settings, table = self.settings, self.data["records"]
+        self.blank = np.isnan(table[settings.response])
+        table = table.select(~self.blank)
+        if not len(table):
+            raise InputError(f"{table.source}: every value of '{settings.response}' is blank.")
+        self.values = values = table[settings.response]
+        self.names, self.nesting = list(settings.levels), Nesting([table[level] for level in settings.levels])
+        if len(self.names) > 1 and self.nesting.groups[-1] == len(values):
+            self.nesting = Nesting([table[level] for level in settings.levels[:-1]])
+        elif settings.record_level in self.names:
+            raise InputError(
+                f"settings.record_level: some {settings.record_level} has several records, so they need another name."
+            )
+        else:
+            self.names.append(settings.record_level)
+        self.groups = np.array([*self.nesting.groups, len(values)])
+        self._check_replication(table.source)
+
+        innermost = self.nesting.codes[-1]
+        self.sizes, self.means = np.bincount(innermost).astype(float), group_means(values, innermost)
+        squares = np.sum((values - self.means[innermost]) ** 2)
+        constant = np.log(self.sizes).sum() + len(values) * np.log(2 * np.pi)
+        self.within = np.array([squares, len(values) - len(self.sizes), constant])
+        if squares <= 1e-24 * np.sum(values**2):
+            raise InputError(f"{table.source}: '{settings.response}' never varies within a {self.names[-2]}.")
+        self.anova = anova(values, self.nesting, self.names)
+
+    def _check_replication(self, source: str) -> None:
+        if self.groups[0] < 2:
+            raise InputError(f"{source}: there is only one {self.names[0]}. Take it out of settings.levels.")
+        for level in np.flatnonzero(np.diff(self.groups) == 0):
+            outer, inner = self.names[level : level + 2]
+            raise InputError(
+                f"{source}: no {outer} has more than one {inner}, so their variances cannot be told apart. "
+                "List settings.levels from the outermost in, and leave out one that is not replicated."
+            )
+
+    def parameters(self) -> dict[str, Parameter]:
+        start = self.anova["variance"].to_numpy()
+        return {
+            "mean": Parameter(self.values.mean(), mean=True, description="Mean"),
+            "record_variance": Parameter(start[-1], scale="log", description="Variance among single records"),
+            # Ratios do not depend on the unit of the data, and on a linear scale they can be exactly zero.
+            "variance_ratio": Parameter(
+                np.maximum(start[:-1] / start[-1], 0.01),
+                lower=0.0,
+                by={"level": self.names[:-1]},
+                description="Each level's variance over that among records",
+            ),
+        }
+
+    def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
+        """From the inside out, each group is reduced to a weighted mean and that mean's variance."""
+        variance = p["record_variance"] * jnp.append(p["variance_ratio"], 1.0)
+        squares, freedom, constant = jnp.asarray(self.within)
+        twice = constant + freedom * jnp.log(variance[-1]) + squares / variance[-1]
+        mean, noise = self.means, variance[-1] / self.sizes
+        for level in reversed(range(len(self.nesting.groups))):
+            spread, deviation = noise + variance[level], mean - p["mean"]
+            if level:
+                parent, count = self.nesting.parents[level], self.nesting.groups[level - 1]
+                precision, total = jax.ops.segment_sum(jnp.stack([1 / spread, mean / spread], 1), parent, count).T
+                deviation = mean - (total / precision)[parent]
+                mean, noise = total / precision, 1 / precision
+                twice += jnp.log(precision).sum()
+            twice += (jnp.log(spread) + deviation**2 / spread).sum()
+        out.penalise("records", twice / 2)
+        out.derive("variance", variance, by={"level": self.names}, scale="log", description=_VARIANCE)
+        out.derive("total_variance", variance.sum(), scale="log", description="Sum of the components")
+
+    def summarise(self, fit: Estimates, out: Findings) -> None:
+        table = fit.table("variance").rename(columns={"value": "variance"})
+        zero = table["variance"] == 0
+        table.loc[zero, ["se", "lower", "upper"]] = np.nan
+        table = table.assign(
+            percent=100 * table["variance"] / table["variance"].sum(),
+            groups=self.groups,
+            per_parent=self.groups / np.append(1, self.groups[:-1]),
+        )
+        report_near_zero(fit, out, "variance", _VARIANCE)
+        out.table("variances", table, title="Variance components")
+        out.table("anova", self.anova, title="Nested analysis of variance")
+        out.table("one_way_anova", one_way(self.anova), title="One-way analysis of variance")
+        layers = [
+            Layer("variances", "level", "variance", kind="points", lower="lower", upper="upper", label="likelihood"),
+            Layer("anova", "level", "variance", kind="bars", label="ANOVA"),
+        ]
+        y_label = f"variance of {self.settings.response}"
+        out.chart(Chart("Variance components", layers, x_label="level", y_label=y_label, from_zero=True))
+        if zero.any():
+            out.note(f"The variance is zero for {listed(table.loc[zero, 'level'])}.")
+        if fit.status("mean") == "estimated":
+            out.note("Maximum likelihood puts the outermost variance too low. Use fit.method: reml.")
+        if self.blank.any():
+            out.note(f"Left out for a blank response: {rows_of(self.data['records'], self.blank)}.")

@@ -1,0 +1,1 @@
+"""Recreational catch from telephone surveys."""

@@ -1,0 +1,127 @@
+"""Recreational catch from telephone surveys of permit holders (Johnston)."""
+
+import numpy as np
+import pandas as pd
+
+from assess import Data, Estimator, Findings, InputError
+
+from ..biology.units import weight_factor
+from ..messages import listed, rows_of
+from ..reporting import found_in, report
+from .permits import Sales, permits_by_stage
+from .settings import TABLES, RecreationalSettings
+
+
+class Recreational(Estimator):
+    """Each season's recreational catch and its CV, by any of three telephone-survey methods."""
+
+    Settings = RecreationalSettings
+    settings: RecreationalSettings
+    tables = TABLES
+
+    def prepare(self) -> None:
+        stages, table = self.data["stages"], self.data["interviews"]
+        for column in ("catch", "season_catch"):
+            table.require_unit(column, "numbers")
+        table.require_unit("days", "days")
+        self.stages = stages.frame[["year", "stage"]].assign(method=self._methods(stages))
+        self.stages["permits"] = self._permits(stages)
+        place = found_in(table.frame, self.stages, ["year", "stage"])
+        table.refuse(place < 0, "stage", f"{stages.source} has no such stage in this year.")
+        rows = table.frame.assign(place=place, **self.stages[["method", "permits"]].iloc[place].to_dict("list"))
+        by_effort = rows["method"] == "cpue_effort"
+        self.blank = rows["catch"].isna()
+        if by_effort.any():
+            self.blank |= by_effort & np.isnan(table["days"])
+            table.refuse(by_effort & (rows["days"] == 0) & (rows["catch"] > 0), "days", "a catch, but no day fished.")
+            if "zone" in table:
+                fished = by_effort & ~self.blank & (rows["days"] > 0)
+                some = (fished & (rows["zone"] != "")).groupby(rows["year"]).transform("any")
+                table.refuse(fished & some & (rows["zone"] == ""), "zone", "someone who fished needs a zone.")
+        self.interviews = rows[~self.blank]
+        answered = np.bincount(self.interviews["place"], minlength=len(stages))
+        stages.refuse(answered < 2, "stage", f"a stage needs at least two complete interviews in {table.source}.")
+        if self.settings.cv_from == "season_catch" and "season_catch" not in table:
+            raise InputError(f"{table.source}: settings.cv_from needs a column 'season_catch'.")
+
+    def _methods(self, stages: Data) -> pd.Series:
+        method, years = self.settings.method, stages.frame["year"]
+        methods = years.map(method if isinstance(method, dict) else lambda _: method)
+        stages.refuse(methods.isna(), "year", "settings.method names no method for this year.")
+        return methods
+
+    def _permits(self, stages: Data) -> np.ndarray:
+        permits = stages["permits"].copy() if "permits" in stages else np.full(len(stages), np.nan)
+        if not (wanted := np.isnan(permits)).any():
+            return permits
+        if "sales" not in self.data:
+            raise InputError(f"{stages.source}: give every stage its permits, or its dates and the table data.sales.")
+        sales = self.data["sales"]
+        for column in ("start", "end"):
+            stages.refuse(wanted & pd.isna(stages[column]), column, "a stage with no permits needs its dates.")
+        stages.refuse(wanted & ~np.isin(stages["year"], sales["year"]), "year", f"{sales.source} has no such year.")
+        for table in (stages, sales):
+            _check_periods(table)
+        for year in np.unique(stages["year"][wanted]):
+            dated = (stages["year"] == year) & ~pd.isna(stages["start"]) & ~pd.isna(stages["end"])
+            adjusted = self.stages.loc[dated, "method"].iloc[0] == "adjusted_permits"
+            held = permits_by_stage(stages.frame[dated], Sales(sales.frame[sales["year"] == year]), adjusted)
+            permits[dated] = np.where(wanted[dated], held, permits[dated])
+        stages.refuse(wanted & (permits == 0), "end", f"{sales.source} has no permit sold by this date.")
+        return permits
+
+    def estimate(self, out: Findings) -> None:
+        settings = self.settings
+        years = pd.DataFrame([self._season(year, rows) for year, rows in self.interviews.groupby("year")])
+        cv = years.pop("numbers_se") / years["catch_number"].where(years["catch_number"] > 0)
+        if "season_catch" in self.data["interviews"]:
+            totals = self.data["interviews"].frame.groupby("year")["season_catch"]
+            years["season_catch_cv"] = years["year"].map(totals.sem() / totals.mean())
+            cv = years["season_catch_cv"].fillna(cv) if settings.cv_from == "season_catch" else cv
+        catch = years["catch_number"] * settings.mean_weight * weight_factor("kg", settings.catch_unit)
+        years = years[["year"]].assign(catch=catch, se=cv * catch, cv=cv).join(years.drop(columns="year"))
+
+        about = {"scale": "log", "unit": settings.catch_unit, "description": "Recreational catch"}
+        report(out, "catch", years, ["year"], catch, cv * catch, **about)
+        about = {"scale": "log", "description": "Recreational catch in numbers"}
+        report(out, "catch_number", years, ["year"], years["catch_number"], cv * years["catch_number"], **about)
+        out.table("catch", years, title=f"Recreational catch ({settings.catch_unit})")
+        answers = self.interviews.groupby("place")["catch"].agg(interviews="size", mean_catch="mean")
+        out.table("stages", self.stages.join(answers), title="Stages of the survey")
+        if self.blank.any():
+            out.note(f"Left out for a blank answer: {rows_of(self.data['interviews'], self.blank)}.")
+        if gaps := sorted(set(range(years["year"].min(), years["year"].max())) - set(years["year"])):
+            out.warn(f"There is no survey, and so no catch, for {listed(gaps)}. An assessment needs every year.")
+
+    def _season(self, year: int, rows: pd.DataFrame) -> dict[str, object]:
+        """Interviews are independent within a stage, so each one's part in the total gives the variance."""
+        stands_for = rows["permits"] / rows.groupby("place")["catch"].transform("size")
+        season = {"year": year, "method": rows["method"].iloc[0], "interviews": len(rows)}
+        if season["method"] == "cpue_effort":
+            effort = stands_for * rows["days"]
+            cpue, cpue_parts = _mean_cpue(rows)
+            numbers, parts = cpue * effort.sum(), cpue * effort + effort.sum() * cpue_parts
+            season |= {"cpue": cpue, "effort": effort.sum()}
+        else:
+            parts = stands_for * rows["catch"]
+            numbers = parts.sum()
+        by_stage = parts.groupby(rows["place"])
+        return {"catch_number": numbers, "numbers_se": np.sqrt((by_stage.size() * by_stage.var()).sum()), **season}
+
+
+def _mean_cpue(rows: pd.DataFrame) -> tuple[float, pd.Series]:
+    """The mean over zones of the mean catch rate of those who fished, and each interview's part in its error."""
+    fished = rows[rows["days"] > 0]
+    if fished.empty:
+        return 0.0, 0.0 * rows["days"]
+    rate = fished["catch"] / fished["days"]
+    by_zone = rate.groupby(fished.get("zone", np.zeros(len(fished))))
+    parts = (rate - by_zone.transform("mean")) / by_zone.transform("size") / by_zone.ngroups
+    return by_zone.mean().mean(), parts.reindex(rows.index, fill_value=0.0)
+
+
+def _check_periods(table: Data) -> None:
+    rows = table.frame.sort_values("start")
+    table.refuse(table["end"] < table["start"], "end", "it is before the start.")
+    overlaps = rows["start"] <= rows.groupby("year")["end"].shift()
+    table.refuse(overlaps.sort_index(), "start", "the period before has not ended; both dates count.")

@@ -1,0 +1,77 @@
+"""What a reader sees in a chart, read back from its SVG."""
+
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from assess import Chart, Layer
+from assess.report.display import axis_label
+from assess.report.plots import chart_image
+
+SVG = "{http://www.w3.org/2000/svg}"
+
+
+def drawn(columns, layer=None, **more):
+    picture = chart_image(Chart("A", [Layer("t", "x", "y", **layer or {})], **more), {"t": pd.DataFrame(columns)})
+    return picture, ElementTree.fromstring(picture.image)
+
+
+def texts(svg, prefix):
+    groups = [group for group in svg.iter(f"{SVG}g") if group.get("id", "").startswith(prefix)]
+    return [text for group in groups for text in group.iter(f"{SVG}text")]
+
+
+def ticks(svg):
+    return [text.text for text in texts(svg, "ytick")]
+
+
+@pytest.mark.parametrize(
+    ("top", "expected"),
+    [
+        (15_500, ["0", "5k", "10k", "15k"]),
+        (1.55e-4, ["0", "0.00005", "0.0001", "0.00015"]),
+        (1.55e-6, ["0", "5e-7", "1e-6", "1.5e-6"]),
+    ],
+)
+def test_an_axis_has_one_notation(top, expected):
+    assert ticks(drawn({"x": [1, 2], "y": [0.0, top]}, from_zero=True)[1]) == expected
+
+
+def test_panels_can_share_their_y_axis():
+    columns = {"x": [1, 2, 1, 2], "y": [0.0, 1.0, 0.0, 30.0], "panel": ["a", "a", "b", "b"]}
+    assert ticks(drawn(columns, panels=["panel"])[1]).count("30") == 1
+    assert ticks(drawn(columns, panels=["panel"], shared_y=True)[1]).count("30") == 2
+
+
+@pytest.mark.parametrize(("upper", "cut"), [(3.0, False), (500.0, True), (1e100, True)])
+def test_an_enormous_interval_is_cut_and_said_to_be(upper, cut):
+    columns = {"x": [1, 2], "y": [1.0, 1.0], "lower": 0.5, "upper": [2.0, upper]}
+    picture, svg = drawn(columns, {"lower": "lower", "upper": "upper"})
+    assert picture.cut == cut
+    assert max(map(float, ticks(svg))) <= 4
+    corners = [float(number) for path in svg.iter(f"{SVG}path") for number in re.findall(r"[\d.]+", path.get("d"))]
+    assert max(corners) < 1e6
+
+
+def test_a_long_legend_is_above_the_data_and_no_two_of_its_lines_are_alike():
+    cases = [f"a long name for case {number}" for number in range(12)]
+    svg = drawn({"x": [1, 2] * 12, "y": np.arange(24.0), "case": np.repeat(cases, 2)}, {"group": ["case"]})[1]
+    entries = texts(svg, "legend")
+    assert len(entries) == 12
+    assert max(float(entry.get("y")) for entry in entries) < float(svg.find(f".//{SVG}clipPath/{SVG}rect").get("y"))
+    legend = next(group for group in svg.iter(f"{SVG}g") if group.get("id") == "legend_1")
+    assert len({path.get("style") for path in legend.iter(f"{SVG}path")}) == 12
+
+
+def test_bubbles_have_a_key():
+    svg = drawn({"x": [1, 2], "y": [1, 2], "z": [-1.0, 2.0]}, {"kind": "bubbles", "z": "z"})[1]
+    assert [re.sub(r"[^-+\d]", "", text.text) for text in texts(svg, "legend")] == ["-3", "-1", "+1", "+3"]
+
+
+def test_an_axis_is_labelled_in_words():
+    assert axis_label("ssb", "Spawning biomass", "t") == "spawning biomass (t)"
+    assert axis_label("f_msy", "F at MSY", "") == "F at MSY"
+    assert axis_label("egg_production", "", "eggs") == "egg production (eggs)"
