@@ -24,6 +24,7 @@ from .distributions import Normal as Normal
 from .distributions import Poisson as Poisson
 from .distributions import RelativeIndex as RelativeIndex
 from .distributions import StudentT as StudentT
+from .distributions.special import gamma_cdf as gamma_cdf
 from .errors import InputError as InputError
 from .findings import Estimates as Estimates
 from .findings import Findings as Findings

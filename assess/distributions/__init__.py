@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess.arrays import Array, LeftOpen, Numbers
+from assess.distributions.special import log_gamma
 
 # Stands in for a mean or probability of zero: its log and both derivatives of that are finite.
 TINY = 1e-30
@@ -56,16 +57,6 @@ class Distribution:
         # Masking the result alone would let a NaN at a missing place into the gradient.
         safe = replace(self, **{name: jnp.where(present, value, 1) for name, value in self.arrays().items()})
         return safe.log_density(jnp.where(present, observed, 1.0)) * weight
-
-
-def log_gamma(x: Numbers) -> jax.Array:
-    """For x > 0, to about 1e-14, by Stirling's series at x + 8: far fewer operations than JAX's own."""
-    x = jnp.asarray(x, dtype=float)
-    z, pair = x + 8, x * (x + 7)
-    w = 1 / (z * z)
-    series = 1 / 12 + w * (-1 / 360 + w * (1 / 1260 + w * (-1 / 1680 + w * (1 / 1188 - w * 691 / 360360))))
-    rising = pair * (pair + 6) * (pair + 10) * (pair + 12)
-    return (z - 0.5) * jnp.log(z) - z + 0.5 * np.log(2 * np.pi) + series / z - jnp.log(rising)
 
 
 def _normal_log_density(x: Numbers, mean: Numbers, sd: Numbers) -> jax.Array:
