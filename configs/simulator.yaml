@@ -21,6 +21,7 @@ settings:
     linf_cv: 0.3
     moulting_size: 88.5
     moult_months: [7, 1]
+    juvenile_delay: 2              # years; with it, the spike of 1985 recruits in 1989 and 1990, as in the paper
   maturity: {length: 98.5, slope: 0.11}
   fishing:
     # F is 0.4 unless you give one of these:
@@ -32,4 +33,4 @@ settings:
     legal_size: 98.5               # or by year: {1983: 98.5, 1994: 102}
     under_reporting: 0
   sampling: {probability: 0.01, bin_width: 4}
-  tagging: {releases: 200}
+  tagging: {releases: 200}         # a year; first_year and last_year confine them to a period

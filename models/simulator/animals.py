@@ -77,6 +77,7 @@ class Population:
         by_region = np.bincount(settlers.region, minlength=len(self._shares))
         settlers = settlers.take(settlers.linf > size)
         settled = step + self.rng.normal(settlement.time, settlement.time_sd, len(settlers))
+        settled += 12 * self.settings.growth.juvenile_delay
         to_grow = settlers.linf - settlement.length
         grown = settled + 12 * np.log(to_grow / (settlers.linf - size)) / settlers.kappa
         moult = np.searchsorted(self._moult_steps, np.maximum(grown, step)).astype(np.int16)
@@ -89,20 +90,22 @@ class Population:
                 self._waiting[joins].append(joining)
         return by_region
 
-    def begin_month(self, step: int, legal_size: float) -> np.ndarray | None:
-        """Moult if it is time, and return the regions of the new recruits; None if nothing can have changed."""
+    def begin_month(self, step: int, legal_size: float) -> Animals | None:
+        """Moult if it is time, and return the new recruits; None if nothing can have changed."""
         moulting = step % 12 in self._years_since_moult
         if not moulting and step % 12:
             return None
         self.animals = animals = self.animals.take(np.flatnonzero(self.animals.survival))
         if moulting:
-            fraction = -np.expm1(-animals.kappa * self._years_since_moult[step % 12])
-            animals.length += np.maximum(animals.linf - animals.length, 0) * fraction
-            self.animals = animals = animals.joined(self._waiting.pop(step, []))
+            joining = self._waiting.pop(step, [])
+            for each in [animals, *joining] if self.settings.growth.moult_on_joining else [animals]:
+                fraction = -np.expm1(-each.kappa * self._years_since_moult[step % 12])
+                each.length += np.maximum(each.linf - each.length, 0) * fraction
+            self.animals = animals = animals.joined(joining)
             self._mature(animals)
         new = (animals.recruited == NONE) & (animals.length >= legal_size)
         animals.recruited[new] = step // 12
-        return animals.region[new]
+        return animals.take(np.flatnonzero(new))
 
     def weight(self, length: np.ndarray) -> np.ndarray:
         return self.settings.weight_a * length**self.settings.weight_b

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from .animals import Animals, Population
+from .animals import NONE, Animals, Population
 from .samples import LengthSamples, Tags
 from .scenario import Scenario, months_into_year
 from .settings import SimulatorSettings
@@ -22,7 +22,10 @@ class Fishery:
         self.population = Population(settings, living, 12 * years)
         self.lengths, self.tags = LengthSamples(settings, scenario, measuring), Tags(settings, tagging)
         self.yearly: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((years, regions)))
-        self.monthly = {name: np.zeros((years, 12, regions)) for name in ("catch_weight", "catch_number")}
+        self.monthly = {name: np.zeros((years, 12, regions)) for name in ("catch_weight", "catch_number", "undersize")}
+        self.earlier_recruits = np.zeros((years, years))
+        """Alive as the season opens, by year and by the years since they recruited, from 1."""
+        self.earlier_recruits_landed = np.zeros(years)
 
     def run(self) -> None:
         population, scenario, yearly = self.population, self.scenario, self.yearly
@@ -32,14 +35,21 @@ class Fishery:
                 yearly["settlement"][year] = population.settle(step, scenario.settlement[year])
             recruits = population.begin_month(step, scenario.legal_size[year])
             if recruits is not None:
-                yearly["recruitment"][year] += self._total(recruits)
-                yearly["late_recruitment"][year] += self._total(recruits) * (month > self.season[0])
+                self._count_recruits(year, recruits, late=month > self.season[0])
             recording = year >= self.settings.burn_in
             if recording and month == self.season[0]:
                 self._count_stock(year)
             self._fish(step, recording)
-            if recording and month in self.season:
+            if month in self.season and scenario.years[year] in self.settings.tagging_years:
                 self.tags.release(step, population.animals)
+
+    def _count_recruits(self, year: int, recruits: Animals, late: bool) -> None:
+        number, weight = (
+            self._total(recruits.region, each) for each in (None, self.population.weight(recruits.length))
+        )
+        self.yearly["recruitment"][year] += number
+        self.yearly["late_recruitment"][year] += number * late
+        self.yearly["late_biomass"][year] += weight * late
 
     def _count_stock(self, year: int) -> None:
         population = self.population
@@ -48,6 +58,8 @@ class Fishery:
         self.yearly["numbers"][year] = self._total(alive.region[legal])
         self.yearly["biomass"][year] = self._total(alive.region[legal], population.weight(alive.length[legal]))
         self.yearly["egg_production"][year] = self._total(alive.region, population.eggs(alive))
+        since = year - alive.recruited[alive.recruited != NONE]
+        self.earlier_recruits[year] = np.bincount(since, minlength=len(self.earlier_recruits) + 1)[1:]
 
     def _fish(self, step: int, recording: bool) -> None:
         """One draw for each animal settles its fate, with the same chances as the paper's two draws."""
@@ -64,14 +76,15 @@ class Fishery:
         population.animals.survival[at_risk[landed | killed | natural]] = 0
         if recording:
             self._land(step, animals.take(landed))
-            self.yearly["undersize"][year] += self._total(animals.region[killed | released])
+            self.monthly["undersize"][year, month] = self._total(animals.region[killed | released])
             self.yearly["release_deaths"][year] += self._total(animals.region[killed])
-            self.tags.recapture(step, population.animals, at_risk[landed | killed | released])
+        self.tags.recapture(step, population.animals, at_risk[landed | killed | released])
 
     def _land(self, step: int, catch: Animals) -> None:
         when = divmod(step, 12)
         self.monthly["catch_number"][when] = self._total(catch.region)
         self.monthly["catch_weight"][when] = self._total(catch.region, self.population.weight(catch.length))
+        self.earlier_recruits_landed[step // 12] += np.count_nonzero(catch.recruited < step // 12)
         self.lengths.measure(step, catch)
 
     def _total(self, region: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:

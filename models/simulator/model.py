@@ -6,11 +6,12 @@ import pandas as pd
 from assess import Chart, Findings, Layer, Simulator
 
 from .fishery import Fishery
-from .scenario import Scenario, calendar_month
+from .logbooks import monthly_logs, pre_recruit_index
+from .scenario import Scenario
 from .settings import TABLES, SimulatorSettings
+from .truth import as_qr_counts, as_season_opens
+from .unused import without_effect
 from .weights import weights_at_age
-
-_COUNTS = ["settlement", "recruitment", "late_recruitment", "numbers", "catch_number", "undersize", "release_deaths"]
 
 
 class LobsterSimulator(Simulator):
@@ -30,19 +31,24 @@ class LobsterSimulator(Simulator):
         fishery = Fishery(settings, scenario, for_fishery)
         fishery.run()
 
-        monthly, weights = self._monthly_catch(fishery), weights_at_age(settings, scenario, for_weights)
-        catch = monthly.groupby("year", as_index=False)[["catch_weight", "catch_number", "effort"]].sum()
+        logs, weights = monthly_logs(fishery), weights_at_age(settings, scenario, for_weights)
+        catch = logs.groupby("year", as_index=False)[["catch_weight", "catch_number", "effort"]].sum()
         recaptures, releases = fishery.tags.tables()
-        truth, truth_by_region = self._truth(fishery)
+        truth, truth_by_region = as_season_opens(fishery)
         out.table("catch", catch, title="Reported catch (kg and numbers) and effort (pot lifts)")
-        out.table("monthly_catch", monthly)
+        out.table("monthly_catch", logs.drop(columns="undersize"))
+        out.table("monthly_undersize", logs.drop(columns=["catch_weight", "catch_number"]))
+        out.table("indices", pre_recruit_index(logs, settings.sampling.pre_recruit_months))
         out.table("lengths", lengths := fishery.lengths.table())
         out.table("weights", weights)
         out.table("tags", recaptures)
         out.table("tag_releases", releases)
         out.table("truth", truth)
         out.table("truth_by_region", truth_by_region)
+        out.table("qr_truth", as_qr_counts(fishery, weights))
 
+        for warning in without_effect(settings, self.data):
+            out.warn(warning)
         if "settlement" in self.data and settings.settlement.pattern != "constant":
             out.note(f"data.settlement replaces the {settings.settlement.pattern} pattern.")
         if (empty := truth["year"][truth["numbers"] == 0]).size:
@@ -50,44 +56,9 @@ class LobsterSimulator(Simulator):
                 f"No animal was of legal size as the season opened in {empty.size} years, the first {empty.iloc[0]}. "
                 "Check the burn-in, the growth curves and the legal size."
             )
-        if len(releases) < (wanted := settings.tagging.releases * settings.years):
+        if len(releases) < (wanted := settings.tagging.releases * len(settings.tagging_years)):
             out.warn(f"There were animals for only {len(releases):,} of the {wanted:,} tags.")
         _chart(out, lengths)
-
-    def _monthly_catch(self, fishery: Fishery) -> pd.DataFrame:
-        settings, scenario, season = self.settings, fishery.scenario, fishery.season
-        kept = slice(settings.burn_in, None)
-        columns = {
-            name: (values[kept, season] * scenario.reported[kept, None, None]).transpose(2, 0, 1).ravel()
-            for name, values in fishery.monthly.items()
-        }
-        effort = np.outer(scenario.relative_f / len(settings.regions), scenario.effort[kept] / len(season))
-        labels = [list(settings.regions), scenario.years[kept], calendar_month(season)]
-        rows = pd.MultiIndex.from_product(labels, names=["region", "year", "month"])
-        return pd.DataFrame({**columns, "effort": np.repeat(effort, len(season))}, rows).reset_index()
-
-    def _truth(self, fishery: Fishery) -> tuple[pd.DataFrame, pd.DataFrame]:
-        scenario, kept = fishery.scenario, slice(self.settings.burn_in, None)
-        totals = {**fishery.yearly, **{name: values.sum(axis=1) for name, values in fishery.monthly.items()}}
-        rows = pd.MultiIndex.from_product([list(self.settings.regions), scenario.years[kept]], names=["region", "year"])
-        by_region = pd.DataFrame({name: values[kept].T.ravel() for name, values in totals.items()}, rows)
-        by_region = by_region.astype(dict.fromkeys(_COUNTS, int))
-        overall = by_region.groupby("year").sum()
-        regions = len(scenario.relative_f)
-
-        def completed(truth: pd.DataFrame, f: np.ndarray, catchability: np.ndarray) -> pd.DataFrame:
-            truth["exploitation_rate"] = truth["catch_number"] / truth["numbers"].where(truth["numbers"] > 0)
-            truth["mean_weight"] = truth["catch_weight"] / truth["catch_number"].where(truth["catch_number"] > 0)
-            first = ["recruitment", "exploitation_rate", "biomass", "egg_production", "numbers"]
-            truth = truth[first + [name for name in truth if name not in first]]
-            legal_size = np.resize(scenario.legal_size[kept], len(truth))
-            return truth.assign(F=f, catchability=catchability, legal_size=legal_size).reset_index()
-
-        f, catchability = scenario.f[kept], scenario.catchability[kept]
-        return (
-            completed(overall, f, catchability),
-            completed(by_region, np.outer(scenario.relative_f, f).ravel(), np.tile(regions * catchability, regions)),
-        )
 
 
 def _chart(out: Findings, lengths: pd.DataFrame) -> None:

@@ -62,7 +62,7 @@ class Tags:
         season, releases = months_into_year(settings.fishing.months), settings.tagging.releases
         quotas = np.diff(np.arange(len(season) + 1) * releases // len(season))
         self._quota = dict(zip(season.tolist(), quotas.tolist(), strict=True))
-        if (most := releases * settings.years) > _MOST_ROWS:
+        if (most := releases * len(settings.tagging_years)) > _MOST_ROWS:
             raise InputError(f"settings.tagging.releases makes {most:,} tags in all; the limit is {_MOST_ROWS:,}.")
         self.released = 0
         self._region, self._female = np.zeros(most, int), np.zeros(most, bool)

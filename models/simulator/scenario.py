@@ -104,7 +104,7 @@ def _by_year(
 
 def _column(table: Data, name: str, settings: SimulatorSettings) -> dict[int, float]:
     values = dict(zip(table["year"].tolist(), table[name].tolist(), strict=True))
-    last = settings.first_year + settings.years - 1
+    last = settings.last_year
     if settings.first_year not in values or last not in values:
         raise InputError(
             f"{table.source} must cover {settings.first_year} to {last}; or change settings.first_year and years."

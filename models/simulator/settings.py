@@ -58,6 +58,10 @@ class Growth(Settings):
     truncation: float = Field(2.0, ge=0.5, description="Draws lie within this many SDs of their mean.")
     moulting_size: float = Field(88.5, gt=0, description="From this length, in mm, animals moult and can die.")
     moult_months: list[Month] = Field([7, 1], min_length=1, description="Animals moult as these months begin.")
+    moult_on_joining: bool = Field(
+        False, description="Whether a juvenile gains a moult's increment, beyond its curve, as it joins the stock."
+    )
+    juvenile_delay: float = Field(0.0, ge=0, le=10, description="Years from settlement until juveniles start to grow.")
 
     @model_validator(mode="after")
     def _positive_draws(self) -> Self:
@@ -101,10 +105,17 @@ class Sampling(Settings):
     bin_edge: float | None = Field(None, ge=0, description="One edge of the bins; by default the first legal size.")
     error_sd: float = Field(0.0, ge=0, le=100, description="The SD of measurement error, in mm.")
     bias: float = Field(0.0, ge=-100, le=100, description="Added to every measurement, in mm.")
+    pre_recruit_months: list[Month] = Field(
+        [11, 12, 1, 2, 3], min_length=1, description="The months whose undersize animals make the pre-recruit index."
+    )
 
 
 class Tagging(Settings):
     releases: int = Field(200, ge=0, le=100_000, description="Animals tagged in each year, over the season.")
+    first_year: int | None = Field(
+        None, description="The first fishing year with releases, which may be in the burn-in; by default the tables'."
+    )
+    last_year: int | None = Field(None, description="The last one; by default the tables'. Recaptures go on after it.")
     error_sd: float = Field(0.0, ge=0, le=100, description="The SD of measurement error, in mm.")
 
 
@@ -140,6 +151,22 @@ class SimulatorSettings(Settings):
         if not all(name.strip() for name in regions):
             raise ValueError("a region's name cannot be blank")
         return regions
+
+    @model_validator(mode="after")
+    def _tags_within_the_run(self) -> Self:
+        tagged, earliest = self.tagging_years, self.first_year - self.burn_in
+        if not earliest <= tagged.start < tagged.stop <= self.last_year + 1:
+            raise ValueError(f"tagging.first_year and last_year must be in order, from {earliest} to {self.last_year}")
+        return self
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + self.years - 1
+
+    @property
+    def tagging_years(self) -> range:
+        first, last = self.tagging.first_year, self.tagging.last_year
+        return range(self.first_year if first is None else first, (self.last_year if last is None else last) + 1)
 
 
 TABLES = {

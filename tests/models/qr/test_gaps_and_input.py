@@ -124,15 +124,16 @@ def test_a_header_in_another_unit_is_refused(table, column, unit):
 def test_the_shipped_tables_are_what_their_recipe_makes():
     folder = CONFIGS / "data" / "qr"
     made = assess.simulate(folder / "recipe.yaml").tables
-    for name in ("catch", "weights", "truth"):
-        shipped = pd.read_csv(folder / f"{name}.csv")
+    for name in ("catch", "weights", "indices", "qr_truth"):
+        shipped = pd.read_csv(folder / f"{name.removeprefix('qr_')}.csv")
         # NumPy does not promise the same draws in every version, so only their law is compared.
         np.testing.assert_allclose(shipped.mean(), made[name][list(shipped)].mean(), rtol=0.1)
 
 
 def test_the_simulators_files_are_read_as_they_are(tmp_path):
     assess.simulate(CONFIGS / "simulator.yaml", out=tmp_path, report=False)
-    files = {f"data.{name}": str(tmp_path / f"{name}.csv") for name in ("catch", "weights", "truth")}
+    files = {f"data.{name}": str(tmp_path / f"{name}.csv") for name in ("catch", "weights", "indices")}
+    files["data.truth"] = str(tmp_path / "qr_truth.csv")
     results = assess.fit(CONFIGS / "qr_age.yaml", overrides=files)
     agreement = results.tables["agreement"].query("series == 'truth'").set_index("quantity")
     assert results.converged

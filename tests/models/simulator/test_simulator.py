@@ -78,6 +78,14 @@ def test_identical_animals_follow_the_expected_cohort(rates):
     np.testing.assert_allclose(truth["exploitation_rate"], truth["catch_number"] / truth["numbers"])
     np.testing.assert_allclose(tables["weights"]["weight"], [np.divide(*at_age[age]) for age in range(3, 23)])
 
+    # All recruit in January, so those of earlier years are the legal stock of October, and meet the whole season.
+    assert truth["late_biomass"].to_numpy() == pytest.approx(truth["recruitment"] * 4.83e-7 * male_length(42) ** 3)
+    f, m, qr = 0.4 / 7, 0.1 / 12, tables["qr_truth"].mean()
+    monthly = 1 - f - m if rates == "probabilities" else np.exp(-f - m)
+    assert qr["exploitation_rate"] == pytest.approx(f / (f + m) * (1 - monthly**7), rel=0.015)
+    older = monthly**4 * np.exp(-5 * m) * (monthly**7 * np.exp(-5 * m)) ** np.arange(19)
+    assert qr["biomass"] == pytest.approx(qr["recruitment"] * tables["weights"]["weight"] @ [1, *older], rel=0.012)
+
 
 def test_tags_grow_by_the_moults_between_their_dates():
     tables = simulated(**CLOCKWORK, burn_in=6)
@@ -89,6 +97,38 @@ def test_tags_grow_by_the_moults_between_their_dates():
     assert set(tags["recapture_date"].dt.month) == {10, 11, 12, 1, 2, 3, 4}
     assert releases["release_date"].min() >= pd.Timestamp("1983-10-01")
     assert (len(releases), releases["recaptured"].sum()) == (6 * 200, len(tags))
+
+
+def test_tags_from_the_burn_in_meet_its_fishing(base):
+    tagging = {"first_year": 1975, "last_year": 1976, "releases": 700}
+    pd.testing.assert_frame_equal(simulated(tagging=tagging)["truth"], base["truth"])
+    tables = simulated(tagging=tagging, fishing={"F": {1968: 0.9, 1983: 0.1}})
+    assert set(tables["tag_releases"]["release_date"].dt.year) == {1975, 1976, 1977}
+    assert tables["tag_releases"]["recaptured"].agg(["size", "mean"]).tolist() == pytest.approx([1400, 0.9], abs=0.03)
+
+
+def test_a_juvenile_that_moults_on_joining_is_half_a_year_ahead():
+    tables = simulated(**CLOCKWORK | {"growth": CLOCKWORK["growth"] | {"moult_on_joining": True}}, burn_in=3, years=1)
+    assert tables["truth"]["recruitment"][0] == 1e4 and tables["truth"]["late_recruitment"][0] == 0
+    assert tables["tag_releases"]["release_length"].min() == pytest.approx(male_length(42), abs=0.006)
+
+
+def test_the_examples_spike_recruits_in_the_papers_years():
+    truth = assess.simulate(CONFIGS / "simulator.yaml").tables["truth"].set_index("year")
+    assert truth["settlement"].idxmax() == 1985 and set(truth["recruitment"].nlargest(2).index) == {1989, 1990}
+
+
+def test_the_pre_recruit_index_covers_november_to_march():
+    # Identical animals are undersize only until the January moult, so in two of the five months.
+    tables = simulated(**CLOCKWORK, burn_in=3, M=0)
+    assert tables["indices"]["pre_recruit_index"].mean() == pytest.approx(2 / 5 * 1e4 * 4e-5, rel=0.04)
+    assert tables["monthly_undersize"].groupby("year")["undersize"].sum().tolist() == [*tables["truth"]["undersize"]]
+
+
+def test_settings_without_effect_are_named():
+    settings = {"settlement": {"mean": 50, "cv": 0.5, "period": 10}, "fishing": {"F": {1983: 0.2, 2083: 0.5}}}
+    warnings = assess.simulate({"model": "simulator", "settings": settings | {"tagging": {"releases": 0}}}).warnings
+    assert [text.split()[0] for text in warnings] == ["settings.settlement.cv", "settings.fishing.F.2083"]
 
 
 def test_no_animal_shrinks(base):
@@ -182,6 +222,7 @@ def test_an_empty_sea_is_reported(tmp_path):
         ({"fishing": {"effort": 1e6}}, "monthly chance of death"),
         ({"fishing": {"legal_size": {1986: 102}}}, "first year, 1983"),
         ({"fishing": {"legal_size": 80}}, "juveniles cannot be caught"),
+        ({"tagging": {"first_year": 1960}}, "from 1968 to 1988"),
         ({"growth": {"linf_cv": 0.6}}, "could be negative"),
         ({"data": {"effort": pd.DataFrame({"year": [1983], "effort": [1.0]})}}, "must cover 1983 to 1988"),
     ],
