@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 from assess import settings as _settings
@@ -55,6 +55,8 @@ class Model(Analysis):
     """The least number of phases, for penalties that change by phase."""
     stock_measure: str | None = None
     """The derived quantity, by year, that projections and retrospectives follow."""
+    retrospective_measures: Sequence[str] = ()
+    """Other quantities by year on which the retrospective gives its verdict."""
     self_contained: bool = False
     """It depends only on its settings, its tables and its own package or file, so a rerun may skip tracing it."""
 

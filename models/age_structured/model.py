@@ -31,6 +31,7 @@ class AgeStructured(Model):
     tables = TABLES
     self_contained = True
     stock_measure = "depletion_spawning_biomass"
+    retrospective_measures = ("spawning_biomass", "F", "recruitment")
 
     def prepare(self) -> None:
         settings, data = self.settings, self.data

@@ -25,6 +25,7 @@ class MonthlyLength(Model):
     settings: MonthlyLengthSettings
     tables = TABLES
     stock_measure = "biomass"
+    retrospective_measures = ("F", "recruitment")
     self_contained = True
 
     def prepare(self) -> None:

@@ -24,6 +24,7 @@ class QR(Model):
     settings: QRSettings
     tables = tables()
     stock_measure = "biomass"
+    retrospective_measures = ("F", "recruitment")
     self_contained = True
 
     @classmethod

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from assess.inference.data_sets import DataSet, data_sets
 from assess.inference.fit import Fit
 
 Status = Literal["pass", "warn", "not applicable"]
@@ -22,6 +23,18 @@ class NotApplicable(Exception):
 def conclude(concerns: Sequence[str], otherwise: str, remarks: Sequence[str] = ()) -> Check:
     """A warning if there is any concern, else a pass. The remarks follow either."""
     return Check("warn" if concerns else "pass", " ".join([*(concerns or [otherwise]), *remarks]))
+
+
+def observed_sets(fit: Fit) -> list[DataSet]:
+    if not (found := data_sets(fit.problem, fit.distributions)):
+        raise NotApplicable("The model declares no observations: its objective is made of penalties alone.")
+    return found
+
+
+def compositions(fit: Fit) -> list[DataSet]:
+    if not (found := [data for data in observed_sets(fit) if data.is_composition]):
+        raise NotApplicable("The model is fitted to no compositions.")
+    return found
 
 
 def generator(fit: Fit, purpose: str, number: int = 0) -> np.random.Generator:

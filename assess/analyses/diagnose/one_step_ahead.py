@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, ndtri
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, conclude, generator
-from assess.analyses.diagnose.data_sets import DataSet, compositions
+from assess.analyses.diagnose.checks import Check, NotApplicable, compositions, conclude, generator
 from assess.analyses.fit.section import observation_table_name
 from assess.charts import Chart, Layer
 from assess.compositions import DirichletMultinomial
 from assess.distributions import TINY
 from assess.findings import Findings
+from assess.inference.data_sets import DataSet
 from assess.inference.fit import Fit
 from assess.wording import listed
 

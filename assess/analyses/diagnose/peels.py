@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from assess.analyses.diagnose.checks import NotApplicable, generator, named_values
-from assess.analyses.diagnose.data_sets import year_label
 from assess.analyses.diagnose.truncation import truncated, with_config, year_span
 from assess.errors import InputError
+from assess.inference.data_sets import year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.special import bdtr
 
 from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
-from assess.analyses.diagnose.data_sets import year_label
 from assess.analyses.diagnose.simulation import Simulation
 from assess.analyses.diagnose.sources import Sources
 from assess.charts import Chart, Layer
 from assess.findings import Findings
+from assess.inference.data_sets import year_label
 from assess.inference.fit import Fit
 from assess.labels import element_names
 from assess.many_fits.jobs import Outcome

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
-from assess.analyses.diagnose.data_sets import is_time_series, observed_sets, titled
+from assess.analyses.diagnose.checks import Check, NotApplicable, conclude, observed_sets
 from assess.findings import Findings
+from assess.inference.data_sets import is_time_series, titled
 from assess.inference.fit import Fit
 from assess.wording import listed
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.analyses.diagnose.cells import confirm, find_cells, written
-from assess.analyses.diagnose.checks import NotApplicable, generator, named_values
-from assess.analyses.diagnose.data_sets import DataSet, data_sets, observed_sets
+from assess.analyses.diagnose.checks import NotApplicable, generator, named_values, observed_sets
 from assess.analyses.diagnose.sources import Sources, with_columns
+from assess.inference.data_sets import DataSet, data_sets
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job
 from assess.wording import listed

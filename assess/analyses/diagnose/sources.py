@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.analyses.diagnose.checks import generator, named_values
-from assess.analyses.diagnose.data_sets import declared_tables, year_columns, year_label
 from assess.analyses.diagnose.peels import observed_until
 from assess.analyses.diagnose.truncation import row_years
 from assess.compositions import Composition
+from assess.inference.data_sets import declared_tables, year_columns, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study

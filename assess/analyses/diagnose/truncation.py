@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from assess.analyses.diagnose.checks import NotApplicable
-from assess.analyses.diagnose.data_sets import declared_tables, year_columns
 from assess.data import Data
 from assess.errors import InputError
+from assess.inference.data_sets import declared_tables, year_columns
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import Block
 from assess.inputs.schema import ParameterConfig

@@ -6,7 +6,7 @@ from helpers import write_model
 from scipy import stats
 
 import assess
-from assess.analyses.diagnose.data_sets import compositions
+from assess.analyses.diagnose.checks import compositions
 from assess.analyses.diagnose.one_step_ahead import sequential_residuals, whole_counts
 from assess.analyses.diagnose.runs import count_runs
 from assess.analyses.diagnose.simulation import draw

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.analyses.diagnose.checks import NotApplicable
 from assess.compositions import Composition, Multinomial
 from assess.distributions import Distribution
-from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.labels import Labels, element_keys
 from assess.tables import Table, Year
@@ -129,18 +127,6 @@ def data_sets(problem: Problem, distributions: dict[str, Distribution]) -> list[
             year = year_label(problem, declared.labels)
             about = multipliers[name], declared.labels, declared.unit, year, distributions[name]
             found.append(DataSet(name, number, values, weight, *about))
-    return found
-
-
-def observed_sets(fit: Fit) -> list[DataSet]:
-    if not (found := data_sets(fit.problem, fit.distributions)):
-        raise NotApplicable("The model declares no observations: its objective is made of penalties alone.")
-    return found
-
-
-def compositions(fit: Fit) -> list[DataSet]:
-    if not (found := [data for data in observed_sets(fit) if data.is_composition]):
-        raise NotApplicable("The model is fitted to no compositions.")
     return found
 
 
