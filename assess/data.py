@@ -1,7 +1,8 @@
 """A table as a model receives it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from assess.errors import InputError, quoted, row_problems, suggestion
 from assess.units import standard_unit
+
+_Data = TypeVar("_Data", bound="Data")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,10 @@ class Data:
     """The file's headers that nothing reads."""
     cell_headers: dict[str, np.ndarray] = field(default_factory=dict)
     """For the bins and values of a wide file, the header behind each row of `frame`."""
+    warnings: tuple[str, ...] = ()
+    """What the reader skipped or assumed that may change a result."""
+    bin_edges: dict[str, np.ndarray] = field(default_factory=dict)
+    """What `edges` gives, as two columns, where the labels say more than a lower edge."""
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.frame:
@@ -44,13 +51,43 @@ class Data:
 
     def select(self, keep: ArrayLike) -> Self:
         """The rows where `keep` is true."""
-        keep = np.asarray(keep, dtype=bool)
-        return replace(
-            self,
-            frame=self.frame[keep].reset_index(drop=True),
-            lines=self.lines[keep],
-            cell_headers={column: headers[keep] for column, headers in self.cell_headers.items()},
-        )
+        return rows_of(self, np.arange(len(self))[np.asarray(keep, dtype=bool)])
+
+    def edges(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's bin runs from its lower edge up to, but not including, its upper.
+
+        An open end is infinite. The upper edge is NaN where the label, such as a bare 7, gives none.
+        """
+        if column in self.bin_edges:
+            lower, upper = self.bin_edges[column].T.copy()
+            return lower, upper
+        return self[column].astype(float), np.full(len(self), np.nan)
+
+    def matrix(
+        self, column: str, by: Sequence[str] | Mapping[str, ArrayLike | None]
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """`column` with an axis for each of `by`, and NaN where there is no row; and the labels of those axes.
+
+        A mapping gives each axis its labels, and a row that has another is refused. Otherwise they are the table's
+        own, in order, with none skipped among years, or among whole numbers of which any two are neighbours.
+        """
+        given = by if isinstance(by, Mapping) else dict.fromkeys([by] if isinstance(by, str) else by)
+        labels = {name: self._axis(name) if own is None else np.asarray(own) for name, own in given.items()}
+        places = [pd.Index(axis).get_indexer(pd.Index(self[name])) for name, axis in labels.items()]
+        for (name, axis), place in zip(labels.items(), places, strict=True):
+            span = f", {axis[0]} to {axis[-1]}" if len(axis) else ""
+            self.refuse(place < 0, name, f"outside the model's range of {name}{span}.")
+        values = np.full([len(axis) for axis in labels.values()], np.nan)
+        cells = np.ravel_multi_index(places, values.shape)
+        self.refuse(pd.Index(cells).duplicated(), column, f"a second value for the same {' and '.join(labels)}.")
+        values.flat[cells] = self[column]
+        return values, labels
+
+    def _axis(self, name: str) -> np.ndarray:
+        found = np.unique(self[name][pd.notna(self[name])])
+        if found.dtype.kind == "i" and len(found) > 1 and (name == "year" or np.diff(found).min() == 1):
+            return np.arange(found[0], found[-1] + 1)
+        return found
 
     def with_notes(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
@@ -85,3 +122,14 @@ class Data:
         if pd.isna(value) or value == "":
             return "blank"
         return f"{value:.10g}" if isinstance(value, float) else quoted(str(value).removesuffix(" 00:00:00"))[1:-1]
+
+
+def rows_of(data: _Data, rows: np.ndarray) -> _Data:
+    """The rows at these positions, with all that is kept for each."""
+    return replace(
+        data,
+        frame=data.frame.take(rows).reset_index(drop=True),
+        lines=data.lines[rows],
+        cell_headers={column: headers[rows] for column, headers in data.cell_headers.items()},
+        bin_edges={column: edges[rows] for column, edges in data.bin_edges.items()},
+    )

@@ -24,6 +24,8 @@ class Number(Column):
     minimum: float | None = None
     maximum: float | None = None
     positive: bool = False
+    edges: bool = False
+    """The model reads these bins with `Data.edges`, so they may differ between samples, or be open below."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,8 @@ class Year(Column):
 
     consecutive: bool = False
     """No year may be skipped between the first and the last."""
+    fraction: str | None = None
+    """An optional Number column that takes the 0.25 of 2001.25. Without one, such a year is refused."""
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from assess.data import Data
@@ -14,19 +14,19 @@ from assess.inputs.files import decode, is_workbook, read_bytes, shown_path
 from assess.inputs.limits import MAX_TABLE_BYTES
 from assess.inputs.reading.body import Body, find_body
 from assess.inputs.reading.cells import Cells
-from assess.inputs.reading.columns import ColumnReader, range_faults
+from assess.inputs.reading.columns import ColumnReader
 from assess.inputs.reading.delimited import text_grid
 from assess.inputs.reading.grid import Grid, frame_grid
 from assess.inputs.reading.headers import Matcher, find_header, fold, split_unit
 from assess.inputs.reading.row_checks import refuse_duplicates, refuse_gaps, refuse_subtotals
 from assess.inputs.reading.selection import select_rows
 from assess.inputs.reading.stacking import read_stacked
+from assess.inputs.reading.tidy import Columns, tidy
 from assess.inputs.reading.workbook import workbook_reader
 from assess.inputs.schema import Source
-from assess.tables import Integer, Number, Table
+from assess.tables import Number, Table
 from assess.units import standard_unit
 
-Columns = dict[str, np.ndarray]
 ReadGrid = Callable[[str | None, Matcher], Grid]
 
 
@@ -69,7 +69,7 @@ def _read(
     unused = _unused(body, table, selectors.union(*(find_header(header, body.headers) for header in listed)))
     if table.keep_other_columns:
         columns |= _other_columns(body, table, reader)
-    data = _tidy(body, table, columns, binned, unused)
+    data = replace(tidy(body, table, columns, binned, reader.bin_labels), unused=tuple(unused))
     with problems:
         refuse_duplicates(data, table)
     with problems:
@@ -145,39 +145,3 @@ def _other_columns(body: Body, table: Table, reader: ColumnReader) -> Columns:
                 raise InputError(f"{body.grid.source}: two columns are headed {quoted(header)}. Rename one.")
             columns[header] = reader.undeclared(Cells(body, place))
     return columns
-
-
-def _tidy(body: Body, table: Table, columns: Columns, binned: list[np.ndarray], unused: list[str]) -> Data:
-    """Long, with defaults filled in, in the order of the declaration, and sorted by the key."""
-    match, lines = body.match, body.lines
-    headers = {name: body.headers[place] for name, place in match.places.items()}
-    cell_headers = {}
-    if table.wide and binned:
-        bin_column, value_column = table.wide
-        edges, titles = np.array(list(match.bins.values())), np.array([body.headers[p] for p in match.bins], object)
-        for bad, cause in range_faults(table.columns[bin_column], edges):
-            if bad.any():
-                raise InputError(f"{body.grid.source}, column {quoted(titles[bad][0])}: a bin of {bin_column} {cause}")
-        if isinstance(table.columns[bin_column], Integer):
-            edges = edges.astype(np.int64)
-        columns = {name: np.repeat(values, len(edges)) for name, values in columns.items()}
-        columns |= {bin_column: np.tile(edges, len(lines)), value_column: np.column_stack(binned).ravel()}
-        cell_headers = dict.fromkeys(table.wide, np.tile(titles, len(lines)))
-        headers |= {name: name for name in table.wide}
-        lines = np.repeat(lines, len(edges))
-    declared = {
-        name: columns.get(name, kind.default)
-        for name, kind in table.columns.items()
-        if name in columns or kind.default is not None
-    }
-    frame = pd.DataFrame(declared | columns, index=pd.RangeIndex(len(lines)))
-    order = frame.sort_values([name for name in table.key if name in frame], kind="stable").index.to_numpy()
-    return Data(
-        frame.take(order).reset_index(drop=True),
-        body.grid.source,
-        lines[order],
-        headers,
-        units={name: unit for name, unit in match.units.items() if name in headers},
-        unused=tuple(unused),
-        cell_headers={name: titles[order] for name, titles in cell_headers.items()},
-    )

@@ -72,7 +72,8 @@ class Study:
         }
         for name, table in self.data.items():
             rows = pd.util.hash_pandas_object(table.frame, index=False).to_numpy().tobytes()
-            contents[f"data.{name}"] = repr(list(table.frame)).encode() + rows
+            edges = b"".join(column.encode() + both.tobytes() for column, both in sorted(table.bin_edges.items()))
+            contents[f"data.{name}"] = repr(list(table.frame)).encode() + rows + edges
         return {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
 
     def __getstate__(self) -> dict[str, Any]:

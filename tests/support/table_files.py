@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from assess import Date, InputError, Number, Table, Text, Year
+from assess import Date, InputError, Integer, Number, Table, Text, Year
 from assess.inputs.reader import read_table
 from assess.inputs.schema import Source
 from assess.tables import Sex
@@ -31,6 +31,14 @@ LENGTHS = Table(
     },
     key=["year", "length"],
     wide=("length", "count"),
+)
+AGES, BINNED = (
+    Table(
+        {"fleet": Text(optional=True), "year": Year(), name: kind, "count": Number(minimum=0, missing=True)},
+        key=["fleet", "year", name],
+        wide=(name, "count"),
+    )
+    for name, kind in (("age", Integer(minimum=0, edges=True)), ("length", Number(minimum=0, edges=True)))
 )
 TAGS = Table(
     {

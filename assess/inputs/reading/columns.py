@@ -7,11 +7,13 @@ import numpy as np
 
 from assess.errors import InputError, quoted
 from assess.inputs.formula_guard import unguard
+from assess.inputs.reading.bin_edges import label_array
+from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
 from assess.inputs.reading.body import Body
 from assess.inputs.reading.cells import BLANKS, Cells
 from assess.inputs.reading.dates import DateReader, read_years
 from assess.inputs.reading.grid import cell_text, looks_like_value
-from assess.inputs.reading.headers import parse_bin
+from assess.inputs.reading.headers import fold
 from assess.inputs.reading.numbers import NumberReader
 from assess.inputs.schema import Source
 from assess.tables import Column, Date, Integer, Number, Sex, Table, Text, Year
@@ -27,6 +29,8 @@ class ColumnReader:
 
     def __init__(self, body: Body, table: Table, source: Source) -> None:
         self.body, self.table = body, table
+        self.bin_labels: dict[str, np.ndarray] = {}
+        """A `label_array` for each column whose cells are more than numbers."""
         self.numbers = NumberReader(body, source.decimal)
         dated = [place for name, place in body.match.places.items() if isinstance(table.columns[name], Date)]
         self.dates = DateReader([body.column(place) for place in dated], source.dates)
@@ -41,8 +45,6 @@ class ColumnReader:
         if not kind.missing:
             is_amount = isinstance(kind, Number) and not kind.positive and name not in self.table.key
             cells.refuse(blank, "a value is needed." + " Blank means missing; write 0 for zero." * is_amount)
-        if isinstance(kind, Integer | Year) and not blank.any():
-            values = values.astype(np.int64)
         return values[cells.codes]
 
     def undeclared(self, cells: Cells) -> np.ndarray:
@@ -84,22 +86,34 @@ class ColumnReader:
         if isinstance(kind, Date):
             return self.dates.read(cells)
         if isinstance(kind, Year):
-            return read_years(cells, self.numbers)
-        is_bin = self.table.wide is not None and name == self.table.wide[0]
-        edges = (
-            np.array([_edge(c, is_bin) for c in cells.distinct], object) if is_bin or name in self.table.key else None
-        )
-        values = self.numbers.read(cells, edges)
+            return read_years(cells, self.numbers, bool(kind.fraction))
+        is_bin = name in (*self.table.key, *(self.table.wide or ())[:1]) or (isinstance(kind, Number) and kind.edges)
+        labels = _bin_labels(cells, [name, *kind.aliases]) if is_bin else {}
+        values = self._lower_edges(name, cells, labels) if labels else self.numbers.read(cells)
         for bad, cause in range_faults(kind, values):
             cells.refuse(bad, cause)
         return values
+
+    def _lower_edges(self, name: str, cells: Cells, labels: dict[int, BinLabel]) -> np.ndarray:
+        spelled = cells.distinct.copy()
+        spelled[list(labels)] = [label.written or 0 for label in labels.values()]
+        edges = label_array([BinLabel(value) for value in self.numbers.read(cells, spelled)])
+        for place, label in labels.items():
+            edges[place] = label._replace(lower=edges[place, 0] if label.written else label.lower)[:4]
+        if len(units := {label.unit for label in labels.values()} - {""}) > 1:
+            cells.refuse([min(units) in cell_text(cell) for cell in cells.distinct], "other bins have another unit.")
+        if units:
+            self.body.match.units[name] = units.pop()
+        if not np.isnan(edges[:, 1]).all():
+            self.bin_labels[name] = edges[cells.codes]
+        return edges[:, 0]
 
 
 def range_faults(kind: Column, values: np.ndarray) -> list[tuple[np.ndarray, str]]:
     """Which values break each of a number's rules, and how to say so."""
     if not isinstance(kind, Number):
         return []
-    faults = []
+    faults, values = [], np.where(np.isinf(values), np.nan, values)
     if isinstance(kind, Integer):
         faults.append(((values % 1 > 0) | (np.abs(values) >= _EXACT_WHOLE_NUMBERS), "must be a whole number."))
     if kind.positive:
@@ -112,13 +126,18 @@ def range_faults(kind: Column, values: np.ndarray) -> list[tuple[np.ndarray, str
     return faults
 
 
-def _edge(cell: object, is_bin: bool) -> object:
-    """The plus group '10+' is 10, and the bin '50-54' is 50."""
-    if not isinstance(cell, str):
-        return cell
-    if is_bin and re.search(r"[-–\[(≥>]", cell[:-1]) and (parsed := parse_bin(cell)) and not parsed[0] + parsed[2]:
-        return parsed[1]
-    return cell.removesuffix("+").rstrip()
+def _bin_labels(cells: Cells, names: list[str]) -> dict[int, BinLabel]:
+    """Those of the distinct cells that are a bin's label, and not a plain number."""
+    texts = {place: cell for place, cell in enumerate(cells.distinct) if isinstance(cell, str)}
+    signed = any(text.startswith(("-", "−")) for text in texts.values())
+    plain = re.compile((r"\+?" if signed else "") + r"[\d.,]+(?:[eE][+-]?\d+)?")
+    texts = {place: text for place, text in texts.items() if not plain.fullmatch(text)}
+    labels = zip(texts, map(parse_bin, before_r(list(texts.values()))), strict=True)
+    return {
+        place: label
+        for place, label in labels
+        if label and (label.prefix == "x" or any(fold(name).startswith(label.prefix.rstrip("s")) for name in names))
+    }
 
 
 def _sexes(cells: Cells, kind: Sex) -> np.ndarray:

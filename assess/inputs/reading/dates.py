@@ -114,7 +114,7 @@ def season_end(cell: Any) -> int | None:
     return None
 
 
-def read_years(cells: Cells, numbers: NumberReader) -> np.ndarray:
+def read_years(cells: Cells, numbers: NumberReader, fractions: bool) -> np.ndarray:
     ends = [season_end(cell) for cell in cells.distinct]
     spans = [bool(re.fullmatch(r"\d+ ?[-/–] ?\d+", cell_text(cell))) for cell in cells.distinct]
     cells.refuse(
@@ -125,7 +125,9 @@ def read_years(cells: Cells, numbers: NumberReader) -> np.ndarray:
         "a date, not a year. A spreadsheet turns a season such as 2001/02 into a date unless its cell is text.",
     )
     years = numbers.read(cells, np.array([end or cell for end, cell in zip(ends, cells.distinct, strict=True)], object))
-    cells.refuse((years % 1 > 0) | (years < 0) | (years > 9999), "not a year.")
+    cells.refuse((years < 0) | (years >= 10_000), "not a year.")
+    if not fractions:
+        cells.refuse(years % 1 > 0, "not a year: the model cannot use a time within the year here. Give whole years.")
     if any(ends):
         example = next(place for place, end in enumerate(ends) if end)
         cells.note(f"a season is the year in which it ends, so {cells.distinct[example]} is {ends[example]}.")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -10,17 +11,13 @@ from typing import Any
 from assess.errors import quoted, suggestion
 from assess.inputs.formula_guard import unguard
 from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
+from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
 from assess.inputs.reading.grid import cell_text, looks_like_value
 from assess.tables import Column, Number, Table, Text, Year
 from assess.units import is_unit_suffix
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\W*|(.+?)\.\.(.+)\.|(.+?)\s*(%)", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_.,/]+in)?[\s_.,/]+([^\s_.,/]+)")
-_EDGE = r"\d+(?:[.,]\d+)?(?:e[+-]\d\d)?"
-_BIN = re.compile(
-    rf"([^\W\d_]*)[\s_.]*(?:>=|≥)?\s*({_EDGE})\s*(?:\+|\.|_?plus|(?:-|–|to|_)\s*{_EDGE})?\s*\(?(mm|cm)?\)?\+?", re.I
-)
-_INTERVAL = re.compile(r"()[\[(](\d+(?:\.\d+)?), ?(?:[\d.]+|inf)[)\]]()", re.I)
 
 
 @lru_cache(maxsize=4096)
@@ -40,12 +37,6 @@ def split_unit(header: str, suffixes: bool) -> tuple[str, str]:
     return header, ""
 
 
-def parse_bin(text: str) -> tuple[str, float, str] | None:
-    """The prefix, lower edge and unit of '130', '130+', 'X130', 'age_3', '50-54 mm' or '[50,55)'."""
-    match = len(text) < 60 and (_BIN.fullmatch(text) or _INTERVAL.fullmatch(text))
-    return (match[1].casefold(), float(match[2].replace(",", ".")), match[3] or "") if match else None
-
-
 def header_texts(row: Sequence[Any]) -> list[str]:
     texts = [unguard(cell_text(cell)) for cell in row]
     return [texts[0].lstrip("# ") if cell_text(row[0]).startswith("#") else texts[0], *texts[1:]] if texts else []
@@ -55,7 +46,7 @@ def header_texts(row: Sequence[Any]) -> list[str]:
 class Match:
     places: dict[str, int] = field(default_factory=dict)
     """The file's column for each declared one that it has."""
-    bins: dict[int, float] = field(default_factory=dict)
+    bins: dict[int, BinLabel] = field(default_factory=dict)
     """In a wide table, the bin of each column that is one."""
     units: dict[str, str] = field(default_factory=dict)
     absent: list[str] = field(default_factory=list)
@@ -123,28 +114,31 @@ class Matcher:
 
     def _find_bins(self, match: Match, headers: Sequence[str], bin_column: str, value_column: str) -> None:
         others = {place: header for place, header in enumerate(headers) if place not in match.places.values()}
-        bins = {place: parsed for place, header in others.items() if (parsed := parse_bin(header))}
+        labels = dict(zip(others, before_r(list(others.values())), strict=True))
+        bins = {place: parsed for place, label in labels.items() if (parsed := parse_bin(label))}
         if len(bins) < 2:
             return
         match.places.pop(value_column, None)
         match.units.pop(value_column, None)
-        match.bins = {place: edge for place, (_, edge, _) in bins.items()}
-        prefixes, units = {prefix for prefix, _, _ in bins.values()}, {unit for _, _, unit in bins.values()}
+        match.bins = bins
+        numbered = {place: label for place, label in bins.items() if label.written}
+        prefixes, units = {label.prefix for label in numbered.values()}, {label.unit for label in bins.values()}
+        spans = Counter(f"{label.lower:.12g} {label.upper:.12g}" for label in bins.values())
         if len(prefixes) > 1 or len(units - {""}) > 1:
-            kinds = {(prefix, unit): headers[place] for place, (prefix, _, unit) in reversed(bins.items())}
+            kinds = {(label.prefix, label.unit): headers[place] for place, label in reversed(bins.items())}
             match.problems.append(
                 f"the bins are of several kinds ({', '.join(map(quoted, kinds.values()))}). Give each its own rows."
             )
-        elif len(set(match.bins.values())) < len(bins):
-            edges = list(match.bins.values())
-            twice = next(edge for edge in edges if edges.count(edge) > 1)
-            match.problems.append(f"the bin {twice:g} has two columns.")
+        elif len(spans) < len(bins):
+            match.problems.append(f"the bin {spans.most_common(1)[0][0].split()[0]} has two columns.")
         if unit := max(units):
             match.units[bin_column] = unit
         match.problems += [
             f"{quoted(header)} cannot be read as a bin of {bin_column}. Head each bin with its lower edge, such as 130."
             for place, header in others.items()
-            if place not in bins and (re.match(r"[<>≤=\s]*\d", header) or min(bins) < place < max(bins)) and header
+            if place not in bins
+            and (re.match(r"[<>≤≥=+\s]*\d|\+|X\.*\d", header) or min(bins) < place < max(bins))
+            and header
         ]
 
     def absences(self, match: Match, headers: Sequence[str]) -> list[str]:

@@ -10,6 +10,7 @@ from assess.data import Data
 from assess.errors import InputError, quoted
 from assess.inputs.reading.headers import group_columns, label_columns, split_unit
 from assess.inputs.reading.row_checks import refuse_subtotals
+from assess.inputs.reading.tidy import arranged
 from assess.inputs.schema import Source
 from assess.tables import Number, Table
 from assess.units import standard_unit
@@ -89,18 +90,20 @@ def _joined(table: Table, whole: Data, group: str, by_label: Mapping[str, Data])
     """`whole` gives the source and the headers."""
     parts = list(by_label.values())
     frame = pd.concat([part.frame.assign(**{group: label}) for label, part in by_label.items()], ignore_index=True)
-    frame = frame[[column for column in table.columns if column in frame]]
-    order = frame.sort_values([column for column in table.key if column in frame], kind="stable").index.to_numpy()
     wide = [column for column in whole.cell_headers if all(column in part.cell_headers for part in parts)]
+    binned = {column for part in parts for column in part.bin_edges}
     data = replace(
         whole,
-        frame=frame.take(order).reset_index(drop=True),
-        lines=np.concatenate([part.lines for part in parts])[order],
+        frame=frame,
+        lines=np.concatenate([part.lines for part in parts]),
         units={column: _shared_unit(parts, column) for column in frame if any(column in p.units for p in parts)},
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         unused=tuple(dict.fromkeys(header for part in parts for header in part.unused)),
-        cell_headers={column: np.concatenate([part.cell_headers[column] for part in parts])[order] for column in wide},
+        cell_headers={column: np.concatenate([part.cell_headers[column] for part in parts]) for column in wide},
+        bin_edges={column: np.vstack([np.column_stack(part.edges(column)) for part in parts]) for column in binned},
     )
+    data = arranged(data, table)
     return data.with_notes(*refuse_subtotals(data, table, []))
 
 

@@ -65,7 +65,7 @@ CASES = {
     "wide cell": (LENGTHS, "year,120,130+\n1992,1,-2\n", "row 2, column '130+' (-2): cannot be negative"),
     "wide duplicate": (LENGTHS, "year,120,130\n1992,1,2\n1992,1,2\n", "repeats row 2"),
     "mistyped bin": (LENGTHS, "year,120,125,13O\n1992,1,2,3\n", "'13O' cannot be read as a bin"),
-    "open first bin": (LENGTHS, "year,<120,120,125\n1992,1,2,3\n", "'<120' cannot be read as a bin"),
+    "open first bin": (LENGTHS, "year,<120,120,125\n1992,1,2,3\n", "takes a bin by its lower edge"),
     "bins by sex": (LENGTHS, "year,M120,M125,F130\n1992,1,2,3\n", "several kinds"),
     "03/04/1996": (TAGS, TAG_HEADER + "M,03/04/1996,,80\n", "row 2, column 'release_date' (03/04/1996): ambiguous"),
     "two orders": (TAGS, TAG_HEADER + "M,13/04/1996,04/13/1997,80\n", "other dates of the table do not"),
