@@ -36,6 +36,7 @@ from .parameters import Parameter as Parameter
 from .recording import Output as Output
 from .results.results import Results as Results
 from .results.results import load as load
+from .robust_normal import RobustNormal as RobustNormal
 from .settings import Settings as Settings
 from .tables import Date as Date
 from .tables import Integer as Integer
