@@ -37,6 +37,8 @@ class Data:
     """What the reader skipped or assumed that may change a result."""
     bin_edges: dict[str, np.ndarray] = field(default_factory=dict)
     """What `edges` gives, as two columns, where the labels say more than a lower edge."""
+    unused_text: tuple[str, ...] = ()
+    """Those of `unused` that hold words or nothing, and so are likely to be remarks."""
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.frame:

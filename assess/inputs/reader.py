@@ -16,7 +16,7 @@ from assess.inputs.reading.body import Body, find_body
 from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.columns import ColumnReader
 from assess.inputs.reading.delimited import text_grid
-from assess.inputs.reading.grid import Grid, frame_grid
+from assess.inputs.reading.grid import Grid, frame_grid, looks_like_value
 from assess.inputs.reading.headers import Matcher, find_header, fold, split_unit
 from assess.inputs.reading.row_checks import refuse_duplicates, refuse_gaps, refuse_subtotals
 from assess.inputs.reading.selection import select_rows
@@ -45,7 +45,7 @@ def _read(
     renamed: dict[str, str],
     listed: list[str],
 ) -> Data:
-    matcher = Matcher(table, renamed)
+    matcher = Matcher(table, renamed, source.ignore)
     grid = read_grid(sheet, matcher)
     body = find_body(grid, matcher, header_is_first)
     reader = ColumnReader(body, table, source)
@@ -66,10 +66,12 @@ def _read(
         with problems:
             binned.append(reader.declared(table.wide[1], Cells(body, place)))  # type: ignore[index]
     problems.raise_any(most=20)
-    unused = _unused(body, table, selectors.union(*(find_header(header, body.headers) for header in listed)))
+    hidden = matcher.hidden(body.headers)
+    unused = _unused(body, table, selectors.union(hidden, *(find_header(header, body.headers) for header in listed)))
     if table.keep_other_columns:
-        columns |= _other_columns(body, table, reader)
+        columns |= _other_columns(body, table, reader, hidden)
     data = replace(tidy(body, table, columns, binned, reader.bin_labels), unused=tuple(unused))
+    data = replace(data, unused_text=tuple(h for h in unused if _is_text(Cells(body, body.headers.index(h)))))
     with problems:
         refuse_duplicates(data, table)
     with problems:
@@ -137,10 +139,15 @@ def _unused(body: Body, table: Table, selectors: set[int]) -> list[str]:
     return [] if table.keep_other_columns else unused
 
 
-def _other_columns(body: Body, table: Table, reader: ColumnReader) -> Columns:
+def _is_text(cells: Cells) -> bool:
+    filled = cells.distinct[~cells.blank][:100]
+    return 2 * sum(map(looks_like_value, filled)) < max(len(filled), 1)
+
+
+def _other_columns(body: Body, table: Table, reader: ColumnReader, hidden: set[int]) -> Columns:
     columns = {}
     for place, header in enumerate(body.headers):
-        if header and header not in table.columns and place not in body.match.bins:
+        if header and header not in table.columns and place not in {*body.match.bins, *hidden}:
             if header in columns:
                 raise InputError(f"{body.grid.source}: two columns are headed {quoted(header)}. Rename one.")
             columns[header] = reader.undeclared(Cells(body, place))

@@ -21,7 +21,7 @@ class Source(Settings):
         {}, description="The file's header for each of the model's columns; a list if each fleet or series has its own."
     )
     where: dict[str, Any] = Field({}, description="Keep the rows whose column has this value, or one of these.")
-    ignore: list[str] = Field([], description="The headers of columns that are meant to go unused.")
+    ignore: list[str] = Field([], description="The headers of columns to leave unread, with no warning.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if the numbers do not show it.")
     dates: Literal["day_first", "month_first"] | None = Field(
         None, description="How to read 03/04/1996, if no other date shows it."

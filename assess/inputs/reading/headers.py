@@ -55,8 +55,8 @@ class Match:
 
 
 class Matcher:
-    def __init__(self, table: Table, renamed: Mapping[str, str]) -> None:
-        self.table, self.renamed = table, renamed
+    def __init__(self, table: Table, renamed: Mapping[str, str], ignored: Sequence[str] = ()) -> None:
+        self.table, self.renamed, self.ignored = table, renamed, ignored
         self.needed = [name for name, kind in table.columns.items() if not kind.optional or name in renamed]
         self.complete = len(self.needed) + 1
 
@@ -80,8 +80,13 @@ class Matcher:
                     break
         return best, best_rank[0]
 
+    def hidden(self, headers: Sequence[str]) -> set[int]:
+        """The columns that the config says to ignore."""
+        return {place for header in self.ignored for place in find_header(header, headers)}
+
     def match(self, headers: Sequence[str]) -> Match:
-        match, columns = Match(), self.table.columns
+        match, columns, hidden = Match(), self.table.columns, self.hidden(headers)
+        headers = ["" if place in hidden else header for place, header in enumerate(headers)]
         for name, wanted in self.renamed.items():
             self._take(match, name, headers, find_header(wanted, headers))
         claimed = set(match.places.values())

@@ -100,6 +100,7 @@ def _joined(table: Table, whole: Data, group: str, by_label: Mapping[str, Data])
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         unused=tuple(dict.fromkeys(header for part in parts for header in part.unused)),
+        unused_text=tuple(header for part in parts for header in part.unused_text),
         cell_headers={column: np.concatenate([part.cell_headers[column] for part in parts]) for column in wide},
         bin_edges={column: np.vstack([np.column_stack(part.edges(column)) for part in parts]) for column in binned},
     )
