@@ -4,21 +4,18 @@ import hashlib
 import linecache
 import sys
 import types
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib import invalidate_caches
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from assess.errors import InputError, suggestion
 from assess.inputs.files import read_source, shown_path
 from assess.inputs.user_errors import users_code
+from assess.inputs.user_files import helper_texts, may_load_more
+from assess.inputs.user_imports import USERS_MODULE, Importer
 from assess.model import Analysis
 from assess.settings import Settings
-
-_USERS_MODULE = "assess_user_model_"
 
 
 @cache
@@ -29,7 +26,7 @@ def installed_models() -> dict[str, EntryPoint]:
 def ran_outside_code() -> bool:
     """Whether this process has loaded a user's model, or one from another package."""
     others = {entry.module for entry in installed_models().values() if not entry.module.startswith("assess_models.")}
-    return any(name in others or name.startswith(_USERS_MODULE) for name in list(sys.modules))
+    return any(name in others or name.startswith(USERS_MODULE) for name in list(sys.modules))
 
 
 @dataclass(frozen=True)
@@ -54,13 +51,18 @@ class ModelSource:
         return _entry(self.name).load() if self.text is None else self._run[0]
 
     def code(self) -> str:
-        """What identifies the model: its name, or its text and that of the files beside it that it imports."""
+        """What identifies the model: its name, or its text and that of the user's other files that it can load."""
         return self.name if self.text is None else "".join([self.text, *self._run[1]])
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether nothing in a user's file belies a claim to be self-contained."""
+        return self.text is None or not may_load_more(self.code())
 
     @cached_property
     def _run(self) -> tuple[type[Analysis], list[str]]:
-        with _importing_beside(Path(self.name).parent) as imported:
-            return _run_file(self.name, self.text or ""), imported
+        importer, text = Importer(self.name), self.text or ""
+        return _run_file(self.name, text, importer), helper_texts(self.name, text, importer)
 
     def __getstate__(self) -> dict[str, str | None]:
         return {"name": self.name, "text": self.text}
@@ -75,29 +77,11 @@ def _entry(name: str) -> EntryPoint:
     return installed_models()[name]
 
 
-@contextmanager
-def _importing_beside(folder: Path) -> Iterator[list[str]]:
-    """Let a model import the files beside it, afresh at each load. The list then holds their text."""
-    before, wrote_bytecode, texts = set(sys.modules), sys.dont_write_bytecode, list[str]()
-    sys.path.append(str(folder))
-    sys.dont_write_bytecode = True
-    invalidate_caches()
-    try:
-        yield texts
-    finally:
-        sys.path.remove(str(folder))
-        sys.dont_write_bytecode = wrote_bytecode
-        for name in sorted(sys.modules.keys() - before):
-            if (file := folder / f"{name}.py").is_file() and getattr(sys.modules[name], "__file__", "") == str(file):
-                texts.append(file.read_text(encoding="utf-8", errors="replace"))
-                del sys.modules[name]
-
-
-def _run_file(path: str, text: str) -> type[Analysis]:
+def _run_file(path: str, text: str, importer: Importer) -> type[Analysis]:
     # Run from the text: Python's bytecode cache misses an edit made within the same second.
-    name = _USERS_MODULE + hashlib.sha256((path + text).encode()).hexdigest()[:16]
+    name = USERS_MODULE + "model_" + hashlib.sha256((path + text).encode()).hexdigest()[:16]
     module = sys.modules[name] = types.ModuleType(name)
-    module.__file__ = path
+    vars(module).update(__file__=path, __builtins__=importer.builtins)
     linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
     with users_code(path):
         exec(compile(text, path, "exec", dont_inherit=True), module.__dict__)

@@ -123,8 +123,10 @@ def _model_and_settings(draft: Draft) -> tuple[ModelSource | None, Settings | No
     except InputError as error:
         draft.refuse(("model",), str(error))
         return None, None
-    with draft.problems, users_code(source.name):
-        settings, faults = validate(source.load().Settings, draft.config.settings)
+    with draft.problems:
+        model_class = source.load()
+        with users_code(source.name):
+            settings, faults = validate(model_class.Settings, draft.config.settings)
         draft.report(faults, "settings")
         return source, settings
     return source, None

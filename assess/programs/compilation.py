@@ -7,6 +7,7 @@ changed model cannot be served an old program. Data are arguments, so new data o
 import hashlib
 import threading
 import time
+import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,9 +18,15 @@ import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from assess.errors import InputError
+from assess.inputs.user_errors import derivatives_needed
 from assess.programs.cache import cache_key, recall, source_hash, store
+from assess.programs.equations import Unprovable, rules_digest
 
+UNPROVED = "-unproved-"
+"""In a fingerprint, it comes before a random part, so that nothing else matches."""
 _MEMORY_LIMIT_PROGRAMS = 128
+# The Laplace approximation takes third derivatives.
+_HIGHEST_ORDER = 3
 
 # Every result is wanted at once, so handing a call to another thread only adds a wait, and makes threads take turns.
 with suppress(AttributeError):
@@ -29,6 +36,15 @@ _loaded: OrderedDict[str, Future[Any]] = OrderedDict()
 _preloaded: dict[str, Future[Any]] = {}
 _one_at_a_time = threading.RLock()
 _compilers = ThreadPoolExecutor(max_workers=4, thread_name_prefix="assess-compile")
+_last_event = threading.local()
+
+
+def _note_jax_cache_hit(event: str, **_: str | int) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _last_event.from_jax_cache = True
+
+
+jax.monitoring.register_event_listener(_note_jax_cache_hit)
 
 
 @contextmanager
@@ -62,13 +78,18 @@ def note_programs(label: str) -> None:
 
 
 def fingerprint(function: Callable[..., Any], x: Any, inputs: Any) -> str:
-    """A hash of the function and its derivative, which alone shows `stop_gradient` and custom rules."""
+    """A hash of the function and its derivatives. One that calls back to Python matches no other, not even itself."""
 
     def with_derivative(x: Any, direction: Any, inputs: Any) -> Any:
         return jax.jvp(lambda x: function(x, inputs), (x,), (direction,))
 
-    text = jax.jit(with_derivative, keep_unused=True).lower(x, x, inputs).as_text()
-    return hashlib.sha256(text.encode()).hexdigest()
+    with derivatives_needed():
+        traced = jax.jit(with_derivative, keep_unused=True).trace(x, x, inputs)
+        text = traced.lower().as_text().encode()
+    try:
+        return hashlib.sha256(text + rules_digest(traced.jaxpr.jaxpr, _HIGHEST_ORDER - 1)).hexdigest()
+    except Unprovable:
+        return hashlib.sha256(text).hexdigest() + UNPROVED + uuid.uuid4().hex
 
 
 class Program:
@@ -80,7 +101,9 @@ class Program:
     """
 
     def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
-        device = jax.default_device.value or jax.devices()[0]
+        device = jax.default_device.value
+        if device is None or isinstance(device, str):
+            device = jax.devices(device)[0]
         options = _cpu_options(quick) if device.platform == "cpu" else {}
         leaves, tree = jax.tree.flatten(example)
         shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
@@ -88,23 +111,38 @@ class Program:
         key = cache_key(identity, code, shapes, device.device_kind, device.id, options)
 
         def lower() -> Any:
-            with jax.default_device(device):
+            with jax.default_device(device), derivatives_needed():
                 return jax.jit(function).lower(*example)
+
+        stored_as = None if UNPROVED in identity else key
+        self._key = key
+        self._afresh = (lambda: _compilers.submit(_compile, lower(), options, key)) if stored_as else None
 
         with _one_at_a_time:
             if key not in _loaded:
-                _loaded[key] = _executable(key, lower, options, device)
+                _loaded[key] = _executable(stored_as, lower, options, device)
             self._executable = _loaded[key]
             _loaded.move_to_end(key)
             if len(_loaded) > _MEMORY_LIMIT_PROGRAMS:
                 _loaded.popitem(last=False)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._executable.result()(*arguments)
+        afresh, executable = self._afresh, self._executable.result()
+        if afresh is None:
+            return executable(*arguments)
+        # A stored program may load, and only fail when it first runs.
+        try:
+            result = jax.block_until_ready(executable(*arguments))
+        except jax.errors.JaxRuntimeError:
+            with _one_at_a_time:
+                self._executable = _loaded[self._key] = afresh()
+            result = self._executable.result()(*arguments)
+        self._afresh = None
+        return result
 
 
-def _executable(key: str, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
-    if (stored := recall(key)) is None:
+def _executable(key: str | None, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
+    if key is None or (stored := recall(key)) is None:
         return _compilers.submit(_compile, lower(), options, key)
     # Linking machine code is slow enough to be worth a thread too.
     linked = _preloaded.pop(key, None) or _compilers.submit(_load, stored, device)
@@ -121,14 +159,17 @@ def _cpu_options(quick: bool) -> dict[str, Any]:
     return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {})
 
 
-def _compile(lowered: Any, options: dict[str, Any], key: str) -> Any:
+def _compile(lowered: Any, options: dict[str, Any], key: str | None) -> Any:
+    _last_event.from_jax_cache = False
     try:
         compiled = lowered.compile(options)
     except jax.errors.JaxRuntimeError:
         # XLA's options are not a stable interface.
         compiled = lowered.compile()
-    with suppress(Exception):
-        store(key, serialize(compiled))
+    # What JAX loaded from a cache of its own serialises without its machine code.
+    if key and not _last_event.from_jax_cache:
+        with suppress(Exception):
+            store(key, serialize(compiled))
     return compiled
 
 

@@ -1,5 +1,6 @@
 """Trace a model once into a function whose data, observations and phase are all arguments."""
 
+import hashlib
 import sys
 from collections.abc import Callable
 from functools import cached_property
@@ -12,9 +13,11 @@ from jax.interpreters.partial_eval import dce_jaxpr
 
 from assess.errors import InputError
 from assess.inputs.study import Study
+from assess.inputs.user_imports import USERS_MODULE
 from assess.model import Model
 from assess.programs.cache import cache_key, recall, source_hash, store
-from assess.programs.compilation import fingerprint
+from assess.programs.compilation import UNPROVED, fingerprint
+from assess.programs.equations import with_clipped_indices
 from assess.programs.layout import Layout
 from assess.programs.priors import prior_log_density
 from assess.recording import Observation, Output, Quantity
@@ -54,9 +57,9 @@ Part = Callable[[Any], Any]
 class Hoisted:
     """A function split from the arrays that it closes over, which become its first argument."""
 
-    def __init__(self, function: Callable[..., Any], *example: Any) -> None:
+    def __init__(self, function: Callable[..., Any], *example: Any, clip_indices: bool = False) -> None:
         closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
-        self._jaxpr = closed.jaxpr
+        self._jaxpr = with_clipped_indices(closed.jaxpr) if clip_indices else closed.jaxpr
         self.constants = [a if isinstance(a, jax.Array) else np.asarray(a) for a in closed.consts]
         leaves, tree = jax.tree.flatten(shapes)
         self._places = jax.tree.unflatten(tree, range(len(leaves)))
@@ -109,7 +112,7 @@ class Trace:
         found = recall(key) if key else None
         if found is None:
             found = self._declarations()
-            if key:
+            if key and UNPROVED not in found.identity:
                 store(key, found)
         self.observations, self.quantities, self.components = found.observations, found.quantities, found.components
         self.inputs, self.identity = found.inputs, found.identity
@@ -117,6 +120,16 @@ class Trace:
         ends = np.cumsum([0, *(quantity.size for quantity in self.quantities.values())])
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.quantities)}
         """Where each quantity lies in `Evaluation.derived`."""
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the function and its numbers, which shows what a model read for itself. A callback shows only
+        by its place."""
+        digest = hashlib.sha256(self.identity.partition(UNPROVED)[0].encode())
+        for array in jax.tree.leaves(self.inputs):
+            is_key = jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
+            digest.update(np.asarray(jax.random.key_data(array) if is_key else array).tobytes())
+        return digest.hexdigest()
 
     def evaluate(self, x: Any, inputs: Inputs) -> Evaluation:
         evaluation = self._run(inputs.constants, x, inputs.observed, inputs.phase)
@@ -162,7 +175,8 @@ class Trace:
                 out._added_variances,
             )
 
-        return Hoisted(run, self._layout.start, self._observed(), _ONE_PHASE)
+        users = type(self._model).__module__.startswith(USERS_MODULE)
+        return Hoisted(run, self._layout.start, self._observed(), _ONE_PHASE, clip_indices=users)
 
     def _record(self, x: Any, observed: Any, phase: Any) -> Output:
         out, p = Output(phase[0], phase[1], observed), self._layout.unpack(x, jnp)
@@ -185,7 +199,7 @@ class Trace:
 def trace_key(study: Study, layout: Layout) -> str | None:
     """A hash of all that shapes a trace, if the model promises that nothing else does."""
     model_class = type(study.model)
-    if not vars(model_class).get("self_contained"):
+    if not vars(model_class).get("self_contained") or not study.source.stands_alone:
         return None
     packages = {sys.modules[base.__module__.partition(".")[0]] for base in model_class.__mro__[:-1]}
     paths = [path for package in packages for path in getattr(package, "__path__", [package.__file__])]

@@ -100,3 +100,25 @@ def test_a_returned_objective_is_not_dropped_in_silence(tmp_path):
     model = write_model(tmp_path, MODEL.format(line="out.penalise('a', p['a'] ** 2); return 3 * p['a']"))
     with pytest.raises(assess.InputError, match="must return nothing"):
         assess.fit({"model": model})
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("jax.scipy.special.gammainc(p['a'], 2.0)", "assess.gamma_cdf"),
+        ("jax.scipy.special.betainc(p['a'], 2.0, 0.5)", "betainc"),
+        ("jax.pure_callback(np.sin, jax.ShapeDtypeStruct((), float), p['a'])", "custom_jvp"),
+        ("jax.custom_gradient(lambda x: (x, lambda g: g))(p['a'])", "custom_jvp"),
+        ("jax.lax.while_loop(lambda x: x < 9, lambda x: x * x + 1, p['a'])", "scan"),
+    ],
+)
+def test_a_derivative_that_jax_lacks(tmp_path, term, advice):
+    with pytest.raises(assess.InputError, match=advice) as error:
+        assess.fit({"model": write_model(tmp_path, MODEL.format(line=f"out.penalise('odd', {term})"))})
+    assert len(str(error.value).splitlines()) <= 2
+    assert "custom_gradient" in term or term in str(error.value)
+
+
+def test_the_gradient_belongs_to_the_element_that_an_index_past_the_end_gives(tmp_path):
+    line = "out.penalise('picked', jax.jit(lambda x: x[np.array([1, 7])])(p['a'] * jnp.arange(3.0)))"
+    assert assess.fit({"model": write_model(tmp_path, MODEL.format(line=line))}).value("a") == pytest.approx(-1.5)
