@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from assess.errors import InputError
 from assess.inference.fit import Fit
 from assess.inference.laplace import LaplaceSurface
 from assess.inference.optimise import minimise
-from assess.inference.problem import Problem
+from assess.inference.problem import MAX_ELEMENTS, Problem
 from assess.inference.surface import Surface
 from assess.programs.compilation import fingerprint
 from assess.programs.derivatives import Objective
@@ -146,6 +147,11 @@ class _PinnedSurface(Surface):
     def __init__(self, problem: Problem, hold: np.ndarray | None, penalty: Objective, terms: _Terms) -> None:
         layout = problem.layout
         moving = layout.estimated if hold is None else layout.estimated & ~hold
+        if moving.sum() > MAX_ELEMENTS:
+            raise InputError(
+                "A profile of a derived quantity or a random effect moves every random effect at once, with a dense "
+                f"Hessian. The model has {moving.sum():,} estimated elements; the limit for that is {MAX_ELEMENTS:,}."
+            )
         super().__init__(problem.objective, problem.inputs, layout, moving)
         self.penalty, self.terms, self._moving = penalty, terms, moving
         integrated = moving & problem.layout.integrated
@@ -153,7 +159,7 @@ class _PinnedSurface(Surface):
         self.lower, self.upper = np.where(self._inner, -np.inf, self.lower), np.where(self._inner, np.inf, self.upper)
         self.laplace = None
         if integrated.any():
-            self.laplace = _LogDeterminant(self.objective, self.inputs, layout, moving & ~integrated, integrated)
+            self.laplace = _LogDeterminant(problem.inner, self.inputs, layout, moving & ~integrated, integrated)
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = super().value_and_gradient(x)

@@ -6,9 +6,13 @@ from typing import Any
 import numpy as np
 
 from assess.distributions import Distribution
+from assess.errors import InputError
 from assess.findings import Estimate
+from assess.inference.blas import one_blas_thread
+from assess.inference.covariance import Covariance, natural_gradients
+from assess.inference.derived_gradients import derived_gradients
 from assess.inference.optimise import FitProgress, optimise
-from assess.inference.problem import Problem
+from assess.inference.problem import MAX_ELEMENTS, Problem
 from assess.inference.surface import Surface
 from assess.inference.verdict import Verdict, judge
 from assess.intervals import Z_95, interval
@@ -17,7 +21,10 @@ from assess.programs.derivatives import unit_directions
 from assess.programs.tracing import Evaluation
 from assess.wording import listed
 
+_MOST_EFFECTS_TO_DECOMPOSE = 2000
 
+
+@one_blas_thread()
 def fit_problem(
     problem: Problem,
     start: np.ndarray | None = None,
@@ -62,6 +69,7 @@ class Fit:
         return self.surface.hessian(self.x)
 
     @cached_property
+    @one_blas_thread()
     def verdict(self) -> Verdict:
         if not (np.isfinite(self.objective) and np.isfinite(self.gradient).all()):
             return Verdict(np.zeros(self.surface.free.size, dtype=bool), np.nan, [self._why_not_finite()])
@@ -73,29 +81,58 @@ class Fit:
         return verdict
 
     @cached_property
-    def covariance_factor(self) -> np.ndarray | None:
-        """Rows R over all of x, with R'R its covariance; None where the fit did not converge."""
+    def covariance(self) -> Covariance | None:
+        """None where the fit did not converge."""
         if not self.converged or self.verdict.factor is None:
             return None
-        return self.surface.covariance_factor(self.x, self.verdict.factor)
+        return self.surface.covariance(self.x, self.verdict.factor)
 
     @cached_property
-    def parameter_factor(self) -> np.ndarray | None:
-        """`covariance_factor` on the natural scale, with the dependent elements filled in."""
-        if self.covariance_factor is None:
+    def covariance_factor(self) -> np.ndarray | None:
+        """Dense rows R over all of x, with R'R its covariance, for what cannot do without."""
+        if self.covariance is None:
             return None
-        rows = self.covariance_factor * self.layout.slope(self.x)
-        for place in self.layout.slices.values():
-            block = rows[:, place]
-            block[:, self.layout.dependent[place]] = -block.sum(axis=1, keepdims=True)
-        return rows
+        if self.covariance.rank > MAX_ELEMENTS:
+            raise InputError(
+                f"This needs the whole covariance matrix, of {self.covariance.rank:,} parameters and random effects; "
+                f"the limit for that is {MAX_ELEMENTS:,}."
+            )
+        return self.covariance.draw(np.eye(self.covariance.rank)) if self.covariance.effects else self.covariance.rows
+
+    def gradients_of(self, elements: np.ndarray) -> np.ndarray:
+        """A row over x for each. They count through the parameters on the natural scale, and then the derived ones."""
+        derived, moving = elements >= self.x.size, np.flatnonzero(self.layout.estimated)
+        gradients = np.zeros((elements.size, self.x.size))
+        gradients[~derived] = natural_gradients(self.layout, self.x, elements[~derived])
+        if derived.any():
+            found = derived_gradients(self.problem, self.x, elements[derived] - self.x.size, moving)
+            gradients[np.ix_(derived, moving)] = found
+        return gradients
+
+    def factor_of(self, elements: np.ndarray) -> np.ndarray | None:
+        """A column F for each of those elements, with F'F their covariance."""
+        return None if self.covariance is None else self.covariance.factor(self.gradients_of(elements))
 
     @cached_property
-    def derived_factor(self) -> np.ndarray | None:
-        """The same over the derived elements, by the delta method."""
-        if self.covariance_factor is None:
-            return None
-        return self.problem.derived_tangents(self.x, self.covariance_factor)
+    def parameter_errors(self) -> np.ndarray:
+        """On the natural scale. 0 for what is fixed or at a bound, and NaN without a covariance."""
+        if self.covariance is None:
+            return np.full(self.x.size, np.nan)
+        variances = self.covariance.variances * self.layout.slope(self.x) ** 2
+        if (dependent := np.flatnonzero(self.layout.dependent)).size:
+            variances[dependent] = np.square(self.covariance.factor(self.gradients_of(dependent))).sum(axis=0)
+        return np.sqrt(variances)
+
+    def _derived_errors(self) -> np.ndarray:
+        """By the delta method."""
+        if (covariance := self.covariance) is None:
+            return np.full(self.problem.derived_size, np.nan)
+        variances = np.square(self.problem.derived_tangents(self.x, covariance.rows)).sum(axis=0)
+        if covariance.effects:
+            from assess.inference.derived_variances import variances_from_effects
+
+            variances += variances_from_effects(self.problem, self.x, covariance.integrated, covariance.effects)
+        return np.sqrt(variances)
 
     @cached_property
     def status(self) -> np.ndarray:
@@ -106,12 +143,13 @@ class Fit:
         return status
 
     @cached_property
+    @one_blas_thread()
     def estimates(self) -> dict[str, Estimate]:
         return self._parameter_estimates() | self._derived_estimates()
 
     def _parameter_estimates(self) -> dict[str, Estimate]:
         layout, natural = self.layout, self.layout.natural(self.x)
-        se = np.where(np.isin(self.status, ["fixed", "at_bound"]), np.nan, _se(self.parameter_factor, layout.size))
+        se = np.where(np.isin(self.status, ["fixed", "at_bound"]), np.nan, self.parameter_errors)
         with np.errstate(all="ignore"):
             centre, half = np.where(layout.dependent, natural, self.x), Z_95 * se / layout.slope(self.x)
             lower, upper = (
@@ -135,7 +173,7 @@ class Fit:
     def _derived_estimates(self) -> dict[str, Estimate]:
         trace, estimates = self.problem.trace, {}
         values = self.evaluation.derived
-        errors = np.where(np.isfinite(values), _se(self.derived_factor, values.size), np.nan)
+        errors = np.where(np.isfinite(values), self._derived_errors(), np.nan)
         # What cancels exactly, such as a catch that F is solved for, leaves only rounding error.
         errors[errors < 1e-12 * np.abs(values)] = 0.0
         if (errors == 0).any() and self.verdict.at_bound.any():
@@ -178,15 +216,14 @@ class Fit:
         return self._why_no_mode()
 
     def _why_no_mode(self) -> str:
-        joint = Surface(self.problem.objective, self.problem.inputs, self.layout, self.layout.integrated)
-        names = judge(joint, self.x, joint.value_and_gradient(self.x)[1], joint.hessian(self.x)).unidentified
+        if self.layout.integrated.sum() <= _MOST_EFFECTS_TO_DECOMPOSE:
+            joint = Surface(self.problem.objective, self.problem.inputs, self.layout, self.layout.integrated)
+            names = judge(joint, self.x, joint.value_and_gradient(self.x)[1], joint.hessian(self.x)).unidentified
+        else:
+            names = [self.layout.names[i] for i in self.surface.uncurved(self.x)]
         return (
             "The Laplace approximation fails at the start: the random effects have no strict minimum"
             + (f". Not identified: {listed(names)}." if names else ".")
             + " Each needs a density or data of its own, and a start at which its variance is above zero."
             + " A penalty is minus the log density: check its sign."
         )
-
-
-def _se(factor: np.ndarray | None, size: int) -> np.ndarray:
-    return np.full(size, np.nan) if factor is None else np.sqrt(np.square(factor).sum(axis=0))

@@ -1,13 +1,16 @@
 """Integrate parameters out by the Laplace approximation (Skaug and Fournier 2006; Kristensen et al. 2016)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from assess.inference.banded import Band, BandedHessian, nonzero
+from assess.inference.covariance import Covariance
+from assess.inference.inner_hessian import Curvature, InnerHessian
 from assess.inference.surface import Surface
-from assess.programs.derivatives import Objective, unit_directions
+from assess.programs.derivatives import unit_directions, widened
+from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
+from assess.programs.tracing import Inputs
 
 _SETTLED = 1e-20
 _FRACTIONS = 0.4 ** np.arange(40)
@@ -27,11 +30,12 @@ class _Mode(NamedTuple):
     x: np.ndarray
     joint: float
     gradient: np.ndarray
-    hessian: BandedHessian
+    hessian: Curvature
 
     @property
     def marginal(self) -> float:
-        return self.joint + 0.5 * (self.hessian.log_determinant - self.hessian.band.size * np.log(2 * np.pi))
+        factor = self.hessian.factor
+        return self.joint + 0.5 * (factor.log_determinant - factor.elimination.size * np.log(2 * np.pi))
 
 
 class LaplaceSurface(Surface):
@@ -40,11 +44,11 @@ class LaplaceSurface(Surface):
     hessian_cost = 2.0
 
     def __init__(
-        self, objective: Objective, inputs: Any, layout: Layout, free: np.ndarray, integrated: np.ndarray
+        self, inner: InnerDerivatives, inputs: Inputs, layout: Layout, free: np.ndarray, integrated: np.ndarray
     ) -> None:
-        super().__init__(objective, inputs, layout, free)
+        super().__init__(inner.objective, inputs, layout, free)
         self.integrated = np.flatnonzero(integrated)
-        self._band: Band | None = None
+        self._inner, self.inner_hessian = inner, InnerHessian(inner, inputs, layout, self.integrated)
         self._best: _Mode | None = None
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -52,10 +56,9 @@ class LaplaceSurface(Surface):
         mode = self._mode(x)
         if mode is None:
             return np.nan, np.full(self.free.size, np.nan)
-        weights, seeds = self._widened(mode.hessian.trace_weights()), self._widened(mode.hessian.band.seeds)
-        total = mode.gradient + 0.5 * self.objective.curvature_gradient(mode.x, weights, seeds, self.inputs)
-        shift = self._widened(mode.hessian.solve(total[self.integrated])[None])
-        total = total - self.objective.curvature(mode.x, shift, self.inputs)[0]
+        total = mode.gradient + 0.5 * self.inner_hessian.log_determinant_gradient(mode.x, mode.hessian)
+        shift = mode.hessian.factor.solve(total[self.integrated])
+        total = total - self.inner_hessian.coupling(mode.x, shift[None])[0]
         return mode.marginal, total[self.free]
 
     def _hessian(self, x: np.ndarray) -> np.ndarray:
@@ -84,20 +87,18 @@ class LaplaceSurface(Surface):
         mode = self._mode(x)
         return x if mode is None else mode.x
 
-    def covariance_factor(self, x: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    def uncurved(self, x: np.ndarray) -> np.ndarray:
+        seeded, entries = self.inner_hessian.entries(x)
+        return self.integrated[entries[seeded.pattern.elimination.diagonal] <= 0]
+
+    def covariance(self, x: np.ndarray, factor: np.ndarray) -> Covariance:
         """The random effects' own uncertainty, plus what they inherit from the free elements."""
         mode = self._mode(x)
         assert mode is not None
-        rows = super().covariance_factor(x, factor)
-        if len(factor):
-            cross = self.objective.curvature(mode.x, unit_directions(x.size, self.free), self.inputs)
-            rows[:, self.integrated] = -factor @ mode.hessian.solve(cross[:, self.integrated].T).T
-        return np.vstack([rows, self._widened(mode.hessian.inverse_factor())])
-
-    def _widened(self, rows: np.ndarray) -> np.ndarray:
-        wide = np.zeros((len(rows), self.layout.size))
-        wide[:, self.integrated] = rows
-        return wide
+        rows = widened(factor, self.free, x.size)
+        cross = self._inner.coupling(mode.x, unit_directions(x.size, self.free), self.inputs)
+        rows[:, self.integrated] = -factor @ mode.hessian.factor.solve(cross[:, self.integrated])
+        return Covariance(rows, self.integrated, mode.hessian.factor)
 
     def _mode(self, x: np.ndarray) -> _Mode | None:
         """Start from the best mode so far: one from a rejected trial step can be far away."""
@@ -120,12 +121,11 @@ class LaplaceSurface(Surface):
         for _ in range(200):
             if not point.finite:
                 return None
-            hessian = self._inner_hessian(point.x)
-            definite = hessian.factorise()
+            hessian = self.inner_hessian.at(point.x)
             step, decrement = self._step(point, hessian)
             # Newton's method squares the decrement until rounding stops it.
             if decrement < _SETTLED or (decrement < 1e-10 and decrement > previous / 4):
-                return _Mode(*point, hessian) if definite else None
+                return _Mode(*point, hessian) if hessian.definite else None
             previous = decrement
             trials = (self._trial(point, fraction * step, fraction * decrement) for fraction in _FRACTIONS)
             if (lower := next(filter(None, trials), None)) is None:
@@ -133,7 +133,7 @@ class LaplaceSurface(Surface):
             point = self._chord_steps(lower, hessian, decrement)
         return None
 
-    def _chord_steps(self, point: _Point, hessian: BandedHessian, previous: float = np.inf) -> _Point:
+    def _chord_steps(self, point: _Point, hessian: Curvature, previous: float = np.inf) -> _Point:
         """Go on with an old Hessian while that converges fast, since a gradient costs far less than a new one."""
         while point.finite:
             step, decrement = self._step(point, hessian)
@@ -142,9 +142,9 @@ class LaplaceSurface(Surface):
             point, previous = lower, decrement
         return point
 
-    def _step(self, point: _Point, hessian: BandedHessian) -> tuple[np.ndarray, float]:
+    def _step(self, point: _Point, hessian: Curvature) -> tuple[np.ndarray, float]:
         slope = point.gradient[self.integrated]
-        step = -hessian.solve(slope)
+        step = -hessian.factor.solve(slope)
         return step, -slope @ step
 
     def _trial(self, point: _Point, step: np.ndarray, decrement: float) -> _Point | None:
@@ -153,23 +153,3 @@ class LaplaceSurface(Surface):
         x[self.integrated] += step
         trial = _Point(x, *self.objective.value_and_gradient(x, self.inputs))
         return trial if trial.value <= point.value - 1e-4 * decrement + 1e-10 * (1 + abs(point.value)) else None
-
-    def _inner_hessian(self, x: np.ndarray) -> BandedHessian:
-        def products(directions: np.ndarray) -> np.ndarray:
-            return self.objective.curvature(x, self._widened(directions), self.inputs)[:, self.integrated]
-
-        hessian = BandedHessian(products, self._band or self._first_band(x), self.integrated.size)
-        self._band = hessian.band
-        self.objective.latest.band = self.inputs, self.integrated, hessian.band
-        return hessian
-
-    def _first_band(self, x: np.ndarray) -> Band:
-        """The search's band serves the verdict's surface too."""
-        inputs, integrated, band = getattr(self.objective.latest, "band", (None, (), None))
-        if band and inputs is self.inputs and np.array_equal(integrated, self.integrated):
-            return band
-        # Zeros at a plain start, such as all effects equal, would hide third derivatives that are not zero.
-        jitter = np.random.default_rng(0).normal(0, 1e-3, x.size) * self.layout.typical(x)
-        nearby = np.clip(x + jitter * self.layout.estimated, self.layout.lower, self.layout.upper)
-        units = unit_directions(x.size, self.integrated)
-        return Band(nonzero(self.objective.curvature(nearby, units, self.inputs)[:, self.integrated]))

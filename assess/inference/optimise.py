@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from assess.inference.blas import one_blas_thread
 from assess.inference.newton import newton
 from assess.inference.problem import Problem
 from assess.inference.surface import Progress, Stop, Surface
@@ -33,6 +34,7 @@ def optimise(
     return Stop(x, iterations)
 
 
+@one_blas_thread()
 def minimise(
     surface: Surface,
     x: np.ndarray,

@@ -15,12 +15,13 @@ from assess.inputs.user_errors import users_code
 from assess.model import Estimator, Model
 from assess.programs.compiled import Compiled
 from assess.programs.derivatives import Objective
+from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
 from assess.programs.tracing import Evaluation, Inputs, Trace
 
 MAX_ELEMENTS = 10_000
-"""The Hessian and covariance are dense: at this size each takes 800 MB."""
-MAX_RANDOM_EFFECTS = 5_000
+"""Of what is not integrated out, whose Hessian and covariance are dense: at this size each takes 800 MB."""
+MAX_RANDOM_EFFECTS = 1_000_000
 
 
 class Problem:
@@ -49,6 +50,18 @@ class Problem:
     def objective(self) -> Objective:
         return self._compiled.objective
 
+    @property
+    def inner(self) -> InnerDerivatives:
+        return self._compiled.inner
+
+    @property
+    def derived_sum(self) -> Objective:
+        return self._compiled.derived_sum
+
+    @property
+    def derived_size(self) -> int:
+        return self._compiled.derived_size
+
     def _check_size(self) -> None:
         if self.options.method == "reml" and not self.layout.mean.any():
             raise InputError(
@@ -56,7 +69,7 @@ class Problem:
                 "is estimated. Give them `random: true` instead, which integrates them out in the same way."
             )
         for count, limit, what in (
-            (self.layout.size, MAX_ELEMENTS, "parameter elements"),
+            ((~self.layout.integrated).sum(), MAX_ELEMENTS, "parameter elements that are not integrated out"),
             (self.layout.integrated.sum(), MAX_RANDOM_EFFECTS, "random effects"),
         ):
             if count > limit:
@@ -76,7 +89,9 @@ class Problem:
 
     def compile(self) -> None:
         """Start compiling all that a fit with standard errors needs."""
-        self.objective.compile(third=bool(self.layout.integrated.any()))
+        if integrates := bool(self.layout.integrated.any()):
+            self.inner.compile()
+        self.objective.compile(curvature=not integrates)
         _ = self._compiled.evaluate, bool(self.trace.quantities) and self._compiled.derived_tangents
 
     def with_observations(self, observed: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> "Problem":
@@ -107,7 +122,7 @@ class Problem:
             return Surface(self.objective, inputs, self.layout, active)
         from assess.inference.laplace import LaplaceSurface
 
-        return LaplaceSurface(self.objective, inputs, self.layout, active & ~integrated, integrated)
+        return LaplaceSurface(self.inner, inputs, self.layout, active & ~integrated, integrated)
 
     def evaluate(self, x: np.ndarray, inputs: Inputs | None = None) -> Evaluation:
         return jax.tree.map(np.asarray, self._compiled.evaluate(x, self.inputs if inputs is None else inputs))
@@ -115,7 +130,7 @@ class Problem:
     def derived_tangents(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The derivative of every derived element along each direction, a row for each."""
         if not self.trace.quantities or not len(directions):
-            return np.zeros((len(directions), sum(quantity.size for quantity in self.trace.quantities.values())))
+            return np.zeros((len(directions), self.derived_size))
         return self._compiled.derived_tangents(x, directions, self.inputs)
 
     def distributions(self, evaluation: Evaluation) -> dict[str, Distribution]:

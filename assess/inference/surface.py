@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assess.programs.derivatives import Objective, unit_directions
+from assess.inference.covariance import Covariance
+from assess.programs.derivatives import Objective, unit_directions, widened
 from assess.programs.layout import Layout
 
 
@@ -48,11 +49,13 @@ class Surface:
         """`x` with whatever follows from its free elements filled in."""
         return x
 
-    def covariance_factor(self, x: np.ndarray, factor: np.ndarray) -> np.ndarray:
-        """From rows R over the free elements whose R'R is their covariance, the same over all of x."""
-        rows = np.zeros((len(factor), x.size))
-        rows[:, self.free] = factor
-        return rows
+    def uncurved(self, x: np.ndarray) -> np.ndarray:
+        """The random effects in which the joint objective does not curve upwards."""
+        return self.integrated
+
+    def covariance(self, x: np.ndarray, factor: np.ndarray) -> Covariance:
+        """From rows R over the free elements whose R'R is their covariance."""
+        return Covariance(widened(factor, self.free, x.size), self.integrated)
 
     def moved(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         """`x` with its free elements at `values`."""

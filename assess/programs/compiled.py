@@ -4,12 +4,14 @@ from functools import cached_property
 from typing import Any
 
 import jax
+import numpy as np
 
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.model import Model
 from assess.programs.compilation import Program
 from assess.programs.derivatives import BATCH, Objective, Tangents
+from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
 from assess.programs.tracing import Evaluation, Inputs, Trace, trace_key
 
@@ -27,6 +29,8 @@ class Compiled:
         self.inputs: Inputs = jax.device_put(trace.inputs)
         self.runs, self._choice = runs, study.config.fit.compilation
         self._x, self._estimated = layout.start, int(layout.estimated.sum())
+        self._integrated = layout.integrated
+        self.derived_size = sum(quantity.size for quantity in trace.quantities.values())
         quick = self._is_quick(100 * self._estimated * trace.objective_work)
         self._batch = 1 if trace.objective_work > _WORK_THAT_FILLS_A_CACHE else BATCH
         self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch)
@@ -47,6 +51,21 @@ class Compiled:
         names: list[Any] = [(name, data.family.__qualname__) for name, data in trace.observations.items()]
         names += list(trace.quantities)
         return Program(f"{trace.identity} {names}", evaluate, self._x, self.inputs, quick=self._is_quick(trace.work))
+
+    @cached_property
+    def inner(self) -> InnerDerivatives:
+        return InnerDerivatives(self.objective, self._integrated, self._x, self.inputs, self.trace.objective_work)
+
+    @cached_property
+    def derived_sum(self) -> Objective:
+        """The derived elements, weighted and added up. Its inputs are (weights, inputs)."""
+        trace = self.trace
+
+        def derived_sum(x: jax.Array, arguments: tuple[jax.Array, Inputs]) -> jax.Array:
+            return arguments[0] @ trace.derived(x, arguments[1])
+
+        example = np.zeros(self.derived_size), self.inputs
+        return Objective(trace.identity + " derived sum", derived_sum, self._x, example, self._is_quick(trace.work), 1)
 
     @cached_property
     def derived_tangents(self) -> Tangents:

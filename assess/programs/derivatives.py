@@ -18,12 +18,26 @@ BATCH = 4
 """How many directions go through one linearisation at a time: more fall out of the processor's cache."""
 _BLOCK = 32
 _LARGE = 64
+_NUMBERS_AT_A_TIME = 5_000_000
 
 
 def unit_directions(size: int, elements: np.ndarray) -> np.ndarray:
     directions = np.zeros((len(elements), size))
     directions[np.arange(len(elements)), elements] = 1.0
     return directions
+
+
+def widened(rows: np.ndarray, elements: np.ndarray, size: int) -> np.ndarray:
+    """Rows over these elements, as rows over all."""
+    wide = np.zeros((len(rows), size))
+    wide[:, elements] = rows
+    return wide
+
+
+def in_chunks(elements: np.ndarray, length: int) -> Iterator[np.ndarray]:
+    """A few at a time, where each stands for a dense vector of this length."""
+    step = max(_NUMBERS_AT_A_TIME // max(length, 1), 1)
+    return (elements[first : first + step] for first in range(0, len(elements), step))
 
 
 def _block_shape(size: int, batch: int) -> tuple[int, int, int]:
@@ -101,34 +115,10 @@ class Objective:
         gradient = jax.grad(self.function)
         return Tangents(self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch)
 
-    @cached_property
-    def _third(self) -> Program:
-        def third(x: Any, left: Any, right: Any, batches: Any, inputs: Any) -> Any:
-            def along(x: Any, u: Any, v: Any) -> Any:
-                def slope(x: Any) -> Any:
-                    return jax.jvp(lambda x: self.function(x, inputs), (x,), (u,))[1]
-
-                return jax.jvp(slope, (x,), (v,))[1]
-
-            def add_batch(i: Any, total: Any) -> Any:
-                return total + jax.grad(lambda x: jax.vmap(along, (None, 0, 0))(x, left[i], right[i]).sum())(x)
-
-            return jax.lax.fori_loop(0, batches, add_batch, jnp.zeros_like(x))
-
-        block = np.zeros(_block_shape(self._x.size, self._batch))
-        return Program(self.identity, third, self._x, block, block, np.int64(0), self._inputs, quick=self.quick)
-
-    def compile(self, third: bool = False) -> None:
+    def compile(self, curvature: bool = True) -> None:
         """Start the compilations together, so that they share the cores."""
-        _ = self.curvature, third and self._third, self._gradient
+        _ = curvature and self.curvature, self._gradient
 
     def value_and_gradient(self, x: np.ndarray, inputs: Any) -> tuple[float, np.ndarray]:
         packed = np.asarray(self._gradient(x, inputs))
         return float(packed[-1]), packed[:-1]
-
-    def curvature_gradient(self, x: np.ndarray, left: np.ndarray, right: np.ndarray, inputs: Any) -> np.ndarray:
-        """The gradient of the sum over rows of left' H(x) right."""
-        total = np.zeros_like(x)
-        for (u, batches), (v, _) in zip(_blocks(left, self._batch), _blocks(right, self._batch), strict=True):
-            total += np.asarray(self._third(x, u, v, batches, inputs))
-        return total

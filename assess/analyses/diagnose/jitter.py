@@ -103,4 +103,4 @@ def _apart(fit: Fit, outcome: Outcome) -> np.ndarray:
 
 def _standard_errors(fit: Fit) -> np.ndarray:
     """On the scale of estimation; 0 where there is none."""
-    return np.zeros(fit.x.size) if fit.covariance_factor is None else np.linalg.norm(fit.covariance_factor, axis=0)
+    return np.zeros(fit.x.size) if fit.covariance is None else np.sqrt(fit.covariance.variances)

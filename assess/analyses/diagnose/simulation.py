@@ -50,9 +50,9 @@ class Simulation:
         x, evaluation, found = fit.x, fit.evaluation, self._data
         if count := int(problem.layout.integrated.sum()):
             # The modes are smoother than the process, so refits to data made from them would find too little
-            # variance. A draw given the data is as rough as the process. Its factor is the last rows.
-            assert fit.covariance_factor is not None
-            x = x + rng.normal(size=count) @ fit.covariance_factor[-count:]
+            # variance. A draw given the data is as rough as the process.
+            assert fit.covariance is not None
+            x = x + fit.covariance.draw_effects(rng.normal(size=count))
             evaluation = problem.evaluate(x)
             found = data_sets(problem, problem.distributions(evaluation))
         values = {data.name: draw(data, rng) for data in found}

@@ -7,6 +7,7 @@ import numpy as np
 
 from assess.errors import InputError
 from assess.inference.fit import Fit
+from assess.inference.problem import MAX_ELEMENTS
 from assess.programs.layout import Layout
 
 
@@ -18,24 +19,35 @@ def admb_name(name: str) -> str:
 def admb_files(fit: Fit, stem: str) -> dict[str, bytes]:
     """As with ADMB, a fit with no standard errors gets a .par alone."""
     texts = {"par": _par(fit)}
-    if fit.parameter_factor is not None and fit.derived_factor is not None:
-        free = ~fit.layout.fixed
-        owners = [e.name for e in fit.estimates.values() for _ in e.value]
-        keep = np.concatenate([free, np.ones(fit.derived_factor.shape[1], dtype=bool)])
-        values = np.concatenate([e.value for e in fit.estimates.values()])[keep]
-        factor = np.hstack([fit.parameter_factor, fit.derived_factor])[:, keep]
-        se = np.nan_to_num(np.concatenate([e.se for e in fit.estimates.values()])[keep])
-        names = [admb_name(name) for name, kept in zip(owners, keep, strict=True) if kept]
+    if fit.covariance is not None:
+        elements = _reported(fit)
+        owners = [admb_name(e.name) for e in fit.estimates.values()]
+        names = np.repeat(owners, [e.value.size for e in fit.estimates.values()])[elements].tolist()
+        values = np.concatenate([e.value for e in fit.estimates.values()])[elements]
+        se = np.nan_to_num(np.concatenate([e.se for e in fit.estimates.values()])[elements])
         width = max(map(len, names), default=4)
         rows = [f"{i + 1:6d}   {name:<{width}} {values[i]:11.4e} {se[i]:11.4e}" for i, name in enumerate(names)]
         header = f" index   {'name':<{width}}  value       std.dev"
         texts["std"] = [header, *rows]
-        texts["cor"] = [
-            f" The logarithm of the determinant of the hessian = {fit.verdict.log_determinant:.6g}",
-            header + "   " + "".join(f"{i + 1:8d}" for i in range(len(rows))),
-            *_with_correlations(rows, factor / np.where(se > 0, se, np.inf)),
-        ]
+        if not why_no_correlations(fit):
+            factor = fit.covariance.factor(fit.gradients_of(elements))
+            texts["cor"] = [
+                f" The logarithm of the determinant of the hessian = {fit.verdict.log_determinant:.6g}",
+                header + "   " + "".join(f"{i + 1:8d}" for i in range(len(rows))),
+                *_with_correlations(rows, factor / np.where(se > 0, se, np.inf)),
+            ]
     return {f"{admb_name(stem)}.{ending}": ("\n".join(lines) + "\n").encode() for ending, lines in texts.items()}
+
+
+def why_no_correlations(fit: Fit) -> list[str]:
+    """A warning, if the model is too large for a .cor."""
+    if (count := _reported(fit).size) <= MAX_ELEMENTS or not fit.layout.integrated.any():
+        return []
+    return [f"No .cor file is written: it would hold each pair of {count:,} estimates; the limit is {MAX_ELEMENTS:,}."]
+
+
+def _reported(fit: Fit) -> np.ndarray:
+    return np.flatnonzero(np.append(~fit.layout.fixed, np.ones(fit.problem.derived_size, dtype=bool)))
 
 
 def _with_correlations(rows: list[str], scaled: np.ndarray) -> list[str]:

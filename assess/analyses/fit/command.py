@@ -1,6 +1,6 @@
 """assess fit"""
 
-from assess.analyses.fit.admb import admb_files
+from assess.analyses.fit.admb import admb_files, why_no_correlations
 from assess.analyses.fit.fitting import fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.shared import Folder, Overrides, deliver
@@ -32,4 +32,5 @@ def fit(
         fitted, results = fit_study(study, start)
         if admb:
             results.sections["fit"].files |= admb_files(fitted, study.name)
+            results.sections["fit"].warnings += why_no_correlations(fitted)
     return deliver(results, out, report)

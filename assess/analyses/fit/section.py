@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.analyses.fit.correlations import add_correlations
 from assess.charts import Chart, Layer
 from assess.compositions import Composition
 from assess.findings import Estimates, Findings
@@ -19,8 +20,6 @@ from assess.results.assemble import assemble, known
 from assess.results.results import Results
 from assess.sections import Section
 
-_MOST_CORRELATED_ELEMENTS = 500
-_STRONG_CORRELATION = 0.95
 _MOST_SAMPLES = 9
 
 
@@ -30,7 +29,7 @@ def fit_results(fit: Fit) -> Results:
         out.warn(text)
     _note_scale_of_densities(problem, out)
     out.table("components", pd.DataFrame(fit.components.items(), columns=["component", "value"]))
-    _add_correlations(fit, out)
+    add_correlations(fit, out)
     for number, observation in enumerate(problem.trace.observations.values(), start=1):
         _add_observations(fit, observation, number, out)
     if np.isfinite(fit.objective):
@@ -84,22 +83,6 @@ def _parameter_config(block: Block) -> dict[str, Any]:
         "prior": block.prior.model_dump(exclude_none=True) if block.prior else None,
         "random": block.random,
     }
-
-
-def _add_correlations(fit: Fit, out: Findings) -> None:
-    """Each pair once. In a large model only the strong ones, since the pairs grow as the square."""
-    if fit.parameter_factor is None:
-        return
-    se = np.linalg.norm(fit.parameter_factor, axis=0)
-    varying = np.flatnonzero(se > 0)
-    scaled = fit.parameter_factor[:, varying] / se[varying]
-    correlation = np.clip(scaled.T @ scaled, -1, 1)
-    least = _STRONG_CORRELATION if varying.size > _MOST_CORRELATED_ELEMENTS else 0.0
-    first, second = np.nonzero(np.triu(np.abs(correlation) >= least, k=1))
-    names, pairs = np.array(fit.layout.names, dtype=object)[varying], correlation[first, second]
-    covariance = pairs * se[varying][first] * se[varying][second]
-    table = {"first": names[first], "second": names[second], "correlation": pairs, "covariance": covariance}
-    out.table("correlations", pd.DataFrame(table))
 
 
 def observation_table_name(name: str, number: int) -> str:

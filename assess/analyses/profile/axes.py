@@ -14,7 +14,6 @@ from assess.inference.problem import Problem
 from assess.labels import element_names
 from assess.many_fits.jobs import Entry
 from assess.many_fits.solving import entries_of
-from assess.programs.derivatives import unit_directions
 from assess.programs.layout import LOGIT_LIMIT
 
 _FURTHEST_FACTOR = 1e6
@@ -138,7 +137,7 @@ def measured(axis: Axis, fit: Fit) -> Axis:
                     "Make it a parameter of the model, and profile that."
                 )
         moving = np.flatnonzero(layout.estimated)
-        slopes = problem.derived_tangents(fit.x, unit_directions(layout.size, moving))[:, element - layout.size]
+        slopes = fit.gradients_of(np.array([element]))[0, moving]
         effects = np.abs(slopes) * layout.typical(fit.x)[moving] > 1e-10 * abs(value)
         if not effects.any():
             raise InputError(f"{axis.name} does not change with any estimated parameter, so it has no profile.")
@@ -154,11 +153,11 @@ def measured(axis: Axis, fit: Fit) -> Axis:
 def covariance_rows(axis: Axis, fit: Fit) -> np.ndarray | None:
     """The axis's z in each row of the fit's covariance factor."""
     layout, element = fit.layout, axis.element
-    factor = fit.parameter_factor if element < layout.size else fit.derived_factor
+    factor = fit.factor_of(np.array([element]))
     if factor is None:
         return None
     value = np.concatenate([layout.natural(fit.x), fit.evaluation.derived])[element]
     slope = value if axis.scale == "log" else 1.0
     if axis.scale == "logit":
         slope = (value - axis.lower) * (axis.upper - value) / (axis.upper - axis.lower)
-    return factor[:, element if element < layout.size else element - layout.size] / slope
+    return factor[:, 0] / slope

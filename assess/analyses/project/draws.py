@@ -31,9 +31,9 @@ def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
     A draw z standard deviations away should raise the objective by z²/2. One that raises it by over 10 more than a
     draw twice as far should is where the normal approximation has failed, such as past a cliff, and is drawn again.
     """
-    problem, layout, factor = fit.problem, fit.layout, fit.covariance_factor
+    problem, layout, covariance = fit.problem, fit.layout, fit.covariance
     draws = Draws("covariance", np.zeros((0, layout.size)), ok=False)
-    if factor is None:
+    if covariance is None:
         draws.warnings.append("The fit failed and has no covariance, so there are no intervals or probabilities.")
         return draws
     best = problem.objective.value_and_gradient(fit.x, problem.inputs)[0]
@@ -43,8 +43,8 @@ def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
     rises: list[np.ndarray] = []
     tried, clipped = 0, 0
     while len(kept) < count and (tried < _FIRST_TRIES or len(kept) >= _LEAST_KEPT_SHARE * tried):
-        z, tried = rng.normal(size=len(factor)), tried + 1
-        unbounded = fit.x + z @ factor
+        z, tried = rng.normal(size=covariance.rank), tried + 1
+        unbounded = fit.x + covariance.draw(z)
         x = np.clip(unbounded, lower, upper)
         if problem.objective.value_and_gradient(x, problem.inputs)[0] - best <= 10 + 2 * z @ z:
             kept.append(x)

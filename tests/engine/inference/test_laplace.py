@@ -6,7 +6,6 @@ from scipy import optimize, stats
 
 import assess
 from assess.analyses.sample.posterior import Posterior
-from assess.inference.banded import BandedHessian
 from assess.inference.fit import fit_problem
 
 WALK = """
@@ -89,39 +88,11 @@ def test_the_gradient_follows_the_mode_and_the_determinant(tmp_path, method):
         assert value == pytest.approx(np.sum(0.5 * np.log((np.exp(0.3 + u) + 1 / 0.49) / (2 * np.pi)) - joint))
 
 
-def test_a_band_that_was_too_narrow_is_widened():
-    rng, diagonal = np.random.default_rng(3), np.diag(np.arange(2.0, 42))
-    band = BandedHessian(lambda rows: rows @ diagonal, None, 40).band
-    coupled, order = diagonal + np.eye(40, k=1) + np.eye(40, k=-1), rng.permutation(40)
-    coupled = coupled[np.ix_(order, order)]
-    for _ in range(2):
-        hessian = BandedHessian(lambda rows: rows @ coupled, band, 40)
-        band = hessian.band
-        assert hessian.factorise()
-        assert band.colours == 3
-        assert hessian.log_determinant == pytest.approx(np.linalg.slogdet(coupled)[1])
-        np.testing.assert_allclose(
-            hessian.inverse_factor().T @ hessian.inverse_factor() @ coupled, np.eye(40), atol=1e-12
-        )
-        assert np.sum(hessian.trace_weights() @ coupled * band.seeds) == pytest.approx(40)
-
-
 def test_a_random_effect_with_no_density_is_named(tmp_path):
     source = WALK.replace('"level": level}', '"level": level, "spare": Parameter(0.0, random=True)}')
     fit = assess.fit({"model": write_model(tmp_path, source), "data": {"series": pd.DataFrame({"y": [1.0, 3, 2]})}})
     assert not fit.converged
     assert "Not identified: spare" in fit.warnings[0]
-
-
-@pytest.mark.parametrize("width", [0, 2, 8, 60])
-def test_the_trace_is_right_for_narrow_and_wide_bands(width):
-    inside = np.abs(np.subtract.outer(np.arange(100), np.arange(100))) <= width
-    matrix, other = ((half + half.T) * inside for half in np.random.default_rng(4).normal(size=(2, 100, 100)))
-    matrix += 40 * np.eye(100)
-    hessian = BandedHessian(lambda rows: rows @ matrix, None, 100)
-    assert hessian.factorise()
-    trace = np.sum(hessian.trace_weights() @ other * hessian.band.seeds)
-    assert trace == pytest.approx(np.trace(np.linalg.solve(matrix, other)))
 
 
 WITH_A_PRIOR = """
