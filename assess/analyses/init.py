@@ -8,6 +8,7 @@ import pandas as pd
 
 from assess.errors import InputError, suggestion
 from assess.inputs.config import load_config
+from assess.inputs.files import each_path
 
 
 def init(name: str | None = None, folder: str | os.PathLike[str] = ".") -> pd.DataFrame:
@@ -44,6 +45,7 @@ def _holds(path: Path, content: bytes) -> bool:
 def _needed(example: Path, root: Path) -> list[Path]:
     """The config and the shipped files that it names, with the note on where each folder's tables came from."""
     config = load_config(example)
-    named = [Path(path) for path in (config.model, *(source.path for source in config.data.values())) if path]
+    tables = [path for source in config.data.values() for path in each_path(source.path)]
+    named = [Path(path) for path in (config.model, *tables)]
     named += [path.parent / "README.md" for path in named if path.parent != root]
     return list(dict.fromkeys([example, *(path for path in named if path.is_relative_to(root) and path.is_file())]))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from assess.errors import InputError, Problems, quoted
-from assess.inputs.files import read_source, shown_path
+from assess.inputs.files import read_source, shown_path, with_each_path
 from assess.inputs.limits import MAX_CONFIG_DEPTH
 from assess.inputs.origins import Keys, Origins
 from assess.inputs.schema import Config
@@ -171,8 +171,8 @@ def _normalise(raw: dict[str, Any], folder: Path) -> None:
             given = {key: entry for key, entry in section.items() if entry is not None}
             raw[name] = {key: entry if isinstance(entry, dict) else {short_for: entry} for key, entry in given.items()}
     for source in _section(raw, "data").values():
-        if isinstance(source.get("path"), str):
-            source["path"] = _absolute(source["path"], folder)
+        if "path" in source:
+            source["path"] = with_each_path(source["path"], lambda path: _absolute(path, folder))
 
 
 def _absolute(path: str, folder: Path) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -42,6 +43,20 @@ def shown_path(path: str | os.PathLike[str]) -> str:
     with suppress(ValueError, OSError):
         return str(Path(path).relative_to(Path.cwd()))
     return str(path)
+
+
+def each_path(path: object) -> list[str]:
+    """A table's `path` is one file, or a list or mapping of them."""
+    paths = list(path.values()) if isinstance(path, dict) else path if isinstance(path, list) else [path]
+    return [one for one in paths if isinstance(one, str)]
+
+
+def with_each_path(path: object, change: Callable[[str], str]) -> object:
+    if isinstance(path, dict):
+        return {column: with_each_path(one, change) for column, one in path.items()}
+    if isinstance(path, list):
+        return [with_each_path(one, change) for one in path]
+    return change(path) if isinstance(path, str) else path
 
 
 def require_file(path: str | os.PathLike[str]) -> None:

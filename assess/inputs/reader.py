@@ -3,25 +3,31 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from difflib import get_close_matches
 from functools import partial
 
 import pandas as pd
 
 from assess.data import Data
-from assess.errors import InputError, Problems, quoted
+from assess.errors import InputError, Problems, quoted, suggestion
 from assess.inputs.files import decode, is_workbook, read_bytes, shown_path
 from assess.inputs.limits import MAX_TABLE_BYTES
 from assess.inputs.reading.body import Body, find_body
 from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.columns import ColumnReader
 from assess.inputs.reading.delimited import text_grid
-from assess.inputs.reading.grid import Grid, frame_grid, looks_like_value
-from assess.inputs.reading.headers import Matcher, find_header, fold, split_unit
+from assess.inputs.reading.extents import check_text
+from assess.inputs.reading.grid import Grid, frame_grid
+from assess.inputs.reading.headers import Matcher, find_header
+from assess.inputs.reading.joining import read_joined
+from assess.inputs.reading.leftovers import doubt_aliases, doubt_numbered_bins, is_text, unused_headers
+from assess.inputs.reading.lowestoft import lowestoft_grid
+from assess.inputs.reading.matrices import reshaped
+from assess.inputs.reading.roles import as_wide
 from assess.inputs.reading.row_checks import refuse_duplicates, refuse_gaps, refuse_subtotals
 from assess.inputs.reading.selection import select_rows
 from assess.inputs.reading.stacking import read_stacked
 from assess.inputs.reading.tidy import Columns, tidy
+from assess.inputs.reading.widths import check_widths
 from assess.inputs.reading.workbook import workbook_reader
 from assess.inputs.schema import Source
 from assess.tables import Number, Table
@@ -32,6 +38,10 @@ ReadGrid = Callable[[str | None, Matcher], Grid]
 
 def read_table(name: str, table: Table, source: Source, frame: pd.DataFrame | None = None) -> Data:
     """The table `name` of a config, from its file or from `frame`."""
+    if isinstance(source.path, list | dict):
+        return read_joined(name, table, source, partial(read_table, name))
+    for column in source.count_from.keys() - table.columns.keys():
+        raise InputError(f"data.{name}.count_from: no column {quoted(column)}. {suggestion(column, table.columns)}")
     read = partial(_read, table, source, _opened(name, source, frame), frame is not None)
     return read_stacked(name, table, source, read)
 
@@ -45,9 +55,13 @@ def _read(
     renamed: dict[str, str],
     listed: list[str],
 ) -> Data:
-    matcher = Matcher(table, renamed, source.ignore)
-    grid = read_grid(sheet, matcher)
+    matcher = Matcher(as_wide(table), renamed, source.ignore)
+    grid = reshaped(read_grid(sheet, matcher), matcher, source)
     body = find_body(grid, matcher, header_is_first)
+    if not header_is_first:
+        check_widths(body)
+    table = matcher.table if body.match.bins else table
+    doubt_numbered_bins(body, table)
     reader = ColumnReader(body, table, source)
     selectors = select_rows(body, table, source.where)
     _refuse_other_scales(body, table, source)
@@ -67,11 +81,14 @@ def _read(
             binned.append(reader.declared(table.wide[1], Cells(body, place)))  # type: ignore[index]
     problems.raise_any(most=20)
     hidden = matcher.hidden(body.headers)
-    unused = _unused(body, table, selectors.union(hidden, *(find_header(header, body.headers) for header in listed)))
+    accounted = selectors.union(hidden, *(find_header(header, body.headers) for header in listed))
+    unused = unused_headers(body, table, accounted, binned)
+    remarks = [header for header in unused if is_text(Cells(body, body.headers.index(header)))]
+    doubt_aliases(body, table, [header for header in unused if header not in remarks])
     if table.keep_other_columns:
         columns |= _other_columns(body, table, reader, hidden)
-    data = replace(tidy(body, table, columns, binned, reader.bin_labels), unused=tuple(unused))
-    data = replace(data, unused_text=tuple(h for h in unused if _is_text(Cells(body, body.headers.index(h)))))
+    data = tidy(body, table, columns, binned, reader.bin_labels)
+    data = replace(data, unused=tuple(unused), unused_text=tuple(remarks), warnings=(*grid.warnings, *data.warnings))
     with problems:
         refuse_duplicates(data, table)
     with problems:
@@ -85,16 +102,17 @@ def _opened(name: str, source: Source, frame: pd.DataFrame | None) -> ReadGrid:
     """The file is opened once, however many sheets or columns the config lists."""
     if frame is not None:
         return lambda sheet, matcher: frame_grid(f"the DataFrame data.{name}", frame)
-    assert source.path is not None
+    assert isinstance(source.path, str)
     content, shown = read_bytes(source.path, MAX_TABLE_BYTES), shown_path(source.path)
     if is_workbook(content):
         return workbook_reader(shown, content, name)
+    check_text(shown, content)
     text, notes = decode(content, shown, source.encoding)
 
     def read(sheet: str | None, matcher: Matcher) -> Grid:
         if sheet is not None:
             raise InputError(f"{shown} is a text file, so it has no sheet {quoted(sheet)}.")
-        grid = text_grid(shown, text, matcher)
+        grid = lowestoft_grid(shown, text, matcher.table) or text_grid(shown, text, matcher, not source.header)
         grid.notes += notes
         return grid
 
@@ -119,29 +137,6 @@ def _refuse_other_scales(body: Body, table: Table, source: Source) -> None:
             f"{body.grid.source}, column {quoted(body.headers[body.match.places[name]])}: '{name}' is not {scale}. "
             f"Convert it; or, to use the numbers as they are, name the header with `columns: {{{name}: ...}}`."
         )
-
-
-def _unused(body: Body, table: Table, selectors: set[int]) -> list[str]:
-    """The headers that nothing reads, with a note where that may surprise."""
-    used = {*body.match.places.values(), *body.match.bins, *selectors}
-    unused = [header for place, header in enumerate(body.headers) if header and place not in used]
-    absent = {fold(name): name for name in table.columns if name not in body.match.places}
-    for name in table.wide if body.match.bins and table.wide else ():
-        del absent[fold(name)]
-    for header in unused:
-        if close := get_close_matches(fold(split_unit(header, True)[0]), absent, n=1, cutoff=0.8):
-            body.note(f"the column {quoted(header)} is not read as '{absent[close[0]]}'. Is it misspelt?")
-        elif words := [word for word in re.split(r"[\W_]+", header.casefold()) if word in absent]:
-            name = absent[words[0]]
-            body.note(f"the column {quoted(header)} is not read. If it is '{name}', say so in `columns`.")
-        elif body.match.bins and not table.keep_other_columns:
-            body.note(f"the column {quoted(header)} is not a bin, and is ignored.")
-    return [] if table.keep_other_columns else unused
-
-
-def _is_text(cells: Cells) -> bool:
-    filled = cells.distinct[~cells.blank][:100]
-    return 2 * sum(map(looks_like_value, filled)) < max(len(filled), 1)
 
 
 def _other_columns(body: Body, table: Table, reader: ColumnReader, hidden: set[int]) -> Columns:

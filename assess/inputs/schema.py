@@ -13,7 +13,9 @@ PerElement = float | list[Any] | dict[str, float]
 class Source(Settings):
     """Where a table is. A bare path is short for {path: ...}."""
 
-    path: str | None = Field(None, description="The file, relative to the config.")
+    path: str | dict[str, str] | list[str] | None = Field(
+        None, description="The file, relative to the config; or that of each column, where they are kept apart."
+    )
     sheet: str | dict[str, str] | None = Field(
         None, description="The sheet of a workbook, or that of each fleet, series or region."
     )
@@ -22,11 +24,24 @@ class Source(Settings):
     )
     where: dict[str, Any] = Field({}, description="Keep the rows whose column has this value, or one of these.")
     ignore: list[str] = Field([], description="The headers of columns to leave unread, with no warning.")
+    header: list[str] = Field([], description="The names of the columns, for a file that has no header.")
+    count_from: dict[str, int] = Field(
+        {}, description="For a column that the file lacks, such as year, its value in the first row; it rises by 1."
+    )
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if the numbers do not show it.")
     dates: Literal["day_first", "month_first"] | None = Field(
         None, description="How to read 03/04/1996, if no other date shows it."
     )
     encoding: str | None = Field(None, description="The code page of a text file, such as cp1250, if it is misjudged.")
+
+    @field_validator("header", mode="before")
+    @classmethod
+    def _bins_as_text(cls, names: object) -> object:
+        return (
+            [str(name) if isinstance(name, int | float) else name for name in names]
+            if isinstance(names, list)
+            else names
+        )
 
     @field_validator("encoding")
     @classmethod

@@ -15,7 +15,7 @@ import pandas as pd
 from assess.data import Data
 from assess.errors import InputError, Problems, suggestion
 from assess.inputs.config import ConfigLike, Draft, config_name, draft_config
-from assess.inputs.files import require_file
+from assess.inputs.files import each_path, require_file
 from assess.inputs.origins import Origins
 from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.reader import read_table
@@ -112,7 +112,8 @@ def _check_files(draft: Draft) -> None:
         try:
             if source.path is None:
                 raise InputError("a `path` is needed.")
-            require_file(source.path)
+            for path in each_path(source.path):
+                require_file(path)
         except InputError as error:
             draft.refuse(("data", name), str(error))
 

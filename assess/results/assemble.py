@@ -25,6 +25,8 @@ def assemble(
 ) -> Results:
     read = [f"data.{name}: {note}" for name, table in study.data.items() for note in table.notes]
     section.notes = [*section.notes, *read]
+    doubts = [f"data.{name}: {warning}" for name, table in study.data.items() for warning in table.warnings]
+    section.warnings = [*section.warnings, *doubts]
     return Results(
         model=study.source.label,
         converged=section.ok,

@@ -37,6 +37,8 @@ class BinLabel(NamedTuple):
 def parse_bin(label: str) -> BinLabel | None:
     """Such as '130', '130+', '+gp', '<50', 'age_3', '50-54 mm' or '[50,55)'."""
     text = label.casefold() if len(label) < 60 else ""
+    if match := re.fullmatch(r"\[,(\d+)\]", text):
+        text = f"v{match[1]}"  # R prints so the columns that it would write as V1, V2, ...
     if _PLUS_GROUP.fullmatch(text):
         return BinLabel(nan, inf)
     if match := _ONE_EDGE.fullmatch(text):

@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, quoted, row_problems
-from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, looks_like_value
+from assess.errors import InputError, row_problems
+from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, is_code, looks_like_value
 from assess.inputs.reading.headers import Match, Matcher, header_texts
+from assess.inputs.reading.second_block import second_block
+from assess.inputs.reading.skipping import report_skipped, row_text
 from assess.tables import Table, Text
 from assess.units import standard_unit
 
@@ -27,6 +28,7 @@ class Body:
     match: Match
     rows: np.ndarray
     """The rows of the grid that hold data."""
+    header_row: int
 
     def column(self, place: int) -> np.ndarray:
         return self.grid.cells[self.rows, place]
@@ -38,15 +40,14 @@ class Body:
     def note(self, text: str) -> None:
         self.grid.notes.append(text)
 
-    def skip(self, which: np.ndarray, what: str) -> None:
+    def skip(self, which: np.ndarray, what: str, meant: bool = True) -> None:
         """Drop rows, and say so."""
-        if which.any():
-            self.note(f"skipped {_described(self.grid, self.rows[which])}: {what}.")
-            self.rows = self.rows[~which]
+        report_skipped(self.grid, self.rows[which], what, meant)
+        self.rows = self.rows[~which]
 
     def refuse(self, bad: np.ndarray, cause: str) -> None:
         rows = self.rows[bad]
-        shown = [f"row {self.grid.lines[row]} ({_row_text(self.grid, row)})" for row in rows[:5]]
+        shown = [f"row {self.grid.lines[row]} ({row_text(self.grid, row)})" for row in rows[:5]]
         if shown:
             raise InputError(*row_problems(self.grid.source, shown, len(rows), cause))
 
@@ -59,22 +60,24 @@ def find_body(grid: Grid, matcher: Matcher, header_is_first: bool = False) -> Bo
     headers = header_texts(grid.cells[place])
     if not any(headers):
         raise InputError(f"{grid.source} has no row of headers.")
-    body = Body(grid, headers, matcher.match(headers), filled[filled > place])
+    rows = filled[filled > place]
+    if not header_is_first and _has_row_names(grid, rows, grid.widths[place]):
+        headers = ["", *headers[:-1]]
+    body = Body(
+        grid, headers, matcher.match(headers, lambda column: is_code(grid.cells[rows[:1000], column])), rows, place
+    )
     if problems := body.match.problems + matcher.absences(body.match, headers):
         where = grid.source if header_is_first else f"{grid.source}, row {grid.lines[place]}"
         raise InputError(*(f"{where}: {problem}" for problem in problems))
     if not header_is_first:
         _skip_titles(body, filled[filled < place])
+        body.rows, below = np.split(rows, [second_block(grid, rows, matcher, body.match)])
+        report_skipped(grid, below, "a second block, below the table", any_number=grid.delimiter != WHITESPACE)
         _skip_comments(body, matcher.table)
-        if _has_row_names(body, grid.widths[place]):
-            body.headers = ["", *headers[:-1]]
-            body.match = matcher.match(body.headers)
         _skip_repeated_headers(body, place)
         _skip_units(body, matcher.table)
         _skip_footnotes(body, matcher.table)
     _skip_totals(body, matcher.table)
-    if not header_is_first:
-        _check_widths(body, grid.widths[place])
     if not body.rows.size:
         raise InputError(f"{grid.source} has a header but no rows of data.")
     return body
@@ -90,28 +93,15 @@ def _matching(cells: np.ndarray, pattern: re.Pattern[str]) -> np.ndarray:
     return np.array([isinstance(c, str) and pattern.fullmatch(c) is not None for c in distinct], dtype=bool)[codes]
 
 
-def _row_text(grid: Grid, row: int) -> str:
-    separator = grid.delimiter if grid.delimiter in (",", ";") else " "
-    return quoted(separator.join(cell_text(cell) for cell in grid.cells[row]).strip(separator))
-
-
-def _described(grid: Grid, rows: np.ndarray) -> str:
-    lines = [str(line) for line in grid.lines[rows[:6]]]
-    if len(rows) == 1:
-        return f"row {lines[0]} ({_row_text(grid, rows[0])})"
-    listed = ", ".join(lines) + (f" and {len(rows) - 6} more" if len(rows) > 6 else "")
-    return f"rows {listed} ({_row_text(grid, rows[0])}, ...)"
-
-
 def _skip_titles(body: Body, rows: np.ndarray) -> None:
     cells = body.grid.cells
     titles = np.array([row for row in rows if not cell_text(cells[row, 0]).startswith("#")], dtype=int)
-    above = Body(body.grid, body.headers, body.match, titles)
+    above = Body(body.grid, body.headers, body.match, titles, body.header_row)
     if titles.size and body.rows.size and not body.match.bins:
         shape, first = ([looks_like_value(cell) for cell in cells[row]] for row in (titles[-1], body.rows[0]))
         like_data = shape == first and sum(shape) > 1
         above.refuse((titles == titles[-1]) & like_data, "data above the header. Move the header to the top.")
-    above.skip(np.ones(len(titles), dtype=bool), "above the header")
+    above.skip(np.ones(len(titles), dtype=bool), "above the header", meant=False)
 
 
 def _skip_comments(body: Body, table: Table) -> None:
@@ -132,16 +122,20 @@ def _skip_comments(body: Body, table: Table) -> None:
     body.skip(holds_data, "commented out")
 
 
-def _has_row_names(body: Body, header_width: int) -> bool:
+def _has_row_names(grid: Grid, rows: np.ndarray, header_width: int) -> bool:
     """R's write.table gives the row names no header, so that every row has one cell more than the header."""
-    grid = body.grid
-    if not body.rows.size or (grid.widths[body.rows] != header_width + 1).any():
+    if grid.cells.shape[1] <= header_width:
         return False
-    names = body.column(0)
-    if (body.column(header_width) == "").all() or len(set(names)) < len(names):
+    rows = rows[~_matching(grid.cells[rows, 0], re.compile("#.*"))]
+    if not rows.size or (grid.widths[rows] != header_width + 1).any():
+        return False
+    names = grid.cells[rows, 0]
+    if (grid.cells[rows, header_width] == "").all() or len(set(names)) < len(names):
         return False
     # Decimal commas in a comma-separated file also add a cell to every row.
-    counted = grid.delimiter != "," and list(names) == [str(number + 1) for number in range(len(names))]
+    counted = grid.delimiter != "," and [str(name).strip("[,]") for name in names] == [
+        str(n + 1) for n in range(len(names))
+    ]
     quoted_numbers = grid.quoted_first_column and all(name.isdigit() for name in names)
     return counted or quoted_numbers
 
@@ -171,7 +165,7 @@ def _skip_footnotes(body: Body, table: Table) -> None:
     count = 0
     while count < min(len(body.rows) - 1, _MOST_FOOTNOTES) and _is_footnote(body, table, len(body.rows) - 1 - count):
         count += 1
-    body.skip(np.arange(len(body.rows)) >= len(body.rows) - count, "below the table")
+    body.skip(np.arange(len(body.rows)) >= len(body.rows) - count, "below the table", meant=False)
 
 
 def _is_footnote(body: Body, table: Table, position: int) -> bool:
@@ -208,32 +202,3 @@ def _skip_totals(body: Body, table: Table) -> None:
             alone_at_end = total.sum() == 1 and total[-1] and len(total) > 2
             total &= (other_keys == "").any(axis=1) if other_keys.size else alone_at_end
         body.skip(total, "a total, not data")
-
-
-def _check_widths(body: Body, header_width: int) -> None:
-    """A row that is out of step with the header would put its numbers in the wrong columns."""
-    grid, named = body.grid, [place for place, header in enumerate(body.headers) if header]
-    widths = grid.widths[body.rows]
-    if grid.delimiter == WHITESPACE:
-        cause = f"not the header's {len(named)} columns. Write NA for a blank, and no space inside a value."
-        body.refuse(widths != named[-1] + 1, cause)
-    advice = " A number with a comma in it needs quotes." if grid.delimiter == "," else ""
-    for place in range(named[0], len(body.headers)):
-        if not body.headers[place] and (filled := body.column(place) != "").any():
-            if grid.delimiter:
-                filled[filled] = list(map(looks_like_value, body.column(place)[filled]))
-                body.refuse(filled, f"a number in column {place + 1}, which has no header.{advice}")
-            body.note(f"ignored column {place + 1}, which has no header.")
-    short = widths <= max([*body.match.places.values(), *body.match.bins], default=-1)
-    if short.any():
-        body.note(f"the cells missing from the end of {_described(grid, body.rows[short])} are read as blank.")
-    if grid.delimiter == ",":
-        long = widths > max(header_width, widths.min(initial=0))
-        long[long] = (
-            [_has_split_thousands(grid.cells[row]) for row in body.rows[long]] if len(set(widths)) > 1 else False
-        )
-        body.refuse(long, f"more cells than the header has.{advice}")
-
-
-def _has_split_thousands(row: np.ndarray) -> bool:
-    return any(re.fullmatch(r"-?\d{1,3},\d{3}(\.\d+)?", f"{left},{right}") for left, right in pairwise(row))

@@ -8,9 +8,7 @@ import pandas as pd
 
 from assess.errors import InputError, quoted, row_problems
 from assess.inputs.reading.body import Body
-from assess.inputs.reading.grid import cell_text
-
-BLANKS = frozenset({"", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NaT", "NULL", "null", "."})
+from assess.inputs.reading.grid import BLANKS, cell_text
 
 
 class Cells:

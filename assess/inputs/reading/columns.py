@@ -10,9 +10,9 @@ from assess.inputs.formula_guard import unguard
 from assess.inputs.reading.bin_edges import label_array
 from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
 from assess.inputs.reading.body import Body
-from assess.inputs.reading.cells import BLANKS, Cells
+from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.dates import DateReader, read_years
-from assess.inputs.reading.grid import cell_text, looks_like_value
+from assess.inputs.reading.grid import BLANKS, cell_text, looks_like_value
 from assess.inputs.reading.headers import fold
 from assess.inputs.reading.numbers import NumberReader
 from assess.inputs.schema import Source

@@ -8,33 +8,66 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from assess.errors import InputError
-from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
-from assess.inputs.reading.grid import WHITESPACE, Grid, clean, grid_of, looks_like_value
+from assess.inputs.limits import MAX_CELL_CHARACTERS, MAX_ROWS_ABOVE_HEADER, MAX_TABLE_COLUMNS
+from assess.inputs.reading.grid import WHITESPACE, Grid, clean, grid_of, huge_cell, is_number, looks_like_value
 from assess.inputs.reading.headers import Matcher
 
 _DELIMITERS = (",", ";", "\t", "|", WHITESPACE)
 _CHARACTERS_AT_ONCE = 2**16
+_SAMPLED_CELLS = 500_000
 # A unit in brackets belongs to the word before it.
-_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(#.*)|([^ \t\n]+(?: [(\[][^()\[\]]{0,40}[)\]])?)')
+_WORD = re.compile(r'"((?:[^"\\]|\\.)*)"|(#.*)|([^ \t\n]+(?: [(\[](?![-\w.]*,[\dI])[^()\[\]]{0,40}[)\]])?)')
 
 
-def text_grid(source: str, text: str, matcher: Matcher) -> Grid:
+def text_grid(source: str, text: str, matcher: Matcher, has_header: bool = True) -> Grid:
     if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         text = text[hint.end() - 1 :]
     if re.match(r"\s*(<[?!]?[a-zA-Z]+[ >]|%PDF|\{\\rtf)", text):
         raise InputError(f"{source} is a web page or a document, not a table. Save the table as CSV or xlsx.")
-    delimiter = max(_DELIMITERS, key=lambda delimiter: _merit(source, text, delimiter, matcher))
+    text = _without_padding(text)
+    samples = {delimiter: _sample(source, text, delimiter) for delimiter in _DELIMITERS}
+    merits = {delimiter: _merit(rows, text, delimiter, matcher) for delimiter, rows in samples.items()}
+    delimiter = max(merits, key=merits.__getitem__)
+    if not has_header or merits[delimiter][0] < matcher.complete:
+        delimiter = _by_shape(samples) or delimiter
     grid = grid_of(source, _rows(source, text, delimiter))
     grid.delimiter = delimiter
     grid.quoted_first_column = text[-_CHARACTERS_AT_ONCE:].rstrip().rpartition("\n")[2].startswith('"')
     return grid
 
 
-def _merit(source: str, text: str, delimiter: str, matcher: Matcher) -> tuple[float, ...]:
-    rows = []
+def _without_padding(text: str) -> str:
+    """A spreadsheet may write a million empty rows under its table."""
+    end = text.find("\n", len(text.rstrip(",;\t| \n")))
+    return text if end < 0 or len(text) - end < _CHARACTERS_AT_ONCE else text[: end + 1]
+
+
+def _sample(source: str, text: str, delimiter: str) -> list[list[str]]:
+    rows, cells = [], 0
     with suppress(InputError):
         for _, row in islice(_rows(source, text, delimiter), MAX_ROWS_ABOVE_HEADER + 50):
-            rows.append([clean(cell) for cell in row])
+            rows.append([clean(cell) for cell in row[: MAX_TABLE_COLUMNS + 1]])
+            if (cells := cells + len(row)) > _SAMPLED_CELLS:
+                break
+    return rows
+
+
+def _by_shape(samples: dict[str, list[list[str]]]) -> str | None:
+    """With no header to go by, the separator that leaves most plain numbers. A comma may be a decimal mark."""
+
+    def numbers(delimiter: str) -> float:
+        cells = [cell for row in samples[delimiter] for cell in row if cell]
+        return sum(map(is_number, cells)) / max(len(cells), 1)
+
+    for delimiter in "\t;|":
+        rows = [row for row in samples[delimiter] if any(row)]
+        if 2 * sum(len(row) > 1 for row in rows) > len(rows) and numbers(delimiter):
+            return delimiter
+    best = max((",", WHITESPACE), key=numbers)
+    return best if numbers(best) else None
+
+
+def _merit(rows: list[list[str]], text: str, delimiter: str, matcher: Matcher) -> tuple[float, ...]:
     if not rows:
         return (-1,)
     place, found = matcher.header_row(rows)
@@ -61,6 +94,8 @@ def _rows(source: str, text: str, delimiter: str) -> Iterator[tuple[int, list[st
             yield start, row
             start = reader.line_num + 1
     except csv.Error:
+        if reader.line_num == start and len(text) > MAX_CELL_CHARACTERS:
+            raise huge_cell(source, start) from None
         raise InputError(
             f'{source}, row {start}: a quotation mark (") is not closed, so one cell runs on over the rows below.'
         ) from None

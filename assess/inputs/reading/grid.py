@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -12,9 +12,17 @@ import numpy as np
 import pandas as pd
 
 from assess.errors import InputError
-from assess.inputs.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
+from assess.inputs.limits import (
+    MAX_CELL_CHARACTERS,
+    MAX_CELLS_FOR_EACH_FILLED,
+    MAX_SPARSE_SHEET_CELLS,
+    MAX_TABLE_CELLS,
+    MAX_TABLE_COLUMNS,
+)
 
 WHITESPACE = " "
+BLANKS = frozenset({"", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NaT", "NULL", "null", "."})
+_NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*+|[.,]\d+)(?:[eE][-+]?\d+)?")
 _ROWS_AT_ONCE = 2_000
 _INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x200B: None, 0xFEFF: None, 0x200E: None, 0x200F: None}
 
@@ -32,6 +40,7 @@ class Grid:
     """None for a workbook or a DataFrame."""
     quoted_first_column: bool = False
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def clean(cell: Any) -> Any:
@@ -63,6 +72,25 @@ def looks_like_value(cell: Any) -> bool:
     return bool(re.match(r"[-+−]?[.,]?\d", cell)) and len(re.findall(r"[^\W\d_]{2,}", cell[:200])) < 2
 
 
+def is_number(text: str) -> bool:
+    """Plainly so, with either decimal mark."""
+    return len(text) < 400 and _NUMBER.fullmatch(text) is not None
+
+
+def is_code(cells: np.ndarray) -> bool:
+    """Small whole numbers that hardly change, as fleets are numbered, or that count the rows."""
+    texts = [cell_text(cell) for cell in cells[:1000] if cell not in BLANKS]
+    if len(texts) < 3 or not all(re.fullmatch(r"-?\d{1,4}", text) for text in texts):
+        return False
+    codes = np.array(list(map(int, texts)))
+    counts_rows = codes[0] in (0, 1) and (np.diff(codes) == 1).all()
+    return bool(counts_rows or (np.abs(codes).max() < 100 and len(set(codes)) <= len(codes) / 3))
+
+
+def huge_cell(source: str, line: int) -> InputError:
+    return InputError(f"{source}, row {line}: a cell is longer than the limit of {MAX_CELL_CHARACTERS:,} characters.")
+
+
 def check_size(source: str, rows: int, columns: int) -> None:
     if columns > MAX_TABLE_COLUMNS or rows * columns > MAX_TABLE_CELLS:
         raise InputError(
@@ -71,10 +99,17 @@ def check_size(source: str, rows: int, columns: int) -> None:
         )
 
 
+def _not_too_wide(source: str, rows: Iterable[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, Sequence[Any]]]:
+    for row in rows:
+        if len(row[1]) > MAX_TABLE_COLUMNS:
+            check_size(source, row[0], len(row[1]))
+        yield row
+
+
 def grid_of(source: str, numbered_rows: Iterable[tuple[int, Sequence[Any]]]) -> Grid:
     """Equal cells of a block share one object, which keeps a million rows small."""
     blocks, lines, widths = [], [], []
-    remaining, width = iter(numbered_rows), 1
+    remaining, width = _not_too_wide(source, numbered_rows), 1
     while block := list(islice(remaining, _ROWS_AT_ONCE)):
         lines += [line for line, _ in block]
         lengths = [len(row) for _, row in block]
@@ -83,7 +118,13 @@ def grid_of(source: str, numbered_rows: Iterable[tuple[int, Sequence[Any]]]) -> 
         check_size(source, len(lines), width)
         flat = np.fromiter(chain.from_iterable(row for _, row in block), object, sum(lengths))
         codes, distinct = pd.factorize(flat)
+        if max((len(cell) for cell in distinct if isinstance(cell, str)), default=0) > MAX_CELL_CHARACTERS:
+            raise huge_cell(source, max(block, key=lambda row: max(map(len, map(str, row[1])), default=0))[0])
         blocks.append(_cleaned(distinct)[codes])
+    if len(lines) * width > max(10 * MAX_SPARSE_SHEET_CELLS, MAX_CELLS_FOR_EACH_FILLED * sum(widths)):
+        raise InputError(
+            f"{source}, row {lines[widths.index(width)]}: it has {width:,} cells, far more than the other rows."
+        )
     cells = np.full((len(lines), width), "", dtype=object)
     counts = np.array(widths, dtype=int)
     for start, flat in zip(range(0, len(lines), _ROWS_AT_ONCE), blocks, strict=True):
@@ -98,6 +139,9 @@ def frame_grid(source: str, frame: pd.DataFrame) -> Grid:
         raise InputError(f"{source} has several levels of column names; give it one.")
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(named)
+    elif frame.index.nlevels == 1 and frame.index.name is None and not frame.index.equals(pd.RangeIndex(len(frame))):
+        # As R's row names, they may be years or ages.
+        frame = frame.reset_index(names="", allow_duplicates=True)
     check_size(source, *frame.shape)
     cells = np.empty((len(frame) + 1, frame.shape[1]), dtype=object)
     for place, (name, column) in enumerate(frame.items()):

@@ -3,16 +3,17 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 from assess.errors import quoted, suggestion
 from assess.inputs.formula_guard import unguard
-from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
+from assess.inputs.limits import MAX_CELLS_ABOVE_HEADER, MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
 from assess.inputs.reading.grid import cell_text, looks_like_value
+from assess.inputs.reading.roles import Roles
 from assess.tables import Column, Number, Table, Text, Year
 from assess.units import is_unit_suffix
 
@@ -52,6 +53,8 @@ class Match:
     absent: list[str] = field(default_factory=list)
     """Columns that are needed and were not found."""
     problems: list[str] = field(default_factory=list)
+    by_alias: set[str] = field(default_factory=set)
+    """The declared columns that were found under another of their names."""
 
 
 class Matcher:
@@ -62,12 +65,16 @@ class Matcher:
 
     def header_row(self, rows: Any) -> tuple[int, int]:
         """The row that is most like the header, and a score that is `complete` if it has every needed column."""
-        best, best_rank, data_since = 0, (-1, False, 0), False
+        best, best_rank, data_since, seen = 0, (-1, False, 0), False, 0
         for place, row in enumerate(rows[:MAX_ROWS_ABOVE_HEADER]):
             filled = [cell for cell in row if cell != ""]
             if not filled:
                 continue
-            match, comment = self.match(header_texts(row)), cell_text(row[0]).startswith("#")
+            if seen > MAX_CELLS_ABOVE_HEADER:
+                break
+            width = max(place for place, cell in enumerate(row) if cell != "") + 1
+            seen += width
+            match, comment = self.match(header_texts(row[:width])), cell_text(row[0]).startswith("#")
             found = (len(self.needed) - len(match.absent) + 1) * bool(match.places or (match.bins and not match.absent))
             is_data = not comment and any(map(looks_like_value, filled))
             rank = (found, not comment, 0 if found else len(filled))
@@ -84,7 +91,8 @@ class Matcher:
         """The columns that the config says to ignore."""
         return {place for header in self.ignored for place in find_header(header, headers)}
 
-    def match(self, headers: Sequence[str]) -> Match:
+    def match(self, headers: Sequence[str], is_code: Callable[[int], bool] | None = None) -> Match:
+        """`is_code` tells of a column whether it holds codes, which settles a tie between aliases."""
         match, columns, hidden = Match(), self.table.columns, self.hidden(headers)
         headers = ["" if place in hidden else header for place, header in enumerate(headers)]
         for name, wanted in self.renamed.items():
@@ -99,7 +107,18 @@ class Matcher:
                 taken = set(match.places.values()) - (set() if kind.optional or with_aliases else claimed)
                 stems = [split_unit(h, isinstance(kind, Number))[0] if with_units else h for h in headers]
                 found = [place for place, stem in enumerate(stems) if fold(stem) in names and place not in taken]
+                if with_aliases and found:
+                    match.by_alias.add(name)
+                    if is_code and len(found) > 1 and not isinstance(kind, Text):
+                        found = [place for place in found if not is_code(place)] or found
                 self._take(match, name, headers, [place for place in found if headers[place] == name] or found)
+        if "year" in self.needed and "year" not in (*match.places, *self.renamed):
+            self._take(
+                match, "year", headers, [p for p in find_header("years", headers) if p not in match.places.values()]
+            )
+        value = Roles.of(self.table).value if {"iter", "data"} <= set(headers) else None
+        if value and value not in (*match.places, *self.renamed):
+            match.places[value] = headers.index("data")  # as FLR names it
         wide = self.table.wide or ()
         if wide and wide[0] not in match.places and wide[0] not in self.renamed:
             self._find_bins(match, headers, *wide)
@@ -148,6 +167,8 @@ class Matcher:
 
     def absences(self, match: Match, headers: Sequence[str]) -> list[str]:
         spare = [header for place, header in enumerate(headers) if header and place not in match.places.values()]
+        if match.absent and not match.places and spare and all(map(looks_like_value, spare[-2:])):
+            return [self._no_header(len(headers))]
         problems = []
         for name in match.absent:
             wanted = self.renamed.get(name, name)
@@ -163,6 +184,14 @@ class Matcher:
                 advice += " Or give one column for each bin."
             problems.append(f"no column {quoted(wanted)}. {advice}")
         return problems
+
+    def _no_header(self, width: int) -> str:
+        year = Roles.of(self.table).year
+        names = [name for name in self.needed if name != year or width >= len(self.needed)]
+        if self.table.wide and width != len(names):
+            names = [*(name for name in self.needed if name not in self.table.wide), "1", "2", "3+"]
+        advice = f" If it has no years, give the first with `count_from: {{{year}: ...}}`." if year else ""
+        return f"the file seems to have no header. Name its columns, as in `header: [{', '.join(names)}]`.{advice}"
 
 
 def group_columns(table: Table) -> list[str]:

@@ -70,7 +70,7 @@ def _from_columns(
         part = read(own)
         parts.append(replace(part, frame=part.frame.assign(**dict.fromkeys(lists.keys() - own.keys(), np.nan))))
     group = _lacking(f"{place}: a list of headers stands", group_columns(table), parts[0])
-    labels = [split_unit(header or "", False)[0] for header in lists[first]]
+    labels = list(map(group_label, lists[first]))
     if len({part.headers[first] for part in parts}) < len(parts) or len(set(labels)) < len(labels):
         raise InputError(f"{place}.{first}: the list names a {group} twice.")
     shown = {c: ", ".join(p.headers[c] for p, given in zip(parts, lists[c], strict=True) if given) for c in lists}
@@ -89,14 +89,20 @@ def _lacking(subject: str, columns: list[str], part: Data) -> str:
 def _joined(table: Table, whole: Data, group: str, by_label: Mapping[str, Data]) -> Data:
     """`whole` gives the source and the headers."""
     parts = list(by_label.values())
-    frame = pd.concat([part.frame.assign(**{group: label}) for label, part in by_label.items()], ignore_index=True)
+    data = concatenated(whole, [replace(p, frame=p.frame.assign(**{group: label})) for label, p in by_label.items()])
+    units = {column: _shared_unit(parts, column) for column in data.frame if any(column in p.units for p in parts)}
+    data = arranged(replace(data, units=units), table)
+    return data.with_notes(*refuse_subtotals(data, table, []))
+
+
+def concatenated(whole: Data, parts: list[Data]) -> Data:
+    """The rows and remarks of `parts`, under the source and headers of `whole`."""
     wide = [column for column in whole.cell_headers if all(column in part.cell_headers for part in parts)]
     binned = {column for part in parts for column in part.bin_edges}
-    data = replace(
+    return replace(
         whole,
-        frame=frame,
+        frame=pd.concat([part.frame for part in parts], ignore_index=True),
         lines=np.concatenate([part.lines for part in parts]),
-        units={column: _shared_unit(parts, column) for column in frame if any(column in p.units for p in parts)},
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         unused=tuple(dict.fromkeys(header for part in parts for header in part.unused)),
@@ -104,8 +110,10 @@ def _joined(table: Table, whole: Data, group: str, by_label: Mapping[str, Data])
         cell_headers={column: np.concatenate([part.cell_headers[column] for part in parts]) for column in wide},
         bin_edges={column: np.vstack([np.column_stack(part.edges(column)) for part in parts]) for column in binned},
     )
-    data = arranged(data, table)
-    return data.with_notes(*refuse_subtotals(data, table, []))
+
+
+def group_label(header: str | None) -> str:
+    return split_unit(header or "", False)[0]
 
 
 def _shared_unit(parts: list[Data], column: str) -> str:

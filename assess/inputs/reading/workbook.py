@@ -11,13 +11,16 @@ from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
-from assess.errors import InputError, quoted, suggestion
+from assess.errors import InputError, Problems, quoted, suggestion
 from assess.inputs.files import ZIP
-from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER, MAX_UNPACKED_WORKBOOK_BYTES
+from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
+from assess.inputs.reading.extents import Extent, check_archive, check_sheets, xls_sheets
 from assess.inputs.reading.grid import Grid, check_size, grid_of, typed_cell
 from assess.inputs.reading.headers import Matcher, fold
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_UNPLACED_CELL = re.compile(rb'<(?:\w+:)?c(?: (?![^>]*\br=")[^>]*)?(?<!/)>')
+_ROW = re.compile(rb"""<(?:\w+:)?row\b(?:[^>]*?\br=["'](\d+))?""")
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^<]*</f>)?<v>([^<]*)')
 _UNCALCULATED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]* t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>()')
 
@@ -31,15 +34,23 @@ def workbook_reader(source: str, content: bytes, table_name: str) -> Callable[[s
     def read(sheet: str | None, matcher: Matcher) -> Grid:
         with _refusing_damage(source):
             if sheet is not None or len(book.names) == 1:
-                return replace(grid(book.names[0] if sheet is None else _named(source, sheet, book.names)), notes=[])
-            found = {name: matcher.header_row(grid(name, MAX_ROWS_ABOVE_HEADER).cells)[1] for name in book.names}
-            best = [name for name in book.names if found[name] == max(found.values())]
+                return replace(
+                    grid(book.names[0] if sheet is None else _named(source, sheet, book.names)), notes=[], warnings=[]
+                )
+            found, oversized = {}, Problems()
+            for name in book.names:
+                with oversized:
+                    found[name] = matcher.header_row(grid(name, MAX_ROWS_ABOVE_HEADER).cells)[1]
+            # An oversized sheet may hold the table, unless another plainly does.
+            if not any(score >= matcher.complete and fold(name) == fold(table_name) for name, score in found.items()):
+                oversized.raise_any()
+            best = [name for name in found if found[name] == max(found.values())]
             best = [name for name in best if fold(name) == fold(table_name)] or best
             if len(best) > 1:
                 how_many = "several sheets have" if found[best[0]] >= matcher.complete else "no sheet has"
                 choices = ", ".join(map(quoted, best[:20]))
                 raise InputError(f"{source}: {how_many} this table's columns. Choose one with `sheet`: {choices}.")
-            return replace(grid(best[0]), notes=[f"read from the sheet {quoted(best[0])}."])
+            return replace(grid(best[0]), notes=[f"read from the sheet {quoted(best[0])}."], warnings=[])
 
     return read
 
@@ -69,8 +80,10 @@ class _Workbook:
 
         self.source = source
         self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIP) else None
-        if self.archive and sum(part.file_size for part in self.archive.infolist()) > MAX_UNPACKED_WORKBOOK_BYTES:
-            raise InputError(f"{source} unpacks to more than the limit of {MAX_UNPACKED_WORKBOOK_BYTES / 1e9:g} GB.")
+        if self.archive:
+            check_archive(source, self.archive, len(content))
+        else:
+            check_sheets(source, xls_sheets(content))
         self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self.names = [sheet.name for sheet in self.book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
 
@@ -88,15 +101,22 @@ class _Workbook:
 
     def _survey(self, name: str, source: str) -> dict[tuple[int, int], str]:
         """Check an xlsx sheet's extent, which calamine allocates whole, and find the errors that it reads as blank."""
-        faults, height, width = {}, 0, 0
+        faults, extent, rows = {}, Extent(), 0
         for xml in self._sheet_xml(name):
             if cells := _FILLED_CELL.findall(xml):
-                height = max(height, *(int(row) for row in {row for _, row in cells}))
-                width = max(width, *map(_column_number, {letters for letters, _ in cells}))
-                check_size(source, height, width)
+                height = max(int(row) for row in {row for _, row in cells})
+                extent.add(height, max(map(_column_number, {letters for letters, _ in cells})), len(cells))
+            elif _UNPLACED_CELL.search(xml):
+                # A writer may leave out where each cell is.
+                for row, inside in zip(*[iter(_ROW.split(xml)[1:])] * 2, strict=True):
+                    rows = int(row or rows + 1)
+                    if filled := len(_UNPLACED_CELL.findall(inside)):
+                        extent.add(rows, len(re.findall(rb"<(?:\w+:)?c\b", inside)), filled)
+            check_size(source, extent.height, extent.width)
             if b'"e"' in xml or b"</f>" in xml:
                 for letters, row, text in (*_ERROR_CELL.findall(xml), *_UNCALCULATED_CELL.findall(xml)):
                     faults[int(row) - 1, _column_number(letters) - 1] = text.decode() or "=uncalculated formula"
+        check_sheets(source, [extent])
         return faults
 
     def _sheet_xml(self, name: str) -> Iterator[bytes]:

@@ -83,6 +83,7 @@ def test_what_is_skipped_or_assumed_is_noted(tmp_path, form):
     data = read(tmp_path, content)
     pd.testing.assert_frame_equal(data.frame, EXPECTED, check_exact=True)
     assert note in " ".join(data.notes)
+    assert data.warnings == ()
 
 
 @pytest.mark.parametrize("save", [xlsx, xls])

@@ -54,7 +54,7 @@ CASES = {
     "data above the header": (CATCH, "1992,7\nyear,catch\n1993,8\n", "data above the header"),
     "ditto marks": (CATCH, 'year,catch,by\n1992,7,"\n1993,8,"\n', "row 2: a quotation mark"),
     "missing column": (CATCH, "year,cacth\n1992,7\n", "no column 'catch'. Did you mean 'cacth'?"),
-    "no header": (CATCH, "1992,7\n1993,8\n", "The headers are '1992', '7'"),
+    "no header": (CATCH, "1992,7\n1993,8\n", "as in `header: [year, catch]`"),
     "two candidates": (CATCH, "year,catch_t,catch_lb\n1992,1,2205\n", "'catch_t' and 'catch_lb' could each be"),
     "header twice": (CATCH, "year,catch,catch\n1992,1,2\n", "Rename one"),
     "percentage": (INDEX, "year,value,CV (%)\n1992,1,20\n", "not a percentage"),
@@ -134,7 +134,7 @@ def test_limits(tmp_path):
 
 
 def test_a_workbook_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr("assess.inputs.reading.workbook.MAX_UNPACKED_WORKBOOK_BYTES", 10_000)
+    monkeypatch.setattr("assess.inputs.limits.MAX_UNPACKED_WORKBOOK_BYTES", 10_000)
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 20_000)

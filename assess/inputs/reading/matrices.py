@@ -1,0 +1,116 @@
+"""Give an ordinary header to a table that has none, that has years across, or that is a matrix from R."""
+
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from assess.errors import InputError
+from assess.inputs.limits import MAX_CELLS_ABOVE_HEADER, MAX_MATRIX_CELLS, MAX_ROWS_ABOVE_HEADER
+from assess.inputs.reading.body import TOTAL
+from assess.inputs.reading.grid import BLANKS, WHITESPACE, Grid, cell_text, grid_of, is_number, looks_like_value
+from assess.inputs.reading.headers import Matcher, fold
+from assess.inputs.reading.printed_rows import Row, rows_of_grid, skip, unwrapped
+from assess.inputs.reading.roles import Roles
+from assess.inputs.reading.years_across import R_ROW_NUMBER, are_named_by_year, turned, years_in
+from assess.inputs.schema import Source
+
+
+def reshaped(grid: Grid, matcher: Matcher, source: Source) -> Grid:
+    """The grid itself, unless it is in one of these forms."""
+    told, year = bool(source.header or source.count_from), Roles.of(matcher.table).year
+    if not told and (not 0 < grid.cells.size <= MAX_MATRIX_CELLS or _is_ordinary(grid, matcher)):
+        return grid
+    rows = rows_of_grid(grid)
+    if source.header:
+        start = _first_values(grid, rows, source.header)
+        rows.insert(start, Row(rows[start].line, list(source.header)))
+    elif (found := _header_place(rows, matcher, {year, *source.count_from})) is None:
+        return grid
+    else:
+        start = found
+    result = replace(grid, notes=list(grid.notes), warnings=list(grid.warnings), quoted_first_column=False)
+    skip(result, rows[:start], "above the header")
+    header, body = unwrapped(result, rows[start:])
+    if source.count_from:
+        header, body = _counted(result, header, body, source)
+    # Lengths of 1800 and 1900 mm are not years, beside a column of years.
+    if year and years_in(header) and not are_named_by_year(body):
+        header, *body = turned(result, header, body, matcher)
+    elif year in matcher.match(header.texts).absent and _is_corner(header.name) and are_named_by_year(body):
+        header = Row(header.line, [year, *header.cells[1:]])
+    if not told and matcher.match(header.texts).absent:
+        return grid
+    new = grid_of(result.source, ((row.line, row.cells) for row in (header, *body)))
+    return replace(result, cells=new.cells, lines=new.lines, widths=new.widths)
+
+
+def _is_ordinary(grid: Grid, matcher: Matcher) -> bool:
+    """It has the model's headers, and they are neither years taken for bins nor the first of several blocks."""
+    place, found = matcher.header_row(grid.cells)
+    header = Row(0, list(grid.cells[place]))
+    if found < matcher.complete or not matcher.match(header.texts).bins:
+        return found >= matcher.complete
+    return not years_in(header) and (grid.delimiter != WHITESPACE or (grid.cells[:, 0] == header.name).sum() < 2)
+
+
+def _is_corner(title: str) -> bool:
+    """Blank, as R and pandas may also write it, or naming both axes."""
+    return title in ("", "X", "Unnamed: 0") or bool(re.search(r"[/\\]", title) and "year" in title.casefold())
+
+
+def _first_values(grid: Grid, rows: list[Row], header: list[str]) -> int:
+    first = next((place for place, row in enumerate(rows) if row.has_values), None)
+    if first is None:
+        raise InputError(f"{grid.source} has no rows of numbers.")
+    if rows[first].texts[-len(header) :] == header:
+        raise InputError(f"{grid.source}, row {rows[first].line}: the file has this header itself. Remove `header`.")
+    return first
+
+
+def _header_place(rows: list[Row], matcher: Matcher, unlabelled: set[str | None]) -> int | None:
+    """The first row that has years across, or would be the header if the row names had a title."""
+    table, seen = matcher.table, 0
+    columns = {
+        name: replace(kind, optional=kind.optional or name in unlabelled) for name, kind in table.columns.items()
+    }
+    relaxed = Matcher(replace(table, columns=columns), matcher.renamed, matcher.ignored)
+    for place, row in enumerate(rows[:MAX_ROWS_ABOVE_HEADER]):
+        match = relaxed.match(row.texts)
+        is_header = years_in(row) or ((match.places or match.bins) and not match.absent)
+        if is_header and any(other.has_values for other in rows[place + 1 : place + 4]):
+            return place
+        seen += len(row.cells)
+        if seen > MAX_CELLS_ABOVE_HEADER or sum(map(is_number, row.texts)) > 2:
+            break
+    return None
+
+
+def _counted(grid: Grid, header: Row, body: list[Row], source: Source) -> tuple[Row, list[Row]]:
+    """With a first column that counts up, in the place of R's row numbers."""
+    (name, first), *others = source.count_from.items()
+    titles = [text for text in header.texts if text]
+    if others or fold(name) in map(fold, titles):
+        raise InputError(f"{grid.source}: `count_from` is for one column, which the file lacks.")
+    if not source.header and all(map(is_number, titles)):
+        steps = np.diff([float(text.replace(",", ".")) for text in titles])
+        if len(steps) < 2 or steps[0] <= 0 or not np.allclose(steps, steps[0]):
+            raise InputError(f"{grid.source}, row {header.line}: is this a header? Give one with `header: [...]`.")
+    rows = [row for row in body if _is_counted(row)]
+    skip(grid, [row for row in body if not _is_counted(row)], "not a row of the table")
+    for above, row in pairwise(rows):
+        if row.line != above.line + 1:
+            raise InputError(f"{grid.source}, row {above.line + 1}: rows cannot be counted past a gap. Write NA in it.")
+    named = header.name == ""
+    numbers = [cell_text(row.cells[0]).strip("[,]") for row in rows]
+    if named and any(numbers) and numbers != [str(place + 1) for place in range(len(rows))]:
+        raise InputError(f"{grid.source}: its first column has no header, and does not number the rows from 1.")
+    counted = [Row(row.line, [first + place, *row.cells[named:]]) for place, row in enumerate(rows)]
+    return Row(header.line, [name, *header.cells[named:]]), counted
+
+
+def _is_counted(row: Row) -> bool:
+    if row.is_comment or TOTAL.fullmatch(row.name):
+        return False
+    return bool(R_ROW_NUMBER.fullmatch(row.name)) or any(looks_like_value(t) or (t and t in BLANKS) for t in row.texts)
