@@ -1,8 +1,13 @@
-"""Progress on a terminal; silent where standard error is not one."""
+"""What is said during a run. Progress is shown only where standard error is a terminal."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+
+def tell(text: str) -> None:
+    """What cannot wait for the results, or is no part of them."""
+    print(text, file=sys.stderr, flush=True)
 
 
 @contextmanager

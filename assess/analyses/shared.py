@@ -1,9 +1,10 @@
 """What the commands have in common."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
+from assess.analyses.destination import Folder as Folder
+from assess.analyses.destination import deliver as deliver
 from assess.findings import Findings
 from assess.inputs.study import Study
 from assess.results.assemble import assemble
@@ -11,13 +12,6 @@ from assess.results.results import Results
 from assess.sections import Section
 
 Overrides = Mapping[str, Any] | None
-Folder = str | os.PathLike[str] | None
-
-
-def deliver(results: Results, out: Folder, report: bool) -> Results:
-    if out is not None:
-        results.save(out, report=report)
-    return results
 
 
 def findings_results(study: Study, command: str, title: str, findings: Findings) -> Results:

@@ -1,5 +1,6 @@
 """The `assess` program."""
 
+import io
 import pkgutil
 import sys
 from contextlib import nullcontext
@@ -9,7 +10,7 @@ from typing import Annotated
 import typer
 
 from assess.cli import commands
-from assess.cli.lifetime import short_lived
+from assess.cli.lifetime import interruptible, short_lived
 from assess.cli.text import printable
 from assess.errors import InputError
 from assess.version import __version__
@@ -21,7 +22,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _name in dict.fromkeys([*_FIRST, *(module.name for module in pkgutil.iter_modules(commands.__path__))]):
     _command = import_module(f"{commands.__name__}.{_name}").command
     # Left to itself, the list of commands cuts each sentence short.
-    app.command(_name, short_help=_command.__doc__)(_command)
+    app.command(_name, short_help=_command.__doc__)(interruptible(_command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -40,6 +41,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A name may have a letter that the console's code page lacks.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     with short_lived() if arguments is None else nullcontext():
         try:
             app(arguments, prog_name="assess")

@@ -6,9 +6,26 @@ import io
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import wraps
 from pathlib import Path
+
+_INTERRUPTED = 130
+
+
+def interruptible(command: Callable[..., None]) -> Callable[..., None]:
+    """Ctrl-C gives one line and the shell's usual status, whichever version of Typer would have caught it."""
+
+    @wraps(command)
+    def run(**arguments: object) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            sys.exit(_INTERRUPTED)
+
+    return run
 
 
 @contextmanager
@@ -24,6 +41,10 @@ def short_lived() -> Iterator[None]:
     try:
         yield
     except SystemExit as ending:
+        if ending.code == _INTERRUPTED:
+            # A compilation cannot be stopped, and Python would wait for its thread.
+            _flush_files()
+            os._exit(_INTERRUPTED)
         if isinstance(ending.code, int | None):
             status.append(ending.code or 0)
         raise

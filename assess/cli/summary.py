@@ -38,8 +38,7 @@ def print_summary(results: Results) -> None:
     if results.folder is not None:
         page = results.folder / "report.html"
         lines += ["", f"Report: {printable(page)}" if page.exists() else f"Results: {printable(results.folder)}"]
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+    print("\n".join(lines))
 
 
 def _coloured(text: str, ok: bool) -> str:

@@ -4,7 +4,7 @@ import hashlib
 import linecache
 import sys
 import types
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -35,6 +35,8 @@ class ModelSource:
 
     name: str
     text: str | None = None
+    helpers: dict[str, bytes] = field(default_factory=dict, compare=False, repr=False)
+    """The user's other files, by path, as they were first read. They travel too, so a worker runs no other version."""
 
     @classmethod
     def find(cls, name: str) -> "ModelSource":
@@ -61,11 +63,11 @@ class ModelSource:
 
     @cached_property
     def _run(self) -> tuple[type[Analysis], list[str]]:
-        importer, text = Importer(self.name), self.text or ""
+        importer, text = Importer(self.name, self.helpers), self.text or ""
         return _run_file(self.name, text, importer), helper_texts(self.name, text, importer)
 
-    def __getstate__(self) -> dict[str, str | None]:
-        return {"name": self.name, "text": self.text}
+    def __getstate__(self) -> dict[str, object]:
+        return {"name": self.name, "text": self.text, "helpers": self.helpers}
 
 
 def _entry(name: str) -> EntryPoint:

@@ -87,11 +87,11 @@ def _users_spec(name: str, folders: Sequence[str]) -> ModuleSpec | None:
 class Importer:
     """For one load of one model. It is also the finder of its private package."""
 
-    def __init__(self, model: str) -> None:
+    def __init__(self, model: str, sources: dict[str, bytes]) -> None:
         importlib.invalidate_caches()
         self._model, self._package = model, f"{USERS_MODULE}imports_{uuid.uuid4().hex}"
         _folders[model] = _Folders([str(Path(model).parent)])
-        self.sources: dict[str, bytes] = {}
+        self.sources = sources
         """Each file as it was first read, so that what runs is what was hashed."""
         self.builtins = vars(builtins) | {"__import__": self._import}
         self._importlib = ModuleType("importlib")

@@ -33,7 +33,7 @@ class Checkpoints:
         self._base = hashlib.sha256(_package_hash("assess").encode())
         if base is not None:
             # The trace also shows whatever a model file imports, or reads for itself.
-            _feed(self._base, (base.study, base.trace.identity, jax.tree.leaves(base.inputs)))
+            _feed(self._base, (base.study, base.trace.identity, base.trace.digest))
         self._saved: dict[bytes, bytes] = {}
         with suppress(OSError):
             for line in self._path.read_bytes().split(b"\n"):

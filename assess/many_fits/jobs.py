@@ -81,6 +81,8 @@ class Outcome:
     likelihood: dict[str, Any] = field(default_factory=dict)
     """See `likelihood_summary`."""
     entries: Mapping[str, Entry] = field(default_factory=dict)
+    trace: str = ""
+    """The digest of the trace, for a job with a study of its own."""
 
     @property
     def ran(self) -> bool:

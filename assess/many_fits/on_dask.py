@@ -4,18 +4,24 @@ import logging
 import pickle
 import threading
 import time
+import uuid
 from collections.abc import Generator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import lru_cache
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from assess.errors import InputError
 from assess.inference.problem import Problem
+from assess.inputs.study import Study
 from assess.many_fits.jobs import Job, Outcome, failure
 from assess.many_fits.solving import Solver
 from assess.many_fits.way import Way
+from assess.process import float64
+from assess.programs.compilation import on_device
 from assess.version import __version__
 
 _SECONDS_WITHOUT_WORKERS = 300
@@ -23,6 +29,18 @@ _SECONDS_WITHOUT_WORKERS = 300
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 # Ctrl-C reaches every process of the terminal. This one stops the workers, which would each print a traceback.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
+
+
+class _Base(NamedTuple):
+    """What every job of one command shares."""
+
+    study: Study
+    many_fits: bool
+    device: str
+    objective: float
+    """At the start. It shows a worker whose copy of a file that the model reads for itself is not the same."""
+    command: str
+    """Unique, so that a worker keeps no problem from an earlier command."""
 
 
 class OnDask:
@@ -87,9 +105,11 @@ class OnDask:
             self._client = self._resources.enter_context(Client(address, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
-        assert self._solver.base is not None
+        problem = self._solver.base
+        assert problem is not None
+        base = _Base(problem.study, self._solver.many_fits, self._way.device, _at_start(problem), uuid.uuid4().hex)
         # A task, unlike scattered data, can be computed again when the worker that holds it dies.
-        self._base = self._client.submit(bytes, pickle.dumps((self._solver.base.study, self._solver.many_fits)))
+        self._base = self._client.submit(bytes, pickle.dumps(base))
 
     def _next(self, finished: SimpleQueue[Any]) -> Any:
         last_seen = time.monotonic()
@@ -138,18 +158,36 @@ def _solve(job: bytes, base: bytes, version: str) -> Outcome:
     """Runs on a worker."""
     if version != __version__:
         raise InputError(f"A Dask worker has assess {__version__}, and this machine has {version}.")
-    try:
-        # The threads of one worker share its problems; only building them needs care.
-        with _one_at_a_time:
-            solver, wanted = _solver(base), pickle.loads(job)
-            if wanted.study is None and solver.base is None:
-                solver.base = Problem(pickle.loads(base)[0], solver.many_fits)
-            problem = solver.problem(replace(wanted, observed=None, free=None))
-    except Exception as error:
-        return failure(error)
-    return Solver(problem, solver.many_fits).solve(wanted)
+    # The threads of one worker share its problems; only building them needs care.
+    with _one_at_a_time:
+        shared, solver = _opened(base)
+    with float64(), on_device(shared.device):
+        try:
+            with _one_at_a_time:
+                wanted = pickle.loads(job)
+                if solver.base is None and (wanted.study is None or shared.study.source.text is not None):
+                    solver.base = _rebuilt(shared)
+                problem = solver.problem(replace(wanted, observed=None, free=None))
+        except Exception as error:
+            return failure(error)
+        return Solver(problem, solver.many_fits).solve(wanted)
 
 
 @lru_cache(maxsize=2)
-def _solver(base: bytes) -> Solver:
-    return Solver(None, pickle.loads(base)[1])
+def _opened(base: bytes) -> tuple[_Base, Solver]:
+    shared = pickle.loads(base)
+    return shared, Solver(None, shared.many_fits)
+
+
+def _rebuilt(shared: _Base) -> Problem:
+    problem = Problem(shared.study, shared.many_fits)
+    if not np.isclose(_at_start(problem), shared.objective, rtol=1e-9, equal_nan=True):
+        raise InputError(
+            "On a Dask worker the model has another objective than on this machine. "
+            "Give the workers the same copies of the files and packages that it uses."
+        )
+    return problem
+
+
+def _at_start(problem: Problem) -> float:
+    return problem.objective.value_and_gradient(problem.layout.start, problem.inputs)[0]

@@ -7,11 +7,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Protocol, Self
 
+from assess.errors import InputError
 from assess.inference.problem import Problem
 from assess.many_fits.checkpoints import Checkpoints
 from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.solving import Solver, entries_of
 from assess.many_fits.way import Way
+from assess.programs.compilation import UNPROVED
 from assess.programs.threads import as_finished
 from assess.progress import progress_bar
 
@@ -60,7 +62,8 @@ class ManyFits:
         """How many fits an interrupted run had already finished."""
         self._checkpoints = None if out is None else Checkpoints(Path(out), name, problem)
         self._advance: Callable[[], None] | None = None
-        self._backend = _backend(Solver(problem, many_fits=not problem.objective.quick), way or Way())
+        self._solver = Solver(problem, many_fits=not problem.objective.quick)
+        self._backend = _backend(self._solver, way or Way())
 
     def __enter__(self) -> Self:
         return self
@@ -97,7 +100,7 @@ class ManyFits:
         with self.progress(title, len(jobs)):
             assert self._advance is not None
             for number, key in enumerate(keys):
-                if saved and (outcome := saved.load(key)):
+                if saved and (outcome := saved.load(key)) and self._still_holds(jobs[number], outcome):
                     outcomes[number] = outcome
                     self.restored += 1
                     self._advance()
@@ -113,6 +116,15 @@ class ManyFits:
             if outcome.ran and not outcome.entries:
                 outcome.entries = self.entries
         return [outcomes[number] for number in range(len(jobs))]
+
+    def _still_holds(self, job: Job, outcome: Outcome) -> bool:
+        """A key has only the base's trace. With other settings, a user's model may read other files for itself."""
+        if job.study is None or job.study.source.text is None:
+            return True
+        try:
+            return UNPROVED not in outcome.trace and self._solver.problem(job).trace.digest == outcome.trace
+        except InputError:
+            return False
 
 
 def _backend(solver: Solver, way: Way) -> Backend:

@@ -15,7 +15,7 @@ from assess.inference.likelihood import likelihood_summary
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
-from assess.inputs.user_errors import users_code
+from assess.inputs.user_errors import salvaging, users_code
 from assess.many_fits.jobs import Entry, Job, Outcome, failure
 from assess.programs.layout import Layout
 
@@ -44,8 +44,8 @@ class Solver:
         return problem.with_observations(job.observed) if job.observed else problem
 
     def _built(self, study: Study) -> Problem:
-        key = repr(study.hashes)
-        if self.base is not None and study.hashes == self.base.study.hashes:
+        key = repr((study.hashes, _units(study)))
+        if self.base is not None and key == repr((self.base.study.hashes, _units(self.base.study))):
             return self.base
         if key not in self._others:
             shape = _all_but_values(study)
@@ -56,10 +56,14 @@ class Solver:
         return self._others[key]
 
 
+def _units(study: Study) -> dict[str, object]:
+    return {name: table.units for name, table in study.data.items()}
+
+
 def _all_but_values(study: Study) -> tuple[Any, ...]:
     changes = {name: p.model_dump(exclude={"value"}, exclude_unset=True) for name, p in study.config.parameters.items()}
     others = {name: digest for name, digest in study.hashes.items() if name != "config"}
-    return others, study.config.settings, study.config.fit, {name: p for name, p in changes.items() if p}
+    return others, _units(study), study.config.settings, study.config.fit, {name: p for name, p in changes.items() if p}
 
 
 def _revalued(problem: Problem, study: Study) -> Problem:
@@ -98,6 +102,7 @@ def outcome_of(fit: Fit, job: Job) -> Outcome:
         value=np.concatenate([layout.natural(fit.x), fit.evaluation.derived]),
         at_bound=[layout.names[i] for i in fit.surface.free[verdict.at_bound]],
         entries={} if job.study is None else entries_of(problem),
+        trace="" if job.study is None else problem.trace.digest,
     )
     if job.errors or job.summarise:
         outcome.errors = np.hstack([[e.se, e.lower, e.upper] for e in fit.estimates.values()])
@@ -125,7 +130,7 @@ def entries_of(problem: Problem) -> dict[str, Entry]:
 
 def _add_summary(fit: Fit, outcome: Outcome) -> None:
     problem, out = fit.problem, Findings()
-    with users_code(problem.study.source.name):
+    with salvaging("The model's `summarise`", out.warn), users_code(problem.study.source.name):
         problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
     entries = entries_of(problem)
     for name, e in out._estimates.items():

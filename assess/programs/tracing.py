@@ -123,13 +123,13 @@ class Trace:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the function and its numbers, which shows what a model read for itself. A callback shows only
-        by its place."""
+        """A hash of the function and its numbers, which shows what a model read for itself. It ends in UNPROVED if
+        the model calls back to Python, which it cannot show."""
         digest = hashlib.sha256(self.identity.partition(UNPROVED)[0].encode())
         for array in jax.tree.leaves(self.inputs):
             is_key = jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
             digest.update(np.asarray(jax.random.key_data(array) if is_key else array).tobytes())
-        return digest.hexdigest()
+        return digest.hexdigest() + UNPROVED * (UNPROVED in self.identity)
 
     def evaluate(self, x: Any, inputs: Inputs) -> Evaluation:
         evaluation = self._run(inputs.constants, x, inputs.observed, inputs.phase)

@@ -1,6 +1,8 @@
 """report.html: one file that opens offline, drawn from the results alone."""
 
 import base64
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,6 +10,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from assess.charts import Chart, Layer
+from assess.inputs.user_errors import salvaging
 from assess.report.display import axis_label, cells, headline, key_estimates, named_estimates, numeric_columns
 from assess.report.plots import MOST_PANELS, chart_image
 from assess.sections import Contents, Section
@@ -27,9 +30,18 @@ _HEADINGS = {
 }
 
 
-def render_report(results: Contents) -> str:
+def render_report(results: Contents, warn: Callable[[str], None] | None = None) -> str:
+    """With `warn`, a chart that cannot be drawn is left out and told of."""
     tables, estimates, main = results.tables, results.estimates, key_estimates(results)
     charts = estimate_charts(results)
+
+    def figures(charts: list[Chart]) -> list[dict[str, Any]]:
+        drawn = []
+        for chart in charts:
+            with salvaging(f"Drawing '{chart.title}'", warn) if warn else nullcontext():
+                drawn.append(_figure(chart, tables))
+        return drawn
+
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
@@ -44,13 +56,13 @@ def render_report(results: Contents) -> str:
         ],
         components=_table("Objective by component", tables.get("components", pd.DataFrame()), "components.csv"),
         correlations=_table("Strongest correlations", _strong(tables.get("correlations")), "correlations.csv"),
-        trajectories=[_figure(chart, tables) for chart in charts if chart.x_label == "year"],
-        curves=[_figure(chart, tables) for chart in charts if chart.x_label != "year"],
-        sections=[_section(name, section, tables) for name, section in results.sections.items() if section.title],
+        trajectories=figures([chart for chart in charts if chart.x_label == "year"]),
+        curves=figures([chart for chart in charts if chart.x_label != "year"]),
+        sections=[_section(name, s, figures(s.charts)) for name, s in results.sections.items() if s.title],
     )
 
 
-def _section(name: str, section: Section, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+def _section(name: str, section: Section, figures: list[dict[str, Any]]) -> dict[str, Any]:
     of_cases = name in ("sweep", "compare")
     # The terminal ends on the checklist; a page is read from the top.
     shown = sorted(section.shown, key=lambda table: table != "checklist")
@@ -61,7 +73,7 @@ def _section(name: str, section: Section, tables: dict[str, pd.DataFrame]) -> di
         "notes": section.notes,
         "warnings": section.warnings,
         "tables": [_table(section.shown[table], section.tables[table], f"{table}.csv", of_cases) for table in shown],
-        "figures": [_figure(chart, tables) for chart in section.charts],
+        "figures": figures,
         "unfolded": _MOST_OVERLAYS if of_cases else len(section.charts),
     }
 

@@ -28,6 +28,9 @@ def _same_base(new: Contents, old: Contents) -> bool:
         return False
     if not new.provenance.get("inputs") or new.provenance["inputs"] != old.provenance.get("inputs"):
         return False
+    # The trace shows what a model read for itself, which its inputs do not.
+    if new.provenance.get("trace") != old.provenance.get("trace"):
+        return False
     if base != "fit":
         return new.provenance.get("seed") == old.provenance.get("seed")
     if new.objective is None or old.objective is None:

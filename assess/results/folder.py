@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,11 @@ from ruamel.yaml import YAMLError
 
 from assess.errors import InputError, quoted
 from assess.inputs.files import shown_path
+from assess.inputs.user_errors import salvaging
+from assess.results.aside import keeping_aside
 from assess.results.carry_over import with_earlier_sections
 from assess.results.folder_index import ELSEWHERE, INDEX, check_folder, read_index
-from assess.results.serialise import CONFIG, REPORT, checksum, from_files, section_files, to_files
+from assess.results.serialise import CONFIG, REPORT, checksum, from_files, index_file, section_files, to_files
 from assess.results.transaction import LOCK, Transaction, is_plain_name, locked
 from assess.sections import Contents
 
@@ -41,10 +43,14 @@ def write_folder(results: Contents, folder: Path, *, report: bool, config_file: 
             stored.recover()
             index = read_index(stored)
             whole = results if index is None else _with_earlier(results, stored, index)
-            files = to_files(whole, folder, _report(whole) if report else None)
-            earlier = [] if index is None else _ours(folder, index, files)
-            _protect(_inputs(results, config_file), folder, files, earlier)
-            stored.replace(files, earlier)
+            files = to_files(whole, folder)
+            names = [*files, INDEX, *[REPORT] * report]
+            earlier = [] if index is None else _ours(folder, index, names)
+            _protect(input_files(results.config, config_file), folder, names, earlier)
+            with keeping_aside(folder, index, earlier, files):
+                stored.replace(files | {INDEX: index_file(whole, files)}, earlier)
+            if report:
+                _add_report(whole, stored, files)
     except OSError as error:
         if isinstance(error, TimeoutError):
             cause = "another run is still saving there"
@@ -56,6 +62,29 @@ def write_folder(results: Contents, folder: Path, *, report: bool, config_file: 
         ) from None
 
 
+def check_names(folder: Path, names: Collection[str], inputs: Collection[str]) -> None:
+    """Refuse, before a run, to save files of these names where a save would refuse. It writes nothing."""
+    stored = Transaction(folder, INDEX)
+    # A save that is under way, or was killed, has files that its index does not list yet.
+    if not stored.workspace.exists():
+        index = read_index(stored)
+        _protect(inputs, folder, names, [] if index is None else _ours(folder, index, names))
+
+
+def _add_report(results: Contents, stored: Transaction, files: Mapping[str, bytes]) -> None:
+    """Once the numbers are safe. A failure here is a warning among the results."""
+    page: dict[str, bytes] = {}
+    with salvaging("Drawing the report", lambda text: _warn(results, text)):
+        page[REPORT] = _report(results)
+    with salvaging("Saving the report", lambda text: _warn(results, text)):
+        stored.replace(page | {INDEX: index_file(results, {**files, **page})}, [INDEX])
+
+
+def _warn(results: Contents, text: str) -> None:
+    if text not in results.warnings:
+        next(iter(results.sections.values())).warnings.append(text)
+
+
 def _in_use(error: OSError) -> bool:
     """Windows will not move a file that a spreadsheet has open."""
     return isinstance(error, PermissionError) and error.filename2 is not None
@@ -65,7 +94,7 @@ def _report(results: Contents) -> bytes:
     # Matplotlib is slow to import, and --no-report needs none of it.
     from assess.report.page import render_report
 
-    return render_report(results).encode(errors="replace")
+    return render_report(results, lambda text: _warn(results, text)).encode(errors="replace")
 
 
 def _read(stored: Transaction, index: dict[str, Any], name: str) -> bytes:
@@ -119,9 +148,9 @@ def _ours(folder: Path, index: dict[str, Any], files: Collection[str]) -> list[s
     return [INDEX, *(name for name in present if name in files or name == REPORT or _is_intact(stored, index, name))]
 
 
-def _inputs(results: Contents, config_file: str | None) -> list[str]:
-    paths = [source.get("path") for source in results.config.get("data", {}).values()]
-    paths += [results.config.get("model"), config_file]
+def input_files(config: Mapping[str, Any], config_file: str | None) -> list[str]:
+    paths = [source.get("path") for source in config.get("data", {}).values()]
+    paths += [config.get("model"), config_file]
     return [path for path in paths if path and os.path.isabs(path) and os.path.isfile(path)]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,33 @@ from assess.results.transaction import Transaction, is_plain_name
 FORMAT = 1
 INDEX = "results.json"
 ELSEWHERE = "Choose another folder with --out."
+_LEAST_BYTES = 2_000_000
 
 
 def check_folder(folder: str | os.PathLike[str]) -> None:
     """Refuse a folder that cannot take results. It writes nothing, so call it before a long run."""
     folder = Path(folder)
-    nearest = next((path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)), folder)
+    nearest = _nearest(folder)
     if not os.path.isdir(nearest):
         raise InputError(f"The results cannot be saved in {shown_path(folder)}: {shown_path(nearest)} is not a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"The results cannot be saved in {shown_path(folder)}: no permission to write. {ELSEWHERE}")
     read_index(Transaction(folder, INDEX))
+
+
+def check_space(folder: str | os.PathLike[str], more_bytes: int = 0) -> None:
+    """Refuse a disk without room for a small fit and `more_bytes`."""
+    usage, needed = shutil.disk_usage(_nearest(Path(folder))), _LEAST_BYTES + more_bytes
+    # Some network file systems report no size at all.
+    if usage.total and usage.free < needed:
+        raise InputError(
+            f"The results cannot be saved in {shown_path(folder)}: they need about {needed / 1e6:,.0f} MB, and the "
+            f"disk has {usage.free / 1e6:,.1f} MB free. {ELSEWHERE}"
+        )
+
+
+def _nearest(folder: Path) -> Path:
+    return next((path for path in (folder, *folder.absolute().parents) if os.path.lexists(path)), folder)
 
 
 def read_index(stored: Transaction) -> dict[str, Any] | None:

@@ -35,7 +35,8 @@ def section_files(stored: Mapping[str, Any]) -> list[str]:
     return [*(f"{name}.csv" for name in stored["tables"]), *stored["files"]]
 
 
-def to_files(results: Contents, folder: Path, report: bytes | None) -> dict[str, bytes]:
+def to_files(results: Contents, folder: Path) -> dict[str, bytes]:
+    """All but the report and the index."""
     files = {"estimates.csv": write_csv(results.estimates)}
     for section in results.sections.values():
         own = {f"{name}.csv": write_csv(table) for name, table in section.tables.items()} | section.files
@@ -43,8 +44,10 @@ def to_files(results: Contents, folder: Path, report: bytes | None) -> dict[str,
             if files.setdefault(name, content) != content or name in (INDEX, CONFIG, REPORT):
                 raise InputError(f"Two of the results would be saved as {name}. Give the model's table another name.")
     files[CONFIG] = _yaml(_with_paths(results.config, lambda path: _relative(path, folder)))
-    if report is not None:
-        files[REPORT] = report
+    return files
+
+
+def index_file(results: Contents, files: Mapping[str, bytes]) -> bytes:
     index = {
         "format": FORMAT,
         "model": results.model,
@@ -61,7 +64,12 @@ def to_files(results: Contents, folder: Path, report: bytes | None) -> dict[str,
     # One estimate to a line keeps a large file readable.
     head = json.dumps(_strict(index), indent=1, allow_nan=False).removesuffix("\n}")
     rows = ",\n  ".join(json.dumps(_strict(row), allow_nan=False) for row in _estimates_json(results))
-    return {**files, INDEX: f'{head},\n "estimates": [\n  {rows}\n ]\n}}\n'.encode()}
+    return f'{head},\n "estimates": [\n  {rows}\n ]\n}}\n'.encode()
+
+
+def moved_config(config: dict[str, Any], old: Path, new: Path) -> bytes:
+    """A folder's config, with its paths from another folder."""
+    return _yaml(_with_paths(config, lambda path: _relative(os.path.normpath(old.resolve() / path), new)))
 
 
 def from_files(index: Mapping[str, Any], read: Callable[[str], bytes], folder: Path) -> Contents:

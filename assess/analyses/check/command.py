@@ -7,9 +7,11 @@ from assess.inference.problem import Problem
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.model import Model
+from assess.process import float64
 from assess.results.results import Results
 
 
+@float64()
 def check(config: ConfigLike, *, overrides: Overrides = None) -> Results:
     """Validate a config, its tables and its model without fitting, and report every problem at once.
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from assess.analyses.compare import cases as side_by_side
 from assess.analyses.compare.cases import Case
-from assess.analyses.shared import Folder, deliver
+from assess.analyses.destination import Folder, deliver
 from assess.errors import InputError
 from assess.findings import VALUE_COLUMNS, Estimate
 from assess.report.display import key_estimates

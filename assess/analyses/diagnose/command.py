@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 
+from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.diagnose.checklist import diagnose_fit
 from assess.analyses.diagnose.choices import CHECKS, JITTER_SD, JITTERS, PEELS, REFITS, Choices
 from assess.analyses.fit.fitting import fit_study
 from assess.analyses.fit.starts import Start
-from assess.analyses.shared import Folder, Overrides, deliver
+from assess.analyses.shared import Overrides
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
+from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 
 
+@float64()
 def diagnose(
     config: ConfigLike,
     *,
@@ -44,9 +47,10 @@ def diagnose(
     choices = Choices(CHECKS if names is None else tuple(names), jitters, jitter_sd, peels, refits)
     way = Way(workers, scheduler, batched, device)
     study = load_study(config, overrides, seed)
+    check_destination(study, out, report, "diagnose", *filter(choices.wants, CHECKS))
 
     with on_device(device):
-        fitted, results = fit_study(study, start, many_fits=choices.same_shape_fits >= JITTERS)
+        fitted, results = fit_study(study, start, many_fits=choices.same_shape_fits >= JITTERS, out=out)
         with ManyFits(fitted.problem, way, out, "diagnose") as fits:
             results.sections["diagnose"] = diagnose_fit(fitted, fits, choices)
             return deliver(results, out, report)

@@ -1,15 +1,18 @@
 """assess fit"""
 
-from assess.analyses.fit.admb import admb_files, why_no_correlations
+from assess.analyses.destination import Folder, check_destination, deliver
+from assess.analyses.fit.admb import admb_files, admb_name, why_no_correlations
 from assess.analyses.fit.fitting import fit_study
 from assess.analyses.fit.starts import Start
-from assess.analyses.shared import Folder, Overrides, deliver
+from assess.analyses.shared import Overrides
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
+from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 
 
+@float64()
 def fit(
     config: ConfigLike,
     *,
@@ -28,6 +31,8 @@ def fit(
     that fails is returned too: look at `converged` and `warnings`.
     """
     study = load_study(config, overrides, seed)
+    admb_names = [f"{admb_name(study.name)}.{ending}" for ending in ("par", "std", "cor") if admb]
+    check_destination(study, out, report, "fit", files=admb_names)
     with on_device(device):
         fitted, results = fit_study(study, start)
         if admb:

@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.fit.fitting import fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.profile.axes import find_axes
 from assess.analyses.profile.search import run_profile
 from assess.analyses.profile.section import profile_sections
-from assess.analyses.shared import Folder, Overrides, deliver
+from assess.analyses.shared import Overrides
 from assess.errors import InputError
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
+from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 from assess.sections import Section
@@ -25,6 +27,7 @@ from assess.sections import Section
 _MOST_POINTS = 10_000
 
 
+@float64()
 def profile(
     config: ConfigLike,
     name: str,
@@ -52,9 +55,12 @@ def profile(
         raise InputError("Name what to profile as text, such as profile(config, 'M') or profile(config, 'K', 'M').")
     grids = _grids(grid, len(names))
     study = load_study(config, overrides, seed)
+    check_destination(study, out, report, "profile")
 
     with on_device(device):
-        fit, results = fit_study(study, start, many_fits=True, check=lambda problem: find_axes(problem, names, grids))
+        fit, results = fit_study(
+            study, start, many_fits=True, check=lambda problem: find_axes(problem, names, grids), out=out
+        )
         axes = find_axes(fit.problem, names, grids)
         if results.objective is None:
             why = "There is no profile, since the fit's objective is not finite."

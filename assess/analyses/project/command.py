@@ -9,19 +9,22 @@ import numpy as np
 import pandas as pd
 
 from assess.analyses.arguments import whole_number
+from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.fit.fitting import fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.project.draws import covariance_draws, mcmc_draws
 from assess.analyses.project.projection import Projector
 from assess.analyses.project.scenarios import MOST_YEARS, Kind, Scenario, read_scenarios
 from assess.analyses.project.section import projection_section
+from assess.analyses.sample.keeping import chains_of_the_same_model
 from assess.analyses.sample.netcdf import POSTERIOR_FILE
-from assess.analyses.shared import Folder, Overrides, deliver
+from assess.analyses.shared import Overrides
 from assess.errors import InputError
 from assess.inference.fit import Fit
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import Study, load_study
 from assess.model import Model
+from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.progress import activity
 from assess.results.results import Results, load
@@ -30,6 +33,7 @@ from assess.sections import Section
 _MOST_NUMBERS = 100_000_000
 
 
+@float64()
 def project(
     config: ConfigLike,
     *,
@@ -61,13 +65,15 @@ def project(
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold must be a finite number, not {threshold}.")
     study = load_study(config, overrides, seed)
+    check_destination(study, out, report, "project")
     measure = _measure(study, measure)
     scenarios, notes = read_scenarios(catch, f, table, years)
     sampled = None if mcmc is False or mcmc is None else _sampled(study, out if mcmc is True else mcmc)
 
     with on_device(device):
-        fitted, results = fit_study(study, start)
-        results.sections["project"] = section = _section(fitted, scenarios, measure, threshold, draws, sampled)
+        fitted, results = fit_study(study, start, out=out)
+        chains = None if sampled is None else chains_of_the_same_model(sampled, results)
+        results.sections["project"] = section = _section(fitted, scenarios, measure, threshold, draws, chains)
     section.notes += notes
     return deliver(results, out, report)
 
@@ -81,7 +87,7 @@ def _measure(study: Study, asked: str | None) -> str:
     return measure
 
 
-def _sampled(study: Study, source: Folder | Results) -> Section:
+def _sampled(study: Study, source: Folder | Results) -> Results:
     if source is None:
         raise InputError("mcmc=True reads the folder `out`. Give one, or give mcmc the Results of `assess.sample`.")
     results: Results | None
@@ -96,7 +102,7 @@ def _sampled(study: Study, source: Folder | Results) -> Section:
         raise InputError(
             f"The MCMC draws in {place} are for other inputs ({', '.join(changed)}). Run `assess sample` again."
         )
-    return results.sections["sample"]
+    return results
 
 
 def _section(

@@ -2,10 +2,8 @@
 
 import io
 import re
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,17 +24,19 @@ class Variable(NamedTuple):
 
 
 def write_groups(groups: Mapping[str, Mapping[str, Variable]]) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / POSTERIOR_FILE
+    """In memory: HDF5 crashes the process when a disk fills."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
         for group, variables in groups.items():
             if variables:
                 dataset = _dataset(variables)
                 # Draws hardly compress, but what is constant among them does.
                 encoding = {name: {"zlib": True, "complevel": 1} for name, array in dataset.items() if array.ndim}
-                dataset.to_netcdf(
-                    path, "a" if path.exists() else "w", group=group, engine="h5netcdf", encoding=encoding
-                )
-        return path.read_bytes()
+                dataset.dump_to_store(H5NetCDFStore(file, group=group, mode="w"), encoding=encoding)
+    return content.getvalue()
 
 
 def read_draws(content: bytes, names: Iterable[str]) -> dict[str, np.ndarray]:

@@ -4,26 +4,39 @@ import numpy as np
 import pandas as pd
 
 from assess.analyses.sample.chains import Chains, SamplerOptions
+from assess.analyses.sample.charts import chart_draws, chart_series
+from assess.analyses.sample.keeping import CHAINS_FILE
 from assess.analyses.sample.netcdf import POSTERIOR_FILE, Variable, write_groups
 from assess.analyses.sample.posterior import has_prior
 from assess.analyses.sample.stated_priors import state_priors
 from assess.analyses.sample.verdict import MIXING_COLUMNS, judge_chains, mixing
-from assess.charts import Chart, Layer
 from assess.findings import Findings
 from assess.inference.fit import Fit
+from assess.inputs.user_errors import salvaging
 from assess.labels import element_names
 from assess.recording import Observation
-from assess.report.display import axis_label
 from assess.sections import Section
 from assess.wording import listed
 
-_MOST_TRACES = 6
-_TRACE_POINTS = 250
+
+def sample_section(fit: Fit, chains: Chains, options: SamplerOptions, bare: bytes) -> Section:
+    """Whatever fails, the section holds the draws: as netCDF, or else as `bare`."""
+    section, files, failures = Section("MCMC: NOT JUDGED", ok=False), {CHAINS_FILE: bare}, list[str]()
+    with salvaging("Summarising the draws", failures.append):
+        posterior, log_likelihood = _evaluated(fit, chains)
+        with salvaging(f"Writing {POSTERIOR_FILE}", failures.append):
+            observed = {name: _present(data, data.values, 0) for name, data in fit.problem.trace.observations.items()}
+            statistics = {name: Variable(values, (), {}) for name, values in chains.statistics.items()}
+            groups = {"posterior": posterior, "log_likelihood": log_likelihood, "sample_stats": statistics}
+            files = {POSTERIOR_FILE: write_groups(groups | {"observed_data": observed})}
+        section = _judged(fit, chains, options, posterior)
+    section.files = files
+    section.warnings += [f"{failure} The draws are in {next(iter(files))}." for failure in failures]
+    return section
 
 
-def sample_section(fit: Fit, chains: Chains, options: SamplerOptions) -> Section:
+def _judged(fit: Fit, chains: Chains, options: SamplerOptions, posterior: dict[str, Variable]) -> Section:
     problem, out = fit.problem, Findings()
-    posterior, log_likelihood = _evaluated(fit, chains)
     table = _summary(fit, posterior)
     judged = table.loc[table.pop("judged")].set_index("element")
     figures = judged[MIXING_COLUMNS].copy()
@@ -47,18 +60,14 @@ def sample_section(fit: Fit, chains: Chains, options: SamplerOptions) -> Section
     out.table("posterior", table.drop(columns="element"))
     _compare_with_fit(fit, chains, key, out)
     state_priors(fit, out)
-    _chart_series(fit, table, out)
-    _chart_draws(fit, chains, judged, out)
+    chart_series(fit, table, out)
+    chart_draws(fit, chains, judged, out)
 
-    observed = {name: _present(data, data.values, 0) for name, data in problem.trace.observations.items()}
-    statistics = {name: Variable(values, (), {}) for name, values in chains.statistics.items()}
-    groups = {"posterior": posterior, "log_likelihood": log_likelihood, "sample_stats": statistics}
     return Section.of(
         "MCMC" + ": THE CHAINS FAIL" * bool(failures),
         out,
         ok=not failures,
         summary=options._asdict() | summary | {"seed": problem.study.config.seed},
-        files={POSTERIOR_FILE: write_groups(groups | {"observed_data": observed})},
     )
 
 
@@ -149,56 +158,3 @@ def _compare_with_fit(fit: Fit, chains: Chains, key: pd.DataFrame, out: Findings
             f"The draws reach the bounds of {listed(layout.names[i] for i in elements[pressed])}. The data do not "
             "rule those values out, so the posterior depends on where the bounds are."
         )
-
-
-def _chart_series(fit: Fit, table: pd.DataFrame, out: Findings) -> None:
-    name = fit.problem.model.stock_measure
-    if name not in fit.estimates or list(fit.estimates[name].labels) != ["year"] or name not in set(table["name"]):
-        return
-    about, where = fit.estimates[name], {"name": name}
-    layers = [
-        Layer("posterior", "year", "median", lower="lower", upper="upper", where=where, label="posterior median"),
-        Layer("posterior", "year", "estimate", kind="dashed", where=where, label="best fit"),
-    ]
-    y_label = axis_label(name, about.description, about.unit)
-    caption = "The band holds 95% of the draws."
-    out.chart(
-        Chart(about.description or name, layers, x_label="year", y_label=y_label, from_zero=True, caption=caption)
-    )
-
-
-def _chart_draws(fit: Fit, chains: Chains, judged: pd.DataFrame, out: Findings) -> None:
-    layout = fit.layout
-    worst = judged[judged["kind"] == "parameter"].sort_values("ess_bulk", na_position="first").index
-    places = {name: place for place, name in enumerate(layout.names) if layout.estimated[place]}
-    chosen = [places[name] for name in worst if name in places][:_MOST_TRACES]
-    kept = np.arange(0, chains.x.shape[1], -(-chains.x.shape[1] // _TRACE_POINTS))
-    chain, draw = np.meshgrid(np.arange(len(chains.x)), kept, indexing="ij")
-    traces, densities = [], []
-    for i in chosen:
-        values = chains.x[..., i] if not layout.is_logit[i] else layout.to_natural(chains.x)[..., i]
-        name = f"ln {layout.names[i]}" if layout.is_log[i] else layout.names[i]
-        traces.append(
-            pd.DataFrame({"name": name, "chain": chain.ravel(), "draw": draw.ravel(), "value": values[:, kept].ravel()})
-        )
-        counts, edges = np.histogram(values, 1 if np.ptp(values) < 1e-9 * np.abs(values).max() else 30)
-        densities.append(
-            pd.DataFrame({"name": name, "value": (edges[1:] + edges[:-1]) / 2, "share": counts / values.size})
-        )
-    out.table("posterior_traces", pd.concat(traces))
-    out.table("posterior_histograms", pd.concat(densities))
-    which = f"The {_MOST_TRACES} parameters that mix worst. " if len(places) > _MOST_TRACES else ""
-    histogram = Layer("posterior_histograms", "value", "share", kind="bars")
-    out.chart(
-        Chart(
-            "Posterior distributions",
-            [histogram],
-            x_label="value",
-            y_label="share of draws",
-            panels=["name"],
-            caption=which,
-        )
-    )
-    trace = Layer("posterior_traces", "draw", "value", group=["chain"])
-    caption = which + "Sound chains overlap, with no trend and no flat stretch."
-    out.chart(Chart("Traces of the chains", [trace], x_label="draw", y_label="value", panels=["name"], caption=caption))

@@ -1,7 +1,11 @@
 """Whether MCMC chains can be trusted, and if not, why (limits from Vehtari et al. 2021)."""
 
+import os
+import tempfile
 import warnings
 from collections import Counter
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,14 +21,27 @@ MOST_DIVERGENT_SHARE = 0.001
 MIXING_COLUMNS = ["r_hat", "ess_bulk", "ess_tail"]
 
 
+def import_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        # ArviZ announces its next version on import, and fails if it cannot note in its cache that it has.
+        warnings.simplefilter("ignore")
+        try:
+            return import_module("arviz")
+        except OSError:
+            from unittest.mock import patch
+
+            with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, XDG_CACHE_HOME=folder):
+                return import_module("arviz")
+
+
 def mixing(draws: np.ndarray) -> np.ndarray:
     """Rank-normalised split R-hat, and bulk and tail ESS, for each element of draws by chain, draw and element."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # ArviZ announces its next version on import, and remarks on chains that the verdict reports anyway.
+        # ArviZ remarks on chains that the verdict reports anyway.
         warnings.simplefilter("ignore")
-        import arviz
         import xarray
 
+        arviz = import_arviz()
         data = xarray.Dataset({"x": (("chain", "draw", "element"), draws)})
         figures = arviz.rhat(data), arviz.ess(data, method="bulk"), arviz.ess(data, method="tail", prob=(0.05, 0.95))
     return np.column_stack([figure["x"].to_numpy() for figure in figures])

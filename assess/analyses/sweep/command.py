@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.fit.fitting import fit_study
 from assess.analyses.fit.starts import Start, starting_point
-from assess.analyses.shared import Folder, Overrides, deliver
+from assess.analyses.shared import Overrides
 from assess.analyses.sweep.grid import Grid, sweep_section
 from assess.errors import InputError
 from assess.inputs.config import ConfigLike
@@ -13,10 +14,12 @@ from assess.inputs.study import Study, load_study
 from assess.many_fits.jobs import Job, Outcome, failure
 from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
+from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 
 
+@float64()
 def sweep(
     config: ConfigLike,
     vary: Mapping[str, Iterable[Any]],
@@ -38,6 +41,7 @@ def sweep(
     of `fit`.
     """
     way, base = Way(workers, scheduler, batched, device), load_study(config, overrides, seed)
+    check_destination(base, out, report, "sweep")
 
     grid = Grid(vary)
     studies: list[Study | None] = []
@@ -53,7 +57,7 @@ def sweep(
             outcomes[number] = failure(error)
 
     with on_device(device):
-        fit, results = fit_study(base, start, many_fits=len(studies) > 10)
+        fit, results = fit_study(base, start, many_fits=len(studies) > 10, out=out)
         layout, values = fit.layout, None
         if start is not None:
             natural = layout.natural(starting_point(start, layout)[0])

@@ -1,0 +1,91 @@
+"""Where a command's results go: check it before the work, and find another place if it fails afterwards."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+
+from assess.errors import InputError
+from assess.inputs.files import shown_path
+from assess.inputs.study import Study
+from assess.inputs.user_errors import salvaging
+from assess.progress import tell
+from assess.results.folder import check_names, input_files
+from assess.results.folder_index import check_folder, check_space
+from assess.results.results import Results
+from assess.results.serialise import CONFIG, REPORT
+
+Folder = str | os.PathLike[str] | None
+
+_FIT = "components correlations"
+# The tables that a command writes whatever the model. Those named by the model are known only after its fit.
+_TABLES = {
+    "fit": _FIT,
+    "sample": f"{_FIT} posterior posterior_main posterior_traces posterior_histograms priors",
+    "profile": f"{_FIT} profile",
+    "sweep": f"{_FIT} sweep sweep_summary sweep_estimates",
+    "project": f"{_FIT} projection projection_risk sustainable_catch",
+    "diagnose": f"{_FIT} checklist",
+    "jitter": "jitter",
+    "retrospective": "peels retrospective mohns_rho",
+    "hindcast": "hindcast mase",
+    "runs": "runs_test",
+    "osa": "osa osa_quantiles",
+    "francis": "francis_weights",
+    "simulation": "refits bootstrap bootstrap_draws simulation_test simulation_errors",
+}
+
+
+def check_destination(study: Study, out: Folder, report: bool, *work: str, files: Iterable[str] = ()) -> None:
+    """Refuse now what the save would refuse. `work` names the command, and the checks of `diagnose`."""
+    if out is None:
+        return
+    check_folder(out)
+    check_space(out)
+    tables = [f"{table}.csv" for name in work for table in _TABLES.get(name, "").split()]
+    names = ["estimates.csv", CONFIG, *[REPORT] * report, *tables, *files]
+    check_names(Path(out), names, input_files(study.config.model_dump(include={"model", "data"}), study.config_file))
+    if report and work and "fit" not in work:
+        try_now("Loading the report's libraries", lambda: import_module("assess.report.page"))
+
+
+def try_now(what: str, step: Callable[[], object]) -> None:
+    """Tell before long work of a failure that will spoil part of its output."""
+    with salvaging(what, lambda warning: tell(f"Warning: {warning} The run goes on, and its numbers will be saved.")):
+        step()
+
+
+def check_room_for(results: Results, out: Folder) -> None:
+    """Between a fit and the long work that builds on it, when the names of the model's own tables are known."""
+    if out is not None:
+        with _rescuing(results, Path(out), report=False):
+            names = [f"{name}.csv" for name in results.tables]
+            check_names(Path(out), names, input_files(results.config, results.config_file))
+
+
+def deliver(results: Results, out: Folder, report: bool) -> Results:
+    if out is not None:
+        with _rescuing(results, Path(out), report):
+            results.save(out, report=report)
+    return results
+
+
+@contextmanager
+def _rescuing(results: Results, folder: Path, report: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        folder = Path(os.path.abspath(folder))
+        for find_place in (lambda: folder.parent, Path.cwd, Path.home, tempfile.gettempdir):
+            with suppress(OSError, RuntimeError):
+                other = tempfile.mkdtemp(prefix=f"{folder.name}-rescued-", dir=find_place())
+                try:
+                    results.save(other, report=report)
+                except InputError:
+                    shutil.rmtree(other)
+                    continue
+                raise InputError(*error.problems, f"The results were saved in {shown_path(other)} instead.") from None
+        raise
