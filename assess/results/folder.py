@@ -149,8 +149,9 @@ def _ours(folder: Path, index: dict[str, Any], files: Collection[str]) -> list[s
 
 
 def input_files(config: Mapping[str, Any], config_file: str | None) -> list[str]:
-    paths = [source.get("path") for source in config.get("data", {}).values()]
-    paths += [config.get("model"), config_file]
+    paths = [config.get("model"), config_file]
+    for given in (source.get("path") for source in config.get("data", {}).values()):
+        paths += given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
     return [path for path in paths if path and os.path.isabs(path) and os.path.isfile(path)]
 
 

@@ -132,8 +132,10 @@ def _with_paths(config: dict[str, Any], change: Callable[[str], str]) -> dict[st
     if config.get("model", "").endswith(".py"):
         config["model"] = change(config["model"])
     for source in config.get("data", {}).values():
-        if source.get("path"):
-            source["path"] = change(source["path"])
+        if isinstance(given := source.get("path"), dict):
+            source["path"] = {column: change(path) for column, path in given.items()}
+        elif given:
+            source["path"] = list(map(change, given)) if isinstance(given, list) else change(given)
     return config
 
 

@@ -127,6 +127,15 @@ def test_nor_is_one_of_ours_replaced_or_removed_if_it_is_an_input(tmp_path, name
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize("several", [lambda path: [path], lambda path: {"catch": path}])
+def test_a_table_kept_in_several_files(tmp_path, several):
+    config = {"model": "model", "data": {"catch": {"path": several(str(tmp_path / "catch.csv"))}}}
+    save(tmp_path, config=config)
+    assert assess.load(tmp_path).config == config
+    with pytest.raises(InputError, match="is an input of this run"):
+        save(tmp_path, config=config)
+
+
 def test_nor_is_the_config_of_the_run(tmp_path):
     save(tmp_path)
     rerun = results(2.0)
