@@ -9,10 +9,11 @@ import pandas as pd
 
 from assess import Data, Estimates, Findings, InputError, Output
 
+from ..index_errors import ERRORS, standard_errors, warn_of_wrong_scale
 from ..messages import listed
 from ..reporting import index_table
 from .design import Design, Levels, level_text
-from .formula import Columns
+from .records import Records
 from .settings import CpueGlmSettings
 from .solving import Aliases
 
@@ -21,7 +22,7 @@ class YearlyIndex:
     """Predictions on a grid of years by regions, with everything else at its standard value."""
 
     def __init__(
-        self, settings: CpueGlmSettings, data: Mapping[str, Data], records: Columns, design: Design, aliases: Aliases
+        self, settings: CpueGlmSettings, data: Mapping[str, Data], records: Records, design: Design, aliases: Aliases
     ) -> None:
         self.settings, self.warnings = settings, list[str]()
         year, region = str(settings.year_column), settings.region
@@ -29,9 +30,9 @@ class YearlyIndex:
             if column and column not in design.levels:
                 raise InputError(f"settings.{key}: the index needs '{column}' in the formula as a factor of its own.")
         years = design.levels[year].values
-        regions, self.areas = _areas(design.levels[region] if region else None, data.get("areas"))
-        others = [column for column in records if column not in (year, region)]
-        self.standard = {column: _standard(column, settings, records[column], design) for column in others}
+        regions, self.areas = _areas(design.levels[region] if region else None, data.get("areas"), records)
+        others = [column for column in records.columns if column not in (year, region)]
+        self.standard = {column: _standard(column, settings, records.columns[column], design) for column in others}
         grid = pd.DataFrame({year: np.repeat(years, len(regions)), **self.standard})
         if region:
             grid[region] = np.tile(regions, len(years))
@@ -41,7 +42,13 @@ class YearlyIndex:
             raise InputError(f"settings.standard: the formula is not finite at {self._conditions()}.")
 
         drift = (matrix.sparse() @ aliases.null_space).reshape(len(years), len(regions), -1)
-        self.known = self._comparable(years, drift, unseen.reshape(len(years), -1))
+        # A region that caught nothing adds 0 to its year, so it needs no coefficient.
+        empty = records.caught_nothing(grid).reshape(len(years), -1)
+        drift = np.where(empty[..., None], drift[np.arange(len(years)), empty.argmin(axis=1)][:, None], drift)
+        lacking = unseen.reshape(empty.shape) & ~empty
+        self.known = self._comparable(years, drift, lacking | empty.all(axis=1, keepdims=True))
+        self.stocked = np.where(empty, 0.0, self.areas)[self.known]
+        """The area of each region, by year; 0 where it caught nothing."""
         self.years, self.matrix = years[self.known], matrix.keeping(aliases.kept)
         self.base = int(np.argmax(self.years == years[design.levels[year].reference]))
         self.calibration = Calibration(data, self.years) if "other_index" in data else None
@@ -80,7 +87,8 @@ class YearlyIndex:
 
     def derive(self, padded: Any, delta: float, out: Output) -> None:
         settings, by = self.settings, {"year": self.years}
-        total = jnp.exp(self.matrix.times(padded).reshape(len(self.known), -1)[self.known]) @ self.areas
+        rates = jnp.exp(self.matrix.times(padded).reshape(len(self.known), -1)[self.known])
+        total = (rates * self.stocked).sum(axis=1)
         index = total - np.array([delta * self.areas.sum()])
         index, unit = (index / index.mean(), "") if settings.relative else (index, settings.unit)
         out.derive("index", index, by=by, scale="log", unit=unit, description="Standardised CPUE")
@@ -95,6 +103,8 @@ class YearlyIndex:
         if (index["value"] <= 0).any():
             out.warn(f"Taking off delta leaves no positive index in {listed(index['year'][index['value'] <= 0])}.")
         if self.calibration:
+            for column in ERRORS:
+                warn_of_wrong_scale(self.calibration.other, column, "data.other_index", out)
             calibrated = self.calibration.scaled(float(fit.value("calibration_factor")))
             index = pd.concat([calibrated.assign(series="calibrated"), index.assign(series="glm")])
         out.table("index", index_table(index), title="Standardised CPUE")
@@ -109,7 +119,7 @@ class Calibration:
     """The factor is the mean of this index over the mean of the bridge, in the years that they share."""
 
     def __init__(self, data: Mapping[str, Data], years: np.ndarray) -> None:
-        self.other = data["other_index"].frame
+        self.other = data["other_index"]
         bridge = data.get("bridge_index", data["other_index"])
         shared = np.isin(bridge["year"], years)
         if not shared.any():
@@ -120,14 +130,16 @@ class Calibration:
         self.weights = np.isin(years, bridge["year"]) / bridge["value"][shared].sum()
 
     def scaled(self, factor: float) -> pd.DataFrame:
-        return self.other.assign(value=factor * self.other["value"], se=factor * self.other.get("se", np.nan))
+        return self.other.frame.assign(value=factor * self.other["value"], se=factor * standard_errors(self.other))
 
 
-def _areas(regions: Levels | None, table: Data | None) -> tuple[np.ndarray, np.ndarray]:
+def _areas(regions: Levels | None, table: Data | None, records: Records) -> tuple[np.ndarray, np.ndarray]:
     if regions is None and table is None:
         return np.zeros(1), np.ones(1)
     if regions is None or table is None:
         raise InputError("settings.region and data.areas go together: give both, or neither.")
+    barren = [levels[regions.column] for levels in records.empty_levels if list(levels) == [regions.column]]
+    table = table.select(~np.isin(table["region"], [level_text(value) for values in barren for value in values]))
     place = pd.Index(regions.labels).get_indexer(table["region"])
     table.refuse((place < 0) & (table["area"] > 0), "region", f"no usable record has this {regions.column}.")
     if absent := sorted(set(regions.labels) - set(table["region"])):

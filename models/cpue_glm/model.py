@@ -60,7 +60,7 @@ class CpueGlm(Model):
         self.matrix, self.freedom = design.matrix.keeping(aliases.kept), count - int(aliases.kept.sum())
         self.predictor = Predictor(self.matrix)
         self.coefficients = design.cells[design.cells["place"] >= 0]
-        self.index = YearlyIndex(settings, data, columns, design, aliases) if settings.year_column else None
+        self.index = YearlyIndex(settings, data, records, design, aliases) if settings.year_column else None
         self.start = starting_values(settings.family, sparse[:, aliases.kept], self.observed, self.offset)
         if settings.family != "poisson" and np.allclose(self._mean(self.start), self.observed, rtol=1e-9, atol=0):
             raise InputError("settings.formula: it fits every record exactly, which leaves no variance to estimate.")

@@ -6,6 +6,7 @@ import pandas as pd
 from assess import Data, InputError
 
 from ..messages import listed, rows_of
+from ..reporting import found_in
 from .design import level_text
 from .settings import CpueGlmSettings
 
@@ -24,6 +25,8 @@ class Records:
             self.table.refuse(idle & (self.catch > 0), settings.effort, "a catch needs effort above zero.")
             self._leave_out(idle, "having no effort")
         self.categorical = [name for name in formula.factors if self._is_categorical(name)]
+        self.empty_levels: list[pd.DataFrame] = []
+        """For each term, the combinations of levels that caught nothing."""
         if settings.counts:
             self._leave_out_empty_levels()
         self.delta = settings.delta or settings.delta_fraction * float(np.mean(self.catch / self.effort))
@@ -77,11 +80,23 @@ class Records:
         for term in formula.terms:
             if term and set(term) <= set(self.categorical):
                 nothing = pd.Series(self.catch).groupby([values[name] for name in term]).transform("sum") == 0
+                self.empty_levels.append(values.loc[nothing, list(term)].drop_duplicates())
                 levels = values.loc[nothing & ~empty, list(term)].drop_duplicates().itertuples(index=False)
                 named += [f"{':'.join(term)} {':'.join(map(level_text, level))}" for level in levels]
                 empty |= nothing.to_numpy()
         self._leave_out(empty | (not self.catch.any()), "a level that caught nothing")
         if named:
             self.warnings.append(
-                f"Nothing was caught in {listed(named)}. No finite effect fits that, so their records are left out."
+                f"Nothing was caught in {listed(named)}. No finite effect fits that, so their records are left out of "
+                "the fit, and their CPUE is 0."
             )
+
+    def caught_nothing(self, rows: pd.DataFrame) -> np.ndarray:
+        """Which rows lie in a level that caught nothing."""
+        factors, empty = self.settings.parsed.factors, np.zeros(len(rows), dtype=bool)
+        columns = {column: rows[column].to_numpy() for column in rows}
+        for levels in self.empty_levels:
+            if len(levels):
+                own = pd.DataFrame({name: factors[name].compute(columns) for name in levels})
+                empty |= found_in(own, levels, list(levels)) >= 0
+        return empty

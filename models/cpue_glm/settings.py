@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from assess import Number, Settings, Table, Text, Year
 
+from ..index_errors import ERRORS
 from ..messages import listed
 from .formula import Formula, parse_formula
 
@@ -74,7 +75,7 @@ def _series(description: str) -> Table:
     columns = {
         "year": Year(),
         "value": Number(positive=True, aliases=["index", "cpue"]),
-        "se": Number(minimum=0, optional=True, missing=True),
+        **ERRORS,
     }
     return Table(columns, key=["year"], optional=True, description=description)
 

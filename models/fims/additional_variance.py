@@ -23,6 +23,7 @@ from assess import (
     Year,
 )
 
+from ..index_errors import ERRORS, standard_errors, warn_of_wrong_scale
 from ..messages import rows_of
 from ..reporting import described, index_table, labels, report, report_near_zero, tidy, with_zone
 
@@ -56,16 +57,20 @@ class AdditionalVariance(Model):
                 "year": Year(),
                 "leg": Text(),
                 "value": Number("The index of the leg.", minimum=0, missing=True, aliases=["index", "cpue"]),
-                "se": Number("The sampling standard error, on the scale of the index.", minimum=0, missing=True),
+                **ERRORS,
             },
             key=_LEG,
-            description="As `fims_index` writes it.",
+            description="As `fims_index` writes it. One of se, cv and se_log must give each leg's sampling error.",
         )
     }
 
     def prepare(self) -> None:
         table = self.data["legs"]
-        rows = with_zone(table)
+        if not (stated := [column for column in ERRORS if column in table]):
+            raise InputError(f"{table.source}: a column se, cv or se_log is needed, for the sampling error.")
+        rows = with_zone(table).assign(se=standard_errors(table))
+        # The paper takes the CV for the SD of the logarithm, so that SD itself is better still.
+        rows["cv"] = rows.get("se_log", rows["se"] * np.nan).fillna(rows["se"] / rows["value"])
         self.blank, self.outlying = rows["value"].isna(), self._outlying(rows)
         fitted = ~self.blank & ~self.outlying
         indexed = ~self.blank if self.settings.outliers_in_index else fitted
@@ -76,10 +81,12 @@ class AdditionalVariance(Model):
             "the yearly index.",
         )
         table.refuse(
-            indexed & rows["se"].isna() | fitted & (rows["se"] == 0), "se", "a standard error above zero is needed."
+            indexed & rows["se"].isna() | fitted & (rows["se"] == 0),
+            stated[0],
+            "a standard error above zero is needed.",
         )
         self.indexed = rows[indexed]
-        self.legs = legs = rows[fitted].assign(log=lambda r: np.log(r["value"]), cv=lambda r: r["se"] / r["value"])
+        self.legs = legs = rows[fitted].assign(log=lambda r: np.log(r["value"]))
 
         by_year = legs.groupby(["zone", "year"])
         self.year_of_leg = by_year.ngroup().to_numpy()
@@ -152,6 +159,8 @@ class AdditionalVariance(Model):
             out.note(f"sigma_add is estimated as zero{where}: the legs differ no more than sampling explains.")
         if estimated.any() and "estimated" in fit.status("log_index"):
             out.note("With a mean for every year, maximum likelihood puts sigma_add too low. Use fit.method: reml.")
+        for column in ERRORS:
+            warn_of_wrong_scale(self.data["legs"], column, "data.legs", out)
         if self.outlying.any():
             scope = "sigma_add" if self.settings.outliers_in_index else "sigma_add and the index"
             out.note(f"Left out of {scope}: {described(with_zone(self.data['legs'])[self.outlying], _LEG)}.")

@@ -88,6 +88,19 @@ def test_a_year_that_missed_a_region_gets_no_index(records):
         assert set(range(2001, 2005)) - set(index.years) == {year}
 
 
+@pytest.mark.parametrize(
+    "empty", ["year == 2001 and region == 'south'", "year == 2003 and region == 'north'", "region == 'north'"]
+)
+def test_a_stratum_that_caught_nothing_counts_as_zero(records, empty):
+    """With a coefficient for every stratum, its Poisson rate is its catch over its effort."""
+    frame = records.assign(catch=records["catch"].mask(records.eval(empty), 0))
+    areas = pd.DataFrame({"region": ["north", "south"], "area": [3.0, 5.0]})
+    model = model_of(frame, "catch ~ year * region", {"areas": areas}, region="region", family="poisson")
+    model.index.derive(np.append(model.start, 0.0), 0.0, out := assess.Output())
+    sums = frame.groupby(["year", "region"])[["catch", "traps"]].sum()
+    np.testing.assert_allclose(out._derived["index"], (sums["catch"] / sums["traps"]).unstack() @ [3, 5], rtol=1e-6)
+
+
 def test_rows_that_cannot_be_used_are_counted(records):
     frame = records.assign(catch=records["catch"].mask(records["vessel"] == 2, 0), depth=records["depth"][1:])
     used = model_of(frame, "catch ~ year + C(vessel) + depth", family="poisson").records
