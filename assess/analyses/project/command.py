@@ -118,6 +118,6 @@ def _section(
         years = len(scenarios[0].amounts)
         projectors = {kind: Projector(fit.problem, kind, years, measure) for kind in dict.fromkeys(kinds)}
         for scenario in scenarios:
-            scenario.check_start(projectors["catch"].years[0])
+            scenario.check(projectors["catch"].years[0], projectors["catch"].quantities["catch"].unit)
         draws = covariance_draws(fit, count, parameters) if sampled is None else mcmc_draws(fit, sampled, count)
     return projection_section(fit, projectors, scenarios, draws, recruitment.integers(2**63, size=count), threshold)

@@ -40,8 +40,11 @@ class Scenario(NamedTuple):
     rows: Data | None = None
     """Of the table that gave it."""
 
-    def check_start(self, year: int) -> None:
+    def check(self, year: int, unit: str) -> None:
+        """Against the first year of the model's projection, and the unit of its catch."""
         if self.rows is not None:
+            if self.kind == "catch":
+                self.rows.require_unit("catch", unit)
             wrong = (np.arange(len(self.rows)) == 0) & (self.rows["year"] != year)
             self.rows.refuse(wrong, "year", f"a scenario must begin in {year}, the year after the model's last.")
 

@@ -57,20 +57,24 @@ def projection_section(
             done()
         sustainable = _sustainable(by_catch, central, drawn, out)
     table = pd.concat(series, ignore_index=True)
-    out.table("projection", table[[*table.columns.drop(_FIGURES), *_FIGURES]])
+    out.table("projection", table[[*table.columns.drop([*_FIGURES, "unit"]), *_FIGURES, "unit"]])
     out.table("projection_risk", pd.concat(risks))
     start = float(np.median(best[measure.name][:, 0]))
     title = f"{_with_unit(measure)} at the start of {years[-1]}, from an estimate of {cell(start)} in {years[0]}"
+    unit = by_catch.quantities["catch"].unit
+    if unit and any(scenario.kind == "catch" for scenario in scenarios):
+        title += f"; catches in {unit}"
     out.table(
         "projection_main", pd.DataFrame(rows), title=title + f"; threshold {threshold or 0:g}" * (threshold is not None)
     )
     title = (
         f"The largest constant {_with_unit(by_catch.quantities['catch'])} that does not shrink the stock by {years[-1]}"
     )
-    out.table("sustainable_catch", pd.DataFrame([sustainable]), title=title)
+    out.table("sustainable_catch", pd.DataFrame([{**sustainable, "unit": unit}]), title=title)
     _add_charts(fit, by_catch, threshold, bool(len(draws.x)), out)
     summary = {
         "measure": measure.name,
+        "catch_unit": unit,
         "first_year": years[0].item(),
         "years": by_catch.horizon,
         "threshold": threshold,
@@ -97,7 +101,8 @@ def _series(scenario: Scenario, quantity: Quantity, best: np.ndarray, spread: np
         label: along if label == "year" else pd.Series(along.tolist(), dtype=object)
         for label, along in quantity.labels.items()
     }
-    return pd.DataFrame({"scenario": scenario.name, "name": quantity.name, **labels, **_figures(best, spread)})
+    named = {"scenario": scenario.name, "name": quantity.name, "unit": quantity.unit}
+    return pd.DataFrame({**named, **labels, **_figures(best, spread)})
 
 
 def _share(happens: np.ndarray) -> Any:
