@@ -4,6 +4,11 @@ import numpy as np
 
 from assess import Data, Number
 
+TRAILING_BLANKS = (
+    "Whether blanks at the end of a sample make its last filled bin a plus group, or are missing. By default the "
+    "first, with a warning."
+)
+
 COUNTS = {
     "count": Number("Numbers or proportions.", minimum=0, missing=True, aliases=["proportion", "frequency"]),
     "sample_size": Number(

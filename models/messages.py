@@ -17,6 +17,12 @@ def listed_years(years: Iterable[object]) -> str:
     return listed(years, 20)
 
 
+def year_spans(years: np.ndarray) -> str:
+    """Such as '1961-2000, 2020'."""
+    runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
+    return listed(f"{run[0]}-{run[-1]}" if len(run) > 1 else run[0] for run in runs)
+
+
 def rows_of(table: Data, chosen: Any) -> str:
     """Such as '2 rows of legs.csv (rows 7, 12)'."""
     lines = np.sort(table.lines[np.asarray(chosen)])

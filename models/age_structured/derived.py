@@ -8,7 +8,8 @@ import numpy as np
 from assess import Output
 
 from .dynamics import History, Stock
-from .reference_points import equilibrium, f_msy
+from .fishery import Fishery
+from .reference_points import Pattern, equilibrium, f_msy
 
 # Two significant figures, evenly spaced in logs, so that slow and fast stocks both get a smooth curve.
 _CURVE_F = np.array([float(f"{f:.2g}") for f in np.geomspace(0.005, 2.0, 34)])
@@ -48,26 +49,30 @@ def derive_schedules(stock: Stock, ages: np.ndarray, fleets: list[str], units: d
 
 
 def derive_reference_points(
-    stock: Stock, history: History, selectivity: Any, max_f: float, years: np.ndarray, unit: str, out: Output
+    stock: Stock, history: History, pattern: Pattern, fishery: Fishery, max_f: float, unit: str, out: Output
 ) -> None:
-    best = f_msy(stock, selectivity, max_f)
+    best, years = f_msy(stock, pattern, max_f), np.append(fishery.years, fishery.years[-1] + 1)
     # One call serves the maximum, the curves and the years.
-    steady = jnp.append(best, _CURVE_F)[:, None] * selectivity
-    state = equilibrium(stock, jnp.vstack([steady, history.mortality - stock.natural]))
-    recruits = jnp.maximum(state.recruitment, 0.0)
-    catch = recruits * stock.unfished[0] * state.yield_per_recruit
+    steady = jnp.append(best, _CURVE_F)[:, None]
+    state = equilibrium(stock, jnp.vstack([steady * pattern.selectivity, history.mortality - stock.natural]))
+    recruits, fished_at_age = jnp.maximum(state.recruitment, 0.0), steady * state.exposed[: len(steady)]
+    per_recruit = fished_at_age @ pattern.landed
+    catch = recruits[: len(steady)] * stock.unfished[0] * per_recruit
     spawning = recruits * state.spr * stock.unfished_spawning
-    out.derive("msy", catch[0], scale="log", unit=unit, description="maximum sustainable yield")
+    out.derive("msy", catch[0], scale="log", unit=unit, description="maximum sustainable yield, in weight")
+    if fishery.in_numbers.any() or fishery.projected_in == "numbers":
+        number = recruits[0] * stock.unfished[0] * fished_at_age[0] @ pattern.selectivity
+        out.derive("msy_numbers", number, scale="log", unit="numbers", description="the animals that make up MSY")
     out.derive("f_msy", best, scale="log", unit="per year", description="F at MSY")
     out.derive("spawning_biomass_msy", spawning[0], scale="log", unit=unit, description="spawning biomass at MSY")
     out.derive("spr_msy", state.spr[0], scale="logit", description="spawning potential ratio at MSY")
     about = "Yield per recruit at MSY"
-    out.derive("yield_per_recruit_msy", state.yield_per_recruit[0], scale="log", unit=unit, description=about)
+    out.derive("yield_per_recruit_msy", per_recruit[0], scale="log", unit=unit, description=about)
 
     curve, by_f = slice(1, len(steady)), {"F": _CURVE_F}
     out.derive("equilibrium_yield", catch[curve], by=by_f, scale="log", unit=unit, plot=False)
     out.derive("equilibrium_spr", state.spr[curve], by=by_f, scale="logit", plot=False)
-    out.derive("yield_per_recruit", state.yield_per_recruit[curve], by=by_f, scale="log", unit=unit, plot=False)
+    out.derive("yield_per_recruit", per_recruit[curve], by=by_f, scale="log", unit=unit, plot=False)
 
     fished = {"year": years[:-1]}
     out.derive("spr", state.spr[len(steady) :], by=fished, scale="logit", description="Spawning potential ratio")

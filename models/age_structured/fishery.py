@@ -4,8 +4,11 @@ import numpy as np
 
 from assess import Data, InputError
 
+from ..biology.units import CatchMeasure
 from ..messages import listed
 from .settings import AgeStructuredSettings, FleetSettings
+
+_RECENT_YEARS = 5
 
 
 class Fishery:
@@ -24,6 +27,7 @@ class Fishery:
         self.fishing = list(dict.fromkeys(owners))
         self.fleets = list(dict.fromkeys([*self.fishing, *settings.fleets]))
         self.options = [settings.fleets.get(name, FleetSettings()) for name in self.fleets]
+        self.timing = [self._timing(name, settings) for name in self.fleets]
         self.in_numbers = np.array([fleet.catch_in == "numbers" for fleet in self.options[: len(self.fishing)]])
         self.catch = np.zeros((len(self.years), len(self.fishing)))
         self.notes: list[str] = []
@@ -45,9 +49,36 @@ class Fishery:
                     f"{listed(undeclared)}, which settings.fleets does not name. Check the spelling."
                 )
             self.notes.append(f"The fleet '{name}' has no row of catch, so it is a survey.")
-        for name in settings.fleet_shares or {}:
+        self.recent = np.flatnonzero(self.catch.any(axis=1))[-_RECENT_YEARS:]
+        self.shares = self._given_shares(settings.fleet_shares) if settings.fleet_shares else None
+        self.projected_in = settings.projection_catch_in or self._projected_in()
+
+    def _timing(self, name: str, settings: AgeStructuredSettings) -> float | None:
+        """A survey with no timing of its own has that of its indices, if they agree."""
+        own = self.options[self.fleets.index(name)].timing
+        if own is not None or name in self.fishing:
+            return own
+        times = {index.timing for index in settings.indices.values() if index.fleet == name} - {None}
+        return times.pop() if len(times) == 1 else None
+
+    def _given_shares(self, given: dict[str, float]) -> np.ndarray:
+        for name in given:
             if name not in self.fishing:
                 raise InputError(f"settings.fleet_shares: '{name}' has no catch; choose from {self.fishing}.")
+        if left_out := [name for name in self.fishing if name not in given]:
+            self.notes.append(f"settings.fleet_shares gives {listed(left_out)} no share in MSY and projections.")
+        return np.array([given.get(name, 0.0) for name in self.fishing])
+
+    def _projected_in(self) -> CatchMeasure:
+        """The unit of the fleets that go on fishing; weight if they differ."""
+        active = self.catch[self.recent].any(axis=0) if self.shares is None else self.shares > 0
+        counted = self.in_numbers[active] if active.any() else self.in_numbers
+        if counted.any() and not counted.all():
+            self.notes.append(
+                "The fleets' catches are in weight and in numbers. A projected catch is the weight that they take "
+                "together, unless settings.projection_catch_in is numbers."
+            )
+        return "numbers" if counted.all() else "weight"
 
     def fleet_of_rows(self, table: Data) -> np.ndarray:
         if "fleet" not in table:
@@ -65,5 +96,12 @@ class Fishery:
         """What is observed at the very start of a year may come from the year after the last catch."""
         first, last = self.years[0], self.years[-1]
         outside = (table["year"] < first) | (table["year"] > last + np.asarray(at_start, dtype=int))
-        table.refuse(outside, "year", f"outside the model's years, which are those of the catch, {first}-{last}.")
+        cause = f"outside the model's years, which are those of the catch, {first}-{last}."
+        table.refuse(outside, "year", f"{cause} Only what has a timing of 0 may come from {last + 1}.")
         return table["year"] - first
+
+
+def row_timings(table: Data, otherwise: float | None) -> np.ndarray:
+    """The time of year of each row: the table's own, where it has one. NaN where nothing gives one."""
+    own = table["timing"] if "timing" in table else np.full(len(table), np.nan)
+    return own if otherwise is None else np.where(np.isnan(own), otherwise, own)

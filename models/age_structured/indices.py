@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
 
+from ..index_errors import ERRORS, error_columns, log_variances, warn_of_wrong_scale
 from .dynamics import History, Stock
-from .fishery import Fishery
+from .fishery import Fishery, row_timings
+from .schedules import Schedules
 from .settings import AgeStructuredSettings, IndexSettings
 
-_MEASURES = ["numbers", "biomass", "spawning_biomass"]
+_MID_YEAR = 0.5
 
 
 class Indices:
@@ -25,18 +28,23 @@ class Indices:
         self.table, self.names = table, list(dict.fromkeys(self.labels))
         self.series = np.array([self.names.index(name) for name in self.labels])
         self.options = [settings.indices.get(name, IndexSettings()) for name in self.names]
+        self.warnings = [
+            f"settings.indices.{name} has no effect: the index has only {', '.join(self.names)}."
+            for name in settings.indices
+            if name not in self.names
+        ]
         self.notes = [
-            f"The series '{name}' is not under settings.indices, so it follows selected biomass at mid-year."
+            f"The series '{name}' is not under settings.indices, so it follows selected biomass."
             for name in self.names
             if name not in settings.indices
         ]
-        self.notes += [f"settings.indices.{name} has no data." for name in settings.indices if name not in self.names]
         if "series" not in table and len(settings.indices) > 1:
             self.notes.append(f"The index has no series column, so it takes the settings of '{only}', the first.")
         self.q_owner, self.sigma_owner = self._owners("q_ratio_of", "q"), self._owners("sigma_of", "sigma")
         self.fleet = np.array([self._fleet(i, fishery) for i in range(len(self.names))])[self.series]
-        self.timing = np.array([option.timing for option in self.options])[self.series]
-        self.measure = np.array([_MEASURES.index(option.measure) for option in self.options])[self.series]
+        self.measure = np.array([option.measure for option in self.options])[self.series]
+        self.of_catch = self.fleet < len(fishery.fishing)
+        self.timing = np.concatenate([self._timing(number, fishery) for number in range(len(self.names))])
         self.year = fishery.year_positions(table, at_start=self.timing == 0)
 
         numbers = np.arange(len(self.names))
@@ -44,7 +52,6 @@ class Indices:
         self.with_ratio = numbers[self.q_owner != numbers]
         self.with_q = np.unique([owner for owner in self.q_owner if self.options[owner].q == "estimated"])
         self.with_sigma = np.unique(self.sigma_owner[np.char.endswith(self.sigma_mode, "estimated")])
-        self.error_column = "cv" if "cv" in table else "se"
         self.given_variance = self._given_variance()
         self._check_closed_forms()
 
@@ -77,27 +84,49 @@ class Indices:
             )
         return fishery.fleets.index(option.fleet)
 
+    def _timing(self, number: int, fishery: Fishery) -> np.ndarray:
+        """Of each row of one series."""
+        rows, option = self.series == number, self.options[number]
+        table = self.table.select(rows)
+        if option.timing is not None:
+            timing = row_timings(table, option.timing)
+            if not np.allclose(timing, option.timing):
+                self.warnings.append(
+                    f"settings.indices.{self.names[number]}.timing gives way to the times in {table.source}."
+                )
+            return timing
+        of_fleet = fishery.timing[self.fleet[rows][0]] if option.fleet or len(fishery.fleets) == 1 else None
+        return row_timings(table, _MID_YEAR if of_fleet is None else of_fleet)
+
     def _given_variance(self) -> np.ndarray:
         table, mode = self.table, self.sigma_mode[self.series]
-        given = np.char.startswith(mode, "given")
+        given, columns = np.char.startswith(mode, "given"), [column for column in ERRORS if column in table]
         if not given.any():
             return np.zeros(len(table))
-        column = self.error_column
-        if column not in table:
-            raise InputError(f"{table.source}: a given sigma needs a column cv or se.")
-        cv = table["cv"] if column == "cv" else table["se"] / table["value"]
-        table.refuse(given & (np.isnan(cv) | (cv == 0) & (mode == "given")), column, "a value above zero is needed.")
-        return np.where(given, np.log1p(cv**2), 0.0)
+        if not columns:
+            raise InputError(f"{table.source}: a given sigma needs a column cv or se, or se_log.")
+        variance = log_variances(table)
+        lacking = given & (np.isnan(variance) | (variance == 0) & (mode == "given"))
+        table.refuse(lacking, columns[-1], "a value above zero is needed.")
+        return np.where(given, variance, 0.0)
 
-    def warn_of_unused_errors(self, out: Findings) -> None:
-        column = self.error_column
-        for number in np.unique(self.series[self.table[column] > 0]) if column in self.table else ():
-            owner = self.sigma_owner[number]
-            if self.sigma_mode[number] == "closed_form":
-                out.warn(
-                    f"The {column} of '{self.names[number]}' is not used: its sigma comes from the residuals. Set "
-                    f"settings.indices.{self.names[owner]}.sigma to given to use it, or to estimated to go without."
-                )
+    def summarise(self, out: Findings) -> None:
+        for note in self.notes:
+            out.note(note)
+        for warning in self.warnings:
+            out.warn(warning)
+        columns = error_columns(self.table)
+        for number, name in enumerate(self.names):
+            rows, mode = self.series == number, self.sigma_mode[number]
+            for column in dict.fromkeys(columns[rows & (log_variances(self.table) > 0)]):
+                if mode.startswith("given"):
+                    warn_of_wrong_scale(self.table.select(rows & (columns == column)), column, f"'{name}'", out)
+                elif mode == "closed_form":
+                    out.warn(
+                        f"The {column} of '{name}' is not used: its sigma comes from the residuals. Set "
+                        f"settings.indices.{self.names[self.sigma_owner[number]]}.sigma to given to use it, or to "
+                        "estimated to go without."
+                    )
 
     def _check_closed_forms(self) -> None:
         closed = self.sigma_mode == "closed_form"
@@ -129,31 +158,45 @@ class Indices:
             parameters["sigma"] = Parameter(0.3, scale="log", by=by(self.with_sigma), description="SD of a log index")
         return parameters
 
-    def observe(self, p: Mapping[str, Any], stock: Stock, history: History, out: Output) -> None:
+    def _per_animal(self, p: Mapping[str, jax.Array], schedules: Schedules, stock: Stock) -> jax.Array:
+        """What an animal of each age adds to each row, at the weight that it has just then."""
+        per_animal = stock.at_age.selectivity[self.fleet]
+        times, time = np.unique(self.timing, return_inverse=True)
+        for rows, weight in (
+            ((self.measure == "biomass") & self.of_catch, schedules.catch_weight),
+            ((self.measure == "biomass") & ~self.of_catch, schedules.weight),
+        ):
+            if rows.any():
+                per_animal *= jnp.where(rows[:, None], weight(p, times)[time], 1.0)
+        if (rows := self.measure == "spawning_biomass").any():
+            spawning = stock.at_age.maturity * schedules.spawning_weight(p, times)
+            per_animal = jnp.where(rows[:, None], spawning[time], per_animal)
+        return per_animal
+
+    def observe(self, p: Mapping[str, Any], schedules: Schedules, stock: Stock, history: History, out: Output) -> None:
         def by_series(name: str, numbers: np.ndarray, otherwise: float) -> Any:
             values = np.full(len(self.names), otherwise)
             return jnp.asarray(values).at[numbers].set(p[name]) if name in p else values
 
-        at_age = stock.at_age
-        weights = jnp.stack(
-            jnp.broadcast_arrays(at_age.selectivity, at_age.selectivity * at_age.weight, at_age.spawning)
-        )
         numbers = history.numbers[self.year]
         if self.timing.any():
             mortality = history.mortality[np.minimum(self.year, len(history.mortality) - 1)]
             numbers = numbers * jnp.exp(-self.timing[:, None] * mortality)
         ratio = by_series("q_ratio", self.with_ratio, 1.0)
-        abundance = ratio[self.series] * (numbers * weights[self.measure, self.fleet]).sum(1)
+        abundance = ratio[self.series] * (numbers * self._per_animal(p, schedules, stock)).sum(1)
 
         q_group, sd_group = self.q_owner[self.series], self.sigma_owner[self.series]
         closed = self.sigma_mode[self.series] == "closed_form"
         variance = self.given_variance + by_series("sigma", self.with_sigma, 0.0)[sd_group] ** 2
         sd = jnp.where(closed, np.nan, jnp.sqrt(variance + closed))
+        labels = {"series": self.labels, "year": self.table["year"]}
+        if len(set(zip(*labels.values(), strict=True))) < len(self.table):
+            labels["time"] = self.timing
         fitted = out.observe(
             "index",
             self.table["value"],
             RelativeIndex(abundance, by_series("q", self.with_q, np.nan)[q_group], sd, q_group, sd_group),
-            by={"series": self.labels, "year": self.table["year"]},
+            by=labels,
             description="the index",
         )
         # A closed-form estimate has sampling error of its own, beyond what the parameters pass on to it.

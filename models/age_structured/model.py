@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Estimates, Findings, InputError, Model, Normal, Output, Parameter, Plan
+from assess import Estimates, Findings, InputError, Model, Output, Parameter, Plan
 
 from ..biology.baranov import mean_survival, solve_f
 from ..biology.units import weight_factor
@@ -16,6 +16,8 @@ from .compositions import read_samples
 from .dynamics import History, Stock, run
 from .fishery import Fishery
 from .indices import Indices
+from .recruitment import RecruitmentDeviations
+from .reference_points import Pattern
 from .schedules import Schedules
 from .settings import TABLES, AgeStructuredSettings, Deviations
 
@@ -40,18 +42,14 @@ class AgeStructured(Model):
         if (cells := len(fishery.years) * len(fishery.fleets) * len(self.schedules.ages)) > _MOST_CELLS:
             raise InputError(f"Years × fleets × ages is {cells:,}; the limit is {_MOST_CELLS:,}.")
         self.indices = Indices(settings, data["index"], fishery) if "index" in data else None
-        self.samples = read_samples(data, fishery, self.schedules.ages)
+        self.samples = read_samples(data, fishery, self.schedules)
         self.years = np.append(fishery.years, fishery.years[-1] + 1)
         self.fished = np.nonzero(fishery.catch > 0)
         self.penalised = settings.f_method == "penalised" and bool(fishery.catch.any())
         self.phases = len(settings.catch_penalty) if self.penalised else 1
         wanted = settings.recruitment_deviations
-        self.deviations = Deviations() if wanted is True else wanted or None
-        if self.deviations:
-            first, last = self.deviations.first_year or 0, self.deviations.last_year or fishery.years[-1]
-            self.deviating = np.flatnonzero((self.years[1:] >= first) & (self.years[1:] <= last))
-            if not self.deviating.size:
-                raise InputError("settings.recruitment_deviations: its years hold none of the model's years.")
+        wanted = Deviations() if wanted is True else wanted
+        self.deviations = RecruitmentDeviations(wanted, fishery.years) if wanted else None
 
     def parameters(self) -> dict[str, Parameter]:
         settings, fishery = self.settings, self.fishery
@@ -70,9 +68,7 @@ class AgeStructured(Model):
             by: Any = {"samples": [sample.name for sample in self.samples]}
             parameters["theta"] = Parameter(1.0, scale="log", by=by, phase=2, description="Dirichlet concentration")
         if self.deviations:
-            by = {"year": self.years[1:][self.deviating]}
-            parameters["recruitment_deviations"] = Parameter(0.0, by=by, phase=2, description="Recruitment deviations")
-            parameters["sigma_r"] = Parameter(None, scale="log", fixed=True, description="SD of the deviations")
+            parameters |= self.deviations.parameters()
         if self.penalised:
             year, fleet = self.fished
             by = {"fleet": np.array(fishery.fishing)[fleet], "year": fishery.years[year]}
@@ -86,12 +82,12 @@ class AgeStructured(Model):
         settings, fishery = self.settings, self.fishery
         stock, history = self._history(p)
         if self.indices:
-            self.indices.observe(p, stock, history, out)
+            self.indices.observe(p, self.schedules, stock, history, out)
         for number, sample in enumerate(self.samples):
             theta = p["theta"][number] if "theta" in p else None
-            sample.observe(p, theta, settings.length_unit, stock, history, out)
+            sample.observe(p, theta, stock, history, out)
         if self.deviations:
-            out.penalise("recruitment", -Normal(0.0, p["sigma_r"]).log_density(p["recruitment_deviations"]))
+            self.deviations.penalise(p, out)
         f = history.f.sum(1)
         if settings.high_f:
             out.penalise("high_f", settings.high_f.weight / 2 * jnp.maximum(f - settings.high_f.above, 0.0) ** 2)
@@ -108,10 +104,10 @@ class AgeStructured(Model):
 
         unit, by = settings.catch_unit, {"year": fishery.years}
         out.derive("F", f, by=by, scale="log", unit="per year", description="Fishing mortality")
-        selectivity = self._joint_selectivity(stock, history)
-        derived.derive_stock(stock, history.numbers, selectivity, self.years, unit, out)
+        pattern = self._joint_pattern(stock, history)
+        derived.derive_stock(stock, history.numbers, pattern.selectivity, self.years, unit, out)
         self._derive_catches(history, taken, out)
-        derived.derive_reference_points(stock, history, selectivity, settings.max_f, self.years, unit, out)
+        derived.derive_reference_points(stock, history, pattern, fishery, settings.max_f, unit, out)
         about = "Unfished spawning biomass"
         out.derive("unfished_spawning_biomass", stock.unfished_spawning, scale="log", unit=unit, description=about)
         units = {
@@ -122,36 +118,42 @@ class AgeStructured(Model):
         derived.derive_schedules(stock, self.schedules.ages, fishery.fleets, units, out)
 
     def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
-        """The fleets fish as one, in their shares; a catch is in weight."""
-        stock, past = self._history(p)
-        selectivity = self._joint_selectivity(stock, past)[None]
-        per_animal, multipliers = selectivity * stock.at_age.weight, jnp.ones(len(plan.amounts))
-        state = past.last_state
+        """The fleets fish as one, in their shares."""
+        fishery, (stock, past) = self.fishery, self._history(p)
+        pattern = self._joint_pattern(stock, past)
+        selectivity, state = pattern.selectivity[None], past.last_state
+        per_animal = {"weight": pattern.landed[None], "numbers": selectivity}
+        multipliers = jnp.ones(len(plan.amounts))
         if self.deviations:
-            noise = self._multipliers(p, p["sigma_r"] * jax.random.normal(plan.key, (len(plan.amounts) + 1,)))
-            multipliers = noise[1:]
-            # The first future year's recruits are already in the state, but have a deviation only if one is fitted.
-            if self.deviating[-1] < len(self.fishery.years) - 1:
-                state = state.at[0].multiply(noise[0])
+            drawn = self.deviations.future_multipliers(p, plan.key, len(plan.amounts))
+            # The first future year's recruits are already in the state.
+            state, multipliers = state.at[0].multiply(drawn[0]), drawn[1:]
 
         def fishing(amount: Any, numbers: Any) -> Any:
             if plan.kind == "F":
                 return amount
-            return solve_f(amount, per_animal * numbers, selectivity, stock.natural, self.settings.max_f)
+            available = per_animal[fishery.projected_in] * numbers
+            return solve_f(amount, available, selectivity, stock.natural, self.settings.max_f)
 
         future = run(stock, state, selectivity, fishing, plan.amounts[:, None], multipliers)
         years, unit = self.years[-1] + np.arange(len(plan.amounts) + 1), self.settings.catch_unit
-        out.derive("catch", _taken(future, per_animal)[:, 0], by={"year": years[:-1]}, unit=unit, description="Catch")
+        for measure, shown in (("weight", unit), ("numbers", "numbers")):
+            name = "catch" if measure == fishery.projected_in else f"catch_{measure}"
+            taken, about = _taken(future, per_animal[measure])[:, 0], f"Catch in {measure}"
+            out.derive(name, taken, by={"year": years[:-1]}, unit=shown, description=about)
         out.derive("F", future.f[:, 0], by={"year": years[:-1]}, unit="per year", description="Fishing mortality")
         derived.derive_stock(stock, future.numbers, selectivity[0], years, unit, out)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        for note in self.fishery.notes + (self.indices.notes if self.indices else []):
+        for note in self.fishery.notes:
             out.note(note)
         if self.indices:
-            self.indices.warn_of_unused_errors(out)
+            self.indices.summarise(out)
         for sample in self.samples:
-            sample.warn_of_other_unit(fit, self.settings.length_unit, out)
+            sample.summarise(fit, out)
+        if self.deviations:
+            self.deviations.summarise(fit, out)
+        self.schedules.summarise(out)
         summary.warn(fit, self.settings, self.fishery, out)
         summary.chart_reference_points(fit, self.settings.catch_unit, out)
 
@@ -161,9 +163,7 @@ class AgeStructured(Model):
         lag = settings.min_age if settings.recruitment_lag is None else settings.recruitment_lag
         stock = Stock.of(self.schedules.at_age(p), p["M"], p["steepness"], recruits, lag)
         selectivity, per_animal = stock.at_age.selectivity[: len(fishery.fishing)], self._per_animal(stock)
-        multipliers = jnp.ones(len(fishery.years))
-        if self.deviations:
-            multipliers = multipliers.at[self.deviating].set(self._multipliers(p, p["recruitment_deviations"]))
+        multipliers = self.deviations.multipliers(p) if self.deviations else jnp.ones(len(fishery.years))
 
         def fishing(amount: Any, numbers: Any) -> Any:
             if self.penalised:
@@ -173,24 +173,21 @@ class AgeStructured(Model):
         amounts = jnp.zeros(fishery.catch.shape).at[self.fished].set(p["free_F"]) if self.penalised else fishery.catch
         return stock, run(stock, stock.first_state, selectivity, fishing, amounts, multipliers)
 
-    def _multipliers(self, p: Mapping[str, Any], deviations: Any) -> Any:
-        corrected = self.deviations is not None and self.deviations.bias_correction
-        return jnp.exp(deviations - corrected * p["sigma_r"] ** 2 / 2)
-
-    def _per_animal(self, stock: Stock) -> Any:
+    def _per_animal(self, stock: Stock) -> jax.Array:
         """What one animal of each age adds to each fleet's catch, selectivity included."""
-        in_numbers = self.fishery.in_numbers
-        return stock.at_age.selectivity[: len(in_numbers)] * jnp.where(in_numbers[:, None], 1.0, stock.at_age.weight)
+        in_numbers, at_age = self.fishery.in_numbers, stock.at_age
+        fishing = slice(len(in_numbers))
+        return at_age.selectivity[fishing] * jnp.where(in_numbers[:, None], 1.0, at_age.catch_weight[fishing])
 
-    def _joint_selectivity(self, stock: Stock, history: History) -> Any:
-        fleets, given = self.fishery.fishing, self.settings.fleet_shares
-        recent = np.flatnonzero(self.fishery.catch.any(axis=1))[-5:]
-        shares: Any = np.ones(len(fleets))
-        if given:
-            shares = np.array([given.get(name, 0.0) for name in fleets])
-        elif len(fleets) > 1 and recent.size:
-            shares = history.f[recent].sum(0)
-        return shares / shares.sum() @ stock.at_age.selectivity[: len(fleets)]
+    def _joint_pattern(self, stock: Stock, history: History) -> Pattern:
+        fishery, count = self.fishery, len(self.fishery.fishing)
+        shares = jnp.ones(count)
+        if fishery.shares is not None:
+            shares = jnp.asarray(fishery.shares)
+        elif count > 1 and fishery.recent.size:
+            shares = history.f[fishery.recent].sum(0)
+        shares, selectivity = shares / shares.sum(), stock.at_age.selectivity[:count]
+        return Pattern(shares @ selectivity, shares @ (selectivity * stock.at_age.catch_weight[:count]))
 
     def _derive_catches(self, history: History, taken: Any, out: Output) -> None:
         fishery, by = self.fishery, {"year": self.fishery.years}

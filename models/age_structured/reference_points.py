@@ -16,9 +16,18 @@ _LEAST_F = 1e-5
 _STEP = 1e-4
 
 
+class Pattern(NamedTuple):
+    """The fleets fishing as one, in their shares of F. Both are by age."""
+
+    selectivity: jax.Array
+    landed: jax.Array
+    """Selectivity times the weight in the catch."""
+
+
 class Equilibrium(NamedTuple):
     spr: Any
-    yield_per_recruit: Any
+    exposed: jax.Array
+    """Mean numbers at age during the year, per recruit. Yield per recruit is F × this @ `Pattern.landed`."""
     recruitment: Any
     """Over its unfished value; negative where the stock would die out."""
 
@@ -28,22 +37,23 @@ def equilibrium(stock: Stock, fishing: Any) -> Equilibrium:
     mortality, spawning = stock.natural + fishing, stock.at_age.spawning
     alive = survivorship(mortality)
     spr = alive @ spawning * stock.unfished[0] / stock.unfished_spawning
-    per_recruit = (alive * fishing * mean_survival(mortality)) @ stock.at_age.weight
+    exposed = alive * mean_survival(mortality)
     if stock.lag == 0:
         # As in the dynamics, recruits are not among their own parents.
         own = spawning[0] * stock.unfished[0] / stock.unfished_spawning
-        return Equilibrium(spr, per_recruit, equilibrium_recruitment((spr - own) / (1 - own), stock.steepness))
-    return Equilibrium(spr, per_recruit, equilibrium_recruitment(spr, stock.steepness))
+        return Equilibrium(spr, exposed, equilibrium_recruitment((spr - own) / (1 - own), stock.steepness))
+    return Equilibrium(spr, exposed, equilibrium_recruitment(spr, stock.steepness))
 
 
-def f_msy(stock: Stock, selectivity: Any, max_f: float) -> jax.Array:
+def f_msy(stock: Stock, pattern: Pattern, max_f: float) -> jax.Array:
     """The F of the largest equilibrium yield, up to `max_f`, differentiated by the implicit function theorem."""
 
-    def height(log_f: Any, stock: Stock, selectivity: Any) -> Any:
-        state = equilibrium(stock, jnp.exp(log_f)[:, None] * selectivity)
-        return state.yield_per_recruit * state.recruitment
+    def height(log_f: jax.Array, stock: Stock, pattern: Pattern) -> jax.Array:
+        f = jnp.exp(log_f)
+        state = equilibrium(stock, f[:, None] * pattern.selectivity)
+        return f * (state.exposed @ pattern.landed) * state.recruitment
 
-    frozen = jax.tree.map(lambda a: a if isinstance(a, int) else jax.lax.stop_gradient(a), (stock, selectivity))
+    frozen = jax.tree.map(lambda a: a if isinstance(a, int) else jax.lax.stop_gradient(a), (stock, pattern))
 
     def narrow(_: Any, ends: Any) -> Any:
         grid = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, _POINTS)
@@ -54,7 +64,7 @@ def f_msy(stock: Stock, selectivity: Any, max_f: float) -> jax.Array:
     limits = np.log([_LEAST_F, max_f])
     log_f = jax.lax.fori_loop(0, 5, narrow, limits).mean()
     # One Newton step on the slope polishes the maximum and gives it its derivative.
-    below, middle, above = height(log_f + _STEP * np.array([-1.0, 0.0, 1.0]), stock, selectivity)
+    below, middle, above = height(log_f + _STEP * np.array([-1.0, 0.0, 1.0]), stock, pattern)
     bend = jax.lax.stop_gradient(below - 2 * middle + above)
     rising = log_f > limits[1] - _STEP
     peak = (bend < 0) & ~rising & (log_f > limits[0] + _STEP)

@@ -3,27 +3,32 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, InputError, Parameter
+from assess import Data, Findings, InputError, Parameter
 
 from ..biology.curves import logistic, von_bertalanffy, weight_at_length
 from ..biology.units import weight_factor
 from .fishery import Fishery
 from .settings import AgeStructuredSettings
 
+Times = float | np.ndarray
+
 
 class AtAge(NamedTuple):
-    """Weights are in the unit of the catch."""
+    """At the start of the year. Weights are in the unit of the catch."""
 
-    length: Any
-    weight: Any
-    maturity: Any
-    spawning: Any
+    length: jax.Array | None
+    weight: jax.Array
+    maturity: jax.Array
+    spawning: jax.Array
     """Maturity times spawning weight."""
-    selectivity: Any
+    selectivity: jax.Array
     """By fleet and age."""
+    catch_weight: jax.Array
+    """By fleet and age, as each fleet catches them."""
 
 
 class Schedules:
@@ -36,6 +41,7 @@ class Schedules:
         self.ages = np.arange(settings.min_age, max_age + 1)
         for name, column, setting in (
             ("at_age", "weight", "weight_unit"),
+            ("at_age", "catch_weight", "weight_unit"),
             ("at_age", "spawning_weight", "weight_unit"),
             ("at_age", "length", "length_unit"),
             ("lengths", "length", "length_unit"),
@@ -52,15 +58,27 @@ class Schedules:
                 self.given_selectivity[name] = self._by_age(table.select(owners == name), "selectivity")
         self.curved = [name for name in self.fleets if name not in self.given_selectivity]
         self.grows = "length" not in self.given and ("weight" not in self.given or "lengths" in data)
+        self.unit = weight_factor(settings.weight_unit, settings.catch_unit)
+        offset = settings.catch_weight_offset
+        self.catch_times = np.array([(timing or 0.0) if offset is None else offset for timing in fishery.timing])
+        self.length_moves = self.grows or ("length" in self.given and settings.at_age_timing is not None)
+        self.weight_moves = settings.at_age_timing is not None if "weight" in self.given else self.length_moves
         for setting, applies in (
-            ("catch_weight_offset", self.grows),
-            ("spawning_weight_offset", self.grows and not {"weight", "spawning_weight"} & set(self.given)),
+            ("catch_weight_offset", self.length_moves or self.weight_moves),
+            ("spawning_weight_offset", self.weight_moves and "spawning_weight" not in self.given),
         ):
             if getattr(settings, setting) and not applies:
                 raise InputError(
                     f"settings.{setting}: it moves along the growth curve, which data.at_age replaces. "
-                    "Leave it out, and give the table's values for that time of year."
+                    "Leave it out, or say in settings.at_age_timing when the table's length and weight hold."
                 )
+
+    def summarise(self, out: Findings) -> None:
+        if self.settings.catch_weight_offset and ("catch_weight" in self.given or not self.weight_moves):
+            out.warn(
+                "settings.catch_weight_offset does not move the weights in the catch, which data.at_age gives. "
+                "Its column catch_weight is for weights that differ from the stock's."
+            )
 
     def _by_age(self, table: Data, column: str) -> np.ndarray:
         span = f"the model's ages, {self.ages[0]}-{self.ages[-1]}"
@@ -102,35 +120,55 @@ class Schedules:
             )
         return parameters
 
-    def at_age(self, p: Mapping[str, Any]) -> AtAge:
-        settings, given, ages = self.settings, self.given, self.ages
+    def length(self, p: Mapping[str, jax.Array], time: Times) -> jax.Array:
+        """By age, along a new last axis, at these times of year."""
+        if not self.grows:
+            return self._from_table("length", time)
+        return von_bertalanffy(np.add.outer(time, self.ages), p["linf"], p["kappa"], p["length_at_zero"])
 
-        def length(offset: float) -> Any:
-            if not self.grows:
-                return given.get("length")
-            return von_bertalanffy(ages + offset, p["linf"], p["kappa"], p["length_at_zero"])
+    def weight(self, p: Mapping[str, jax.Array], time: Times) -> jax.Array:
+        if "weight" in self.given:
+            return self.unit * self._from_table("weight", time)
+        return self.unit * weight_at_length(self.length(p, time), p["weight_a"], p["weight_b"])
 
-        def weight(offset: float) -> Any:
-            if "weight" in given:
-                return given["weight"]
-            return weight_at_length(length(offset), p["weight_a"], p["weight_b"])
+    def catch_weight(self, p: Mapping[str, jax.Array], time: Times) -> jax.Array:
+        return self._own_weight("catch_weight", time) if "catch_weight" in self.given else self.weight(p, time)
 
+    def spawning_weight(self, p: Mapping[str, jax.Array], time: Times) -> jax.Array:
+        """Spawners that have a weight of their own keep it all year."""
+        if "spawning_weight" in self.given:
+            return self._own_weight("spawning_weight", time)
+        offset = self.settings.spawning_weight_offset
+        return self.weight(p, np.full(np.shape(time), offset) if offset else time)
+
+    def _own_weight(self, column: str, time: Times) -> jax.Array:
+        return jnp.broadcast_to(self.unit * self.given[column], (*np.shape(time), len(self.ages)))
+
+    def _from_table(self, column: str, time: Times) -> jax.Array:
+        """In straight lines between ages, carried on below the first. The plus group grows no more."""
+        values, held = self.given[column], self.settings.at_age_timing
+        shift = np.zeros(np.shape(time)) if held is None else np.subtract(time, held)
+        younger = max(2 * values[0] - values[1], 0.0)
+        ages = np.append(self.ages[0] - 1, self.ages)
+        return jnp.asarray(np.interp(np.add.outer(shift, self.ages), ages, np.append(younger, values)))
+
+    def at_age(self, p: Mapping[str, jax.Array]) -> AtAge:
+        given, ages = self.given, self.ages
         if "maturity" in given:
-            maturity: Any = given["maturity"]
-        elif settings.maturity == "logistic":
+            maturity = jnp.asarray(given["maturity"])
+        elif self.settings.maturity == "logistic":
             maturity = logistic(ages, p["maturity_age"], p["maturity_width"])
         else:
             maturity = jnp.where(ages >= p["maturity_age"], 1.0, 0.0)
-        selectivity: dict[str, Any] = dict(self.given_selectivity)
+        selectivity = {name: jnp.asarray(values) for name, values in self.given_selectivity.items()}
         if self.curved:
             curves = logistic(ages, p["selectivity_age"].reshape(-1, 1), p["selectivity_width"].reshape(-1, 1))
             selectivity |= {name: curves[row] for row, name in enumerate(self.curved)}
-        unit = weight_factor(settings.weight_unit, settings.catch_unit)
-        spawning = given["spawning_weight"] if "spawning_weight" in given else weight(settings.spawning_weight_offset)
         return AtAge(
-            length(settings.catch_weight_offset),
-            unit * jnp.asarray(weight(settings.catch_weight_offset)),
+            self.length(p, 0.0) if self.grows or "length" in given else None,
+            self.weight(p, 0.0),
             maturity,
-            unit * jnp.asarray(maturity * spawning),
+            maturity * self.spawning_weight(p, 0.0),
             jnp.stack([selectivity[name] for name in self.fleets]),
+            self.catch_weight(p, self.catch_times),
         )

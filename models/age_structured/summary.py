@@ -4,7 +4,6 @@ import numpy as np
 
 from assess import Chart, Estimates, Findings, Layer
 
-from ..messages import warn_of_penalised_sd
 from .fishery import Fishery
 from .settings import AgeStructuredSettings
 
@@ -19,7 +18,11 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
         )
     if fit.value("f_msy") > settings.max_f * 0.999:
         out.warn(f"Yield still rises at F = {settings.max_f:g}, so msy and f_msy are the values at that limit.")
-    warn_of_penalised_sd(fit, "sigma_r", "recruitment_deviations", out)
+    if "msy_numbers" in fit:
+        out.note(
+            f"msy and the yield curves are weights, in {settings.catch_unit}. That MSY is "
+            f"{float(fit.value('msy_numbers')):,.0f} animals (msy_numbers)."
+        )
     if (fit.value("spawning_biomass") > fit.value("biomass") * (1 + 1e-9)).any():
         out.note("Spawning biomass passes total biomass in some years, since spawners have weights of their own.")
 

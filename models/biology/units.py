@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+CatchMeasure = Literal["weight", "numbers"]
 WeightUnit = Literal["g", "kg", "t", "lb"]
 
 _KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237}

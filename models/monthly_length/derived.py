@@ -3,6 +3,7 @@
 from calendar import month_name
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -35,14 +36,16 @@ class Yearly:
             )
 
 
-def derive_years(stock: Stock, history: History, landed: Any, first_year: int, fished_years: int, out: Output) -> None:
+def derive_years(
+    stock: Stock, history: History, landed: jax.Array, first_year: int, fished_years: int, out: Output
+) -> None:
     """The stock in every year of `history`, and the fishery in the first `fished_years` of them.
 
-    `landed` is the monthly catch in weight and in numbers.
+    `landed` is the monthly catch in numbers.
     """
     fishery, grid, unit = stock.fishery, stock.grid, stock.fishery.settings.catch_unit
     yearly, opening = Yearly(fishery.regions, first_year, out), fishery.steps[:1]
-    weight, number = (total.sum(-1) for total in landed)
+    number = landed.sum(-1)
     at_opening, legal = _at_length(stock, history, opening), grid.legal[history.legal]
     numbers, biomass = ((at_opening * legal * each).sum((0, -1)) for each in (1.0, stock.weight[:, None, None]))
     when, cut = f"on 1 {month_name[fishery.months[0]]}", np.s_[:, :fished_years]
@@ -60,8 +63,12 @@ def derive_years(stock: Stock, history: History, landed: Any, first_year: int, f
     yearly.derive("legal_numbers", numbers, f"Legal numbers {when}", "animals")
     f = history.f.sum(-1)[cut]
     yearly.derive("F", f, "Fishing mortality", "per year", per=np.ones(f.shape))
-    by = {"year": first_year + np.arange(fished_years)}
-    out.derive("catch", weight[cut].sum(0), by=by, unit=unit, description="Retained catch")
+
+
+def derive_catch(landed: jax.Array, name: str, unit: str, first_year: int, out: Output) -> None:
+    """`landed` is by region, year and month."""
+    by = {"year": first_year + np.arange(landed.shape[1])}
+    out.derive(name, landed.sum((0, 2)), by=by, unit=unit, description="Retained catch")
 
 
 def derive_schedules(stock: Stock, history: History, out: Output) -> None:

@@ -42,6 +42,7 @@ class Fishery:
         columns[:, region[fished], year[fished], step[fished]] = np.array([weight, number, effort])[:, fished]
         self.weight, self.number, self.effort = columns[..., self.steps]
         self.fished = np.isfinite(columns[..., self.steps]).any(axis=0)
+        self.projected_in = settings.projection_catch_in or ("weight" if (self.weight > 0).any() else "numbers")
         self.has_effort = np.isfinite(self.effort)
         self.has_q = self.has_effort.any(axis=1)
         """By region and month."""

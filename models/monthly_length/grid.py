@@ -31,7 +31,8 @@ class Grid:
         self.shape = settings.growth_groups, len(COHORTS), settings.max_age + 1
         group, cohort, years = np.indices(self.shape).reshape(3, -1)
         self.most_between = _most_between(settings.growth_groups)
-        self.between = self.most_between if settings.between_groups is None else settings.between_groups
+        between = settings.between_groups if settings.growth_groups > 1 else None
+        self.between = self.most_between if between is None else between
         offsets, self.within = _growth_groups(settings.growth_groups, self.between)
         self.offset = offsets[group]
         """How many SDs of length at age each class lies above its cohort's mean."""

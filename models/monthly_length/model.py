@@ -8,6 +8,7 @@ import numpy as np
 
 from assess import Estimates, Findings, Lognormal, Model, Normal, Output, Parameter, Plan
 
+from ..bias_correction import corrected_shares, review_correction
 from . import derived, parameters, summary
 from .dynamics import History, Stock
 from .fishery import Fishery
@@ -32,7 +33,7 @@ class MonthlyLength(Model):
         self.fishery = Fishery(self.settings, self.data["catch"])
         has_lengths = "lengths" in self.data and len(self.data["lengths"]) > 0
         self.samples = Samples(self.data["lengths"], self.fishery) if has_lengths else None
-        self.grid = Grid(self.fishery, self.samples.bins if self.samples else None)
+        self.grid = Grid(self.fishery, self.samples.bins.edges if self.samples else None)
         self.growth = Growth(self.fishery, self.data.get("growth"))
 
     def parameters(self) -> dict[str, Parameter]:
@@ -63,22 +64,34 @@ class MonthlyLength(Model):
             out.penalise("effort", -Normal(0.0, p["sigma_f"]).log_density(p["f_deviations"]))
         self.growth.penalise(p, out)
 
-        derived.derive_years(stock, history, (weight, number), fishery.years[0], len(fishery.years), out)
+        derived.derive_years(stock, history, number, fishery.years[0], len(fishery.years), out)
+        derived.derive_catch(weight, "catch", settings.catch_unit, fishery.years[0], out)
         by = {"region": fishery.regions, "year": fishery.years, "cohort": COHORTS}
         out.derive("recruits", recruits, by=by, scale="log", unit="animals", description="Size of each cohort")
         derived.derive_schedules(stock, history, out)
 
     def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
-        """A catch is the weight landed in all regions; an F is the mean over regions of the yearly F."""
+        """A catch is what is landed in all regions; an F is the mean over regions of the yearly F."""
         stock, past, recruits = self._history(p)
         future = run_on(stock, past, recruits, plan)
-        landed = stock.landed(future, stock.catch_at_length(future))[1:]
-        derived.derive_years(stock, future, landed, self.fishery.years[-1] + 1, len(plan.amounts), out)
+        _, weight, number = stock.landed(future, stock.catch_at_length(future))
+        first = self.fishery.years[-1] + 1
+        derived.derive_years(stock, future, number, first, len(plan.amounts), out)
+        for measure, unit, taken in (
+            ("weight", self.settings.catch_unit, weight),
+            ("numbers", "numbers", number),
+        ):
+            name = "catch" if measure == self.fishery.projected_in else f"catch_{measure}"
+            derived.derive_catch(taken[:, :-1], name, unit, first, out)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.fishery.notes + (self.samples.notes if self.samples else []):
             out.note(note)
+        for warning in self.samples.bins.warnings if self.samples else []:
+            out.warn(warning)
         summary.warn(fit, self.grid, out)
+        summary.warn_of_later_sizes(self.fishery, out)
+        review_correction(fit, self.settings.bias_correction, "settings.bias_correction", out)
         summary.note_growth(fit, out)
         if self.samples and self.samples.sampled.any():
             summary.chart_lengths(self.samples, self.fishery, out)
@@ -88,7 +101,8 @@ class MonthlyLength(Model):
         stock, f = Stock(p, fishery, self.grid), fishery.fishing_mortality(p)
         summer = p["summer_share"][:, None]
         usual = p["mean_recruits"][:, None] * jnp.where(np.array(COHORTS) == "summer", summer, 1 - summer)
-        recruits = usual[:, None] * jnp.exp(p["recruitment_deviations"])
+        correction = corrected_shares(self.settings.bias_correction, fishery.years)[:, None] * p["sigma_r"] ** 2 / 2
+        recruits = usual[:, None] * jnp.exp(p["recruitment_deviations"] - correction)
         # Before the data, F was spread over the season as it is within them.
         season = f.sum(1)
         earlier_f = season * (p["initial_F"] / (season.sum(1) + 1e-100))[:, None]

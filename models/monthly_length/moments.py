@@ -17,7 +17,7 @@ def sample_moments(counts: np.ndarray, centres: np.ndarray, size: np.ndarray, un
     """A row of (mean, variance) for each row of counts; NaN where there are too few animals."""
     total = np.nansum(counts, axis=1, keepdims=True)
     shares = np.nan_to_num(counts) / np.where(total > 0, total, np.nan)
-    mean = shares @ centres
+    mean = (shares * centres).sum(axis=1)
     variance = (shares * (centres - mean[:, None]) ** 2).sum(axis=1)
     if unbiased:
         variance *= size / np.maximum(size - 1, 1)
@@ -40,7 +40,7 @@ class Moments(Distribution):
     def of(cls, shares: Any, centres: np.ndarray, size: np.ndarray) -> Self:
         """The sampling distribution of the moments of `size` animals drawn from these shares."""
         shares = shares / shares.sum(1, keepdims=True)
-        mean = shares @ centres
+        mean = (shares * centres).sum(1)
         second, third, fourth = ((shares * (centres - mean[:, None]) ** power).sum(1) for power in (2, 3, 4))
         n = np.maximum(size, LEAST_FOR_VARIANCE)
         spread = fourth - second**2 * ((n - 3) / (n - 1))

@@ -28,7 +28,7 @@ def recruitment(fishery: Fishery) -> dict[str, Parameter]:
             scale="log",
             by=regions,
             unit="animals",
-            description="Median recruits in a year",
+            description=f"{'Mean' if fishery.settings.bias_correction else 'Median'} recruits in a year",
         ),
         "summer_share": Parameter(
             0.5,

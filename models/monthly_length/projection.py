@@ -42,7 +42,8 @@ def _take_catches(stock: Stock, first: Any, recruits: Any, pattern: Any, catches
     # These are for an F of 1, by sex, region, month and class.
     during = pattern[:, :, None] * stock.killed[:, :, :, size][:, :, grid.period]
     before = jnp.cumsum(during, axis=2) - during
-    landed = jnp.einsum("xrkce,xe->xrkc", stock.above, increments(stock.selectivity * stock.weight * grid.legal[size]))
+    kept = stock.selectivity * grid.legal[size] * (stock.weight if fishery.projected_in == "weight" else 1.0)
+    landed = jnp.einsum("xrkce,xe->xrkc", stock.above, increments(kept))
     landed = landed[:, :, grid.period] * pattern[:, :, None] * jnp.exp(-stock.natural * grid.elapsed(fishery.steps))
 
     def year(numbers: Any, inputs: Any) -> tuple[Any, Any]:

@@ -7,13 +7,13 @@ import numpy as np
 
 from assess import Data, DirichletMultinomial, InputError, Multinomial, Output
 
-from ..biology.bins import bin_of, midpoints
+from ..biology.bins import bin_of
 from ..compositions import sample_sizes
+from ..sample_bins import SampleBins
 from .fishery import Fishery, positions
 from .moments import LEAST_FOR_VARIANCE, Moments, sample_moments
 
 _MOST_BINS = 300
-_MOST_CELLS = 20_000_000
 # Added to each expected proportion, so that one stray animal far out in a tail cannot steer the fit.
 _FLOOR = 1e-6
 
@@ -28,14 +28,9 @@ class Samples:
         self.settings = settings = fishery.settings
         self.notes: list[str] = []
         table.require_unit("length", settings.length_unit, "length_unit")
-        self.bins = _bins(table, settings.length_bins)
+        pooled_into = _pooled_edges(table, settings.length_bins)
         shape = len(settings.sexes), *fishery.fished.shape
         rows = int(np.prod(shape))
-        if len(self.bins) > _MOST_BINS or rows * len(self.bins) > _MOST_CELLS:
-            raise InputError(
-                f"{table.source}: {len(self.bins):,} bins in {rows:,} possible samples; the limits are {_MOST_BINS} "
-                f"bins and {_MOST_CELLS:,} cells. Pool them with settings.length_bins."
-            )
         sex, region, year, month = np.unravel_index(np.arange(rows), shape)
         self.labels = {
             "sex": np.array(settings.sexes)[sex],
@@ -44,11 +39,17 @@ class Samples:
             "month": fishery.months[month],
         }
         table, row = self._in_fished_months(table, fishery, shape)
-        place = bin_of(table["length"], self.bins)
-        self.counts = np.zeros((rows, len(self.bins)))
-        np.add.at(self.counts, (row, place), table["count"])
+        self.bins = SampleBins(
+            table, "length", row, rows, trailing_blanks=settings.trailing_blanks, pooled_into=pooled_into
+        )
+        if len(self.bins.edges) > _MOST_BINS:
+            raise InputError(
+                f"{table.source}: {len(self.bins.edges):,} bins; the limit is {_MOST_BINS}. Pool them with "
+                "settings.length_bins."
+            )
+        place, self.counts = self.bins.place, self.bins.counts.copy()
         if settings.lengths_of == "retained":
-            undersized = np.append(self.bins[1:], np.inf) <= fishery.legal_sizes[fishery.legal_of_year[year], None]
+            undersized = self.bins.upper_edges() <= fishery.legal_sizes[fishery.legal_of_year[year], None]
             table.refuse(
                 undersized[row, place] & (table["count"] > 0),
                 "length",
@@ -59,8 +60,10 @@ class Samples:
         else:
             undersized = np.zeros(self.counts.shape, dtype=bool)
         if settings.compositions == "moments":
-            blank = np.isnan(table["count"]) & ~undersized[row, place] & (np.nansum(self.counts, axis=1) > 0)[row]
-            table.refuse(blank, "count", "the moments of a sample need all of its bins.")
+            blank = (
+                np.isnan(self.counts[row, place]) & ~undersized[row, place] & (np.nansum(self.counts, axis=1) > 0)[row]
+            )
+            table.refuse(blank & np.isnan(table["count"]), "count", "the moments of a sample need all of its bins.")
         total = np.nansum(self.counts, axis=1)
         self.sampled = total > 0
         self.counts[~self.sampled] = np.nan
@@ -72,19 +75,19 @@ class Samples:
             self.notes.append(f"Only the mean is fitted in samples of under {LEAST_FOR_VARIANCE} animals: {few}.")
 
     def observe(self, at_length: Any, p: Mapping[str, Any], out: Output) -> None:
-        """`at_length` is the expected catch by sex, region, year, month and bin."""
-        unit, at_length = self.settings.length_unit, at_length.reshape(self.counts.shape)
+        """`at_length` is the expected catch by sex, region, year, month and cell of `bins`."""
+        unit, at_length = self.settings.length_unit, self.bins.total(at_length.reshape(len(self.counts), -1))
         # A closed month has no catch at all, and its 0/0 would reach the gradient.
         shares = at_length / (at_length.sum(1, keepdims=True) + 1e-30) + _FLOOR
         if self.settings.compositions == "moments":
-            centres = midpoints(self.bins)
+            centres = self.bins.midpoints()
             observed = sample_moments(self.counts, centres, self.size, unbiased=not self.size_given)
             by = {**self.labels, "moment": np.array(["mean", "variance"])}
             out.observe("length_moments", observed, Moments.of(shares, centres, self.size), by=by)
             return
         size = self.size if self.size_given else None
         distribution = DirichletMultinomial(shares, p["theta"], size) if "theta" in p else Multinomial(shares, size)
-        out.observe("lengths", self.counts, distribution, by={**self.labels, "length": self.bins}, unit=unit)
+        out.observe("lengths", self.counts, distribution, by={**self.labels, "length": self.bins.labels}, unit=unit)
 
     def _in_fished_months(self, table: Data, fishery: Fishery, shape: tuple[int, ...]) -> tuple[Data, np.ndarray]:
         """The rows of the table that belong to a sample, and the number of that sample."""
@@ -99,14 +102,15 @@ class Samples:
         return table.select(fished), np.ravel_multi_index((sex, region, year, month), shape)[fished]
 
 
-def _bins(table: Data, wanted: list[float] | None) -> np.ndarray:
-    own = np.unique(table["length"])
-    if len(own) < 2:
+def _pooled_edges(table: Data, wanted: list[float] | None) -> np.ndarray:
+    if len(np.unique(table["length"])) < 2:
         raise InputError(f"{table.source}: there must be at least two bins of length.")
     if wanted is None:
-        return own
+        return np.zeros(0)
     # An empty bin needs no row, so an edge may also lie a whole number of bins beyond one of the table's.
-    edges, width = np.array(wanted), np.diff(own).min()
+    edges, labelled = np.array(wanted), np.concatenate(table.edges("length"))
+    own = np.unique(labelled[np.isfinite(labelled)])
+    width = np.diff(own).min(initial=np.inf)
     beyond = (edges - own[bin_of(edges, own)]) / width
     if (cutting := (np.abs(beyond - np.rint(beyond)) > 1e-6) & (np.arange(len(edges)) > 0)).any():
         raise InputError(f"settings.length_bins: {edges[cutting][0]:g} would cut a bin of {table.source} in two.")

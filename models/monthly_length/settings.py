@@ -6,8 +6,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from assess import Integer, Number, Settings, Sex, Table, Text, Year
 
-from ..biology.units import WeightUnit
-from ..compositions import COUNTS
+from ..bias_correction import Ramp
+from ..bin_labels import TrailingBlanks
+from ..biology.units import CatchMeasure, WeightUnit
+from ..compositions import COUNTS, TRAILING_BLANKS
 
 Month = Annotated[int, Field(ge=1, le=12)]
 
@@ -52,6 +54,15 @@ class MonthlyLengthSettings(Settings):
     compositions: Literal["multinomial", "dirichlet_multinomial", "moments"] = Field(
         "multinomial", description="The distribution of length samples; moments fits only their mean and variance."
     )
+    trailing_blanks: TrailingBlanks = Field(None, description=TRAILING_BLANKS)
+    bias_correction: Ramp | bool = Field(
+        False,
+        description="Subtract sigma_r²/2 from the recruitment deviations, or a share of it along a ramp, so that "
+        "mean_recruits is the mean, not the median.",
+    )
+    projection_catch_in: CatchMeasure | None = Field(
+        None, description="What a projected catch measures; by default weight, unless the catch has only numbers."
+    )
     max_f: float = Field(5.0, gt=0, le=20, description="The largest yearly F with which a projection takes a catch.")
     catch_unit: WeightUnit = Field("kg", description="The unit of catch in weight, and of biomass.")
     weight_unit: WeightUnit = Field("kg", description="The unit of an animal's weight.")
@@ -94,13 +105,13 @@ TABLES = {
             "sex": Sex("Needed if there are two.", optional=True),
             "year": Year("The fishing year."),
             "month": _MONTH,
-            "length": Number("The lower edge of the bin.", minimum=0),
+            "length": Number("The lower edge of the bin, or a label: 98-102, <98, 150+.", minimum=0, edges=True),
             **COUNTS,
         },
         key=["region", "sex", "year", "month", "length"],
         wide=("length", "count"),
         optional=True,
-        description="Length samples. The first and last bins are open, and a bin with no row is empty.",
+        description="Length samples. An end bin is open unless its label closes it, and a bin with no row is empty.",
     ),
     "growth": Table(
         {

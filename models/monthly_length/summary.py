@@ -4,7 +4,7 @@ import numpy as np
 
 from assess import Chart, Estimates, Findings, Layer
 
-from ..messages import warn_of_penalised_sd
+from ..messages import listed, warn_of_penalised_sd
 from .fishery import Fishery
 from .grid import Grid
 from .samples import Samples
@@ -26,6 +26,12 @@ def warn(fit: Estimates, grid: Grid, out: Findings) -> None:
         )
     for sd, deviations in _PENALISED.items():
         warn_of_penalised_sd(fit, sd, deviations, out)
+
+
+def warn_of_later_sizes(fishery: Fishery, out: Findings) -> None:
+    sizes, last = fishery.settings.legal_size, fishery.years[-1]
+    if isinstance(sizes, dict) and (later := [year for year in sizes if year > last]):
+        out.warn(f"settings.legal_size has no effect for {listed(later)}: projections keep the size of {last}.")
 
 
 def note_growth(fit: Estimates, out: Findings) -> None:

@@ -171,7 +171,7 @@ def test_impossible_catches_keep_the_objective_finite_and_sloping_back():
         ("lengths", lambda t: t.assign(sample_size=range(1, 11)), "differs within one sample"),
         ("catch", lambda t: t[:15].drop(columns="fleet"), "which of line, survey took the catch"),
         ("catch", lambda t: t.replace({"fleet": {"line": "lines"}}), "fleets.line.catch_in.*Check the spelling"),
-        ("ages", lambda t: t.assign(age=t["age"] + 9), "outside the model's ages"),
+        ("ages", lambda t: t.assign(age=t["age"] + 11), "outside the model's ages"),
         ("catch", lambda t: t.drop(index=4), "skips the year before|gap|skip"),
         ("catch", lambda t: t.rename(columns={"catch": "Catch (kg)"}), "kg"),
         ("selectivity", lambda t: t[1:], "no row for age 1"),

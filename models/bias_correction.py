@@ -1,0 +1,100 @@
+"""The bias correction of lognormal recruitment, and its ramp (Methot and Taylor 2011).
+
+Recruitment is its mean times exp(deviation - b sigma²/2). The estimate of a deviation varies less than the deviation
+itself, so b should be the share of that variance which the data explain, 1 - SE²/sigma².
+"""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from assess import Estimates, Findings, Settings
+
+from .messages import year_spans
+
+_MOST_EXCESS = 0.5
+_LEAST_LOSS = 0.02
+# The last year or two are poorly known in every assessment.
+_FEWEST_YEARS = 3
+
+
+class Ramp(Settings):
+    none_until: float = Field(description="The last early year with no correction.")
+    full_from: float = Field(description="The correction rises in a straight line to its maximum in this year.")
+    full_until: float = Field(description="The last year at the maximum.")
+    none_from: float = Field(description="It falls in a straight line to nothing in this year.")
+    maximum: float = Field(1.0, ge=0, le=1, description="The share of sigma_r²/2 that is subtracted at the most.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.none_until < self.full_from <= self.full_until < self.none_from:
+            raise ValueError("the years must run none_until < full_from <= full_until < none_from")
+        return self
+
+
+def corrected_shares(correction: Ramp | bool, years: np.ndarray) -> np.ndarray:
+    """b in each year."""
+    if isinstance(correction, bool):
+        return np.full(len(years), float(correction))
+    knots = correction.none_until, correction.full_from, correction.full_until, correction.none_from
+    return correction.maximum * _trapezium(knots, years)
+
+
+def _trapezium(knots: Sequence[float], years: np.ndarray) -> np.ndarray:
+    return np.interp(years, knots, [0.0, 1.0, 1.0, 0.0])
+
+
+def fitted_ramp(years: np.ndarray, supported: np.ndarray) -> Ramp:
+    """The ramp on whole years that is nearest to `supported` in least squares, found one corner at a time."""
+
+    def height(knots: list[int]) -> float:
+        shape = _trapezium(knots, years)
+        return float(shape @ supported / (shape @ shape + 1e-100))
+
+    def misfit(knots: list[int]) -> float:
+        return float(np.sum((supported - height(knots) * _trapezium(knots, years)) ** 2))
+
+    first, last = years[supported >= supported.max() / 2][[0, -1]].tolist()
+    knots, before = [first - 1, first, last, last + 1], None
+    while knots != before:
+        before = knots
+        for corner in range(4):
+            tries = ([*knots[:corner], year, *knots[corner + 1 :]] for year in range(years[0] - 1, years[-1] + 2))
+            knots = min([knots, *(k for k in tries if k[0] < k[1] <= k[2] < k[3])], key=misfit)
+    return Ramp.model_validate(dict(zip(Ramp.model_fields, [*knots, round(min(height(knots), 1.0), 2)], strict=True)))
+
+
+def review_correction(fit: Estimates, correction: Ramp | bool, setting: str, out: Findings) -> None:
+    """Set the correction beside what the standard errors of `recruitment_deviations` support."""
+    if not correction:
+        return
+    table, sigma = fit.table("recruitment_deviations"), float(fit.value("sigma_r"))
+    status = fit.status("recruitment_deviations").ravel()
+    # A deviation that is held at 0 stands for an unknown one; one held elsewhere, for a known one.
+    held = np.isin(status, ["fixed", "at_bound"])
+    explained = (1 - (table["se"] / sigma) ** 2).mask(held, 1.0 * (table["value"] != 0))
+    by_year = explained.groupby(table["year"]).mean().clip(lower=0)
+    years, supported = by_year.index.to_numpy(), by_year.to_numpy()
+    applied = corrected_shares(correction, years)
+    if isinstance(correction, Ramp) and correction.maximum and not applied.any():
+        out.warn(f"{setting} has no effect: the ramp lies outside the years with deviations, {year_spans(years)}.")
+    if np.isnan(supported).any():
+        return
+    out.table("bias_correction", by_year.rename("supported").reset_index().assign(applied=applied))
+    loss = -np.expm1(-(applied - supported) * sigma**2 / 2)
+    uninformed = (applied - supported > _MOST_EXCESS) & (loss > _LEAST_LOSS)
+    if uninformed.sum() < _FEWEST_YEARS:
+        return
+    ramp = ", ".join(f"{key}: {value:g}" for key, value in fitted_ramp(years, supported))
+    remedy = f"Use the ramp that the standard errors support, and fit again: {setting}: {{{ramp}}}"
+    if "random" in status:
+        remedy = (
+            "The likelihood of random deviations is right with the full correction, but the stock is reported at "
+            f"their modes. Compare a fit with {setting}: {{{ramp}}}"
+        )
+    out.warn(
+        f"The data say little of recruitment in {year_spans(years[uninformed])}, so the bias correction lowers it by "
+        f"up to {loss.max():.0%} there, and the stock with it. {remedy}."
+    )
