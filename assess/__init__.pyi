@@ -13,7 +13,9 @@ from .analyses.simulate import simulate as simulate
 from .analyses.sweep.command import sweep as sweep
 from .charts import Chart as Chart
 from .charts import Layer as Layer
+from .compositions import Dirichlet as Dirichlet
 from .compositions import DirichletMultinomial as DirichletMultinomial
+from .compositions import LogisticNormal as LogisticNormal
 from .compositions import Multinomial as Multinomial
 from .data import Data as Data
 from .distributions import Distribution as Distribution
@@ -24,7 +26,15 @@ from .distributions import Normal as Normal
 from .distributions import Poisson as Poisson
 from .distributions import RelativeIndex as RelativeIndex
 from .distributions import StudentT as StudentT
+from .distributions.continuous import Beta as Beta
+from .distributions.counts import Binomial as Binomial
+from .distributions.fields import MarkovField as MarkovField
+from .distributions.fields import Separable as Separable
+from .distributions.gaussian import MultivariateNormal as MultivariateNormal
+from .distributions.series import AR1 as AR1
+from .distributions.series import RandomWalk as RandomWalk
 from .distributions.special import gamma_cdf as gamma_cdf
+from .distributions.tweedie import Tweedie as Tweedie
 from .errors import InputError as InputError
 from .findings import Estimates as Estimates
 from .findings import Findings as Findings

@@ -1,6 +1,7 @@
 """Distributions of compositions: one sample for each row, with the bins along the last axis."""
 
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Self
 
 import jax
@@ -8,7 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess.arrays import Array, LeftOpen, Numbers
-from assess.distributions import TINY, Distribution, log_gamma
+from assess.distributions.base import TINY, Distribution
+from assess.distributions.gaussian import Innovations, MultivariateNormal, check_covariance, normal_terms
+from assess.distributions.special import log_gamma
 
 
 class Composition(Distribution):
@@ -21,6 +24,7 @@ class Composition(Distribution):
     requirement = "zero or more"
     proportions: Array
     size: LeftOpen
+    _not_a_process = "proportions are not free to vary; declare their log ratios as MultivariateNormal"
 
     def allows(self, x: np.ndarray) -> np.ndarray:
         return np.isfinite(x) & (x >= 0)
@@ -52,6 +56,9 @@ class Composition(Distribution):
         size = np.nansum(x, axis=-1) if self.size is None else self.effective_size
         variance = p * (1 - p) / np.asarray(size)[..., None]
         return (x / np.nansum(x, axis=-1, keepdims=True) - p) / np.sqrt(variance + TINY)
+
+    def _check(self, what: str, present: np.ndarray) -> None:
+        self._check_fields(what, present, {"proportions": self.proportions})
 
     def _terms(self, x: Numbers) -> tuple[jax.Array, jax.Array, jax.Array]:
         """Counts, probabilities kept off zero, and the log of the multinomial coefficient."""
@@ -104,3 +111,118 @@ class DirichletMultinomial(Composition):
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         alpha = np.asarray(self.theta * self.size)[..., None] * np.maximum(self.expected, 0.0)
         return self._draw(rng, rng.gamma(alpha) + TINY * alpha)
+
+
+class Shares(Composition):
+    """Proportions that are continuous, and come from no sample of a known size. Each row is scaled to sum to 1."""
+
+    requirement = "above zero (pool the bin with its neighbour, or leave it blank)"
+
+    def allows(self, x: np.ndarray) -> np.ndarray:
+        return np.isfinite(x) & (x > 0)
+
+    def given(self, observed: Array, weight: Array) -> Self:
+        present = weight > 0
+        proportions = jnp.where(present, self.proportions, jnp.where(present.any(-1, keepdims=True), 0.0, 1.0))
+        return replace(self, proportions=proportions)  # type: ignore[call-arg]
+
+    def log_density(self, x: Numbers) -> jax.Array:
+        return self._log_density(jnp.asarray(x, dtype=float), np.ones(np.shape(x), dtype=bool))
+
+    def pointwise(self, observed: Array, weight: Array) -> jax.Array:
+        return self._pointwise(observed, weight, np.asarray(weight) > 0)
+
+    def _pointwise(self, observed: Array, weight: Array, declared: np.ndarray) -> jax.Array:
+        return weight.max(-1) * self._log_density(observed, declared)
+
+    def _log_density(self, x: Array, present: np.ndarray) -> jax.Array:
+        raise NotImplementedError
+
+
+def _shares(values: Array, present: np.ndarray, xp: ModuleType) -> Array:
+    """Of the bins that are present, and 1 in the others."""
+    values = xp.where(present, values, 0.0) + TINY
+    return xp.where(present, values / values.sum(-1, keepdims=True), 1.0)
+
+
+@dataclass(frozen=True)
+class Dirichlet(Shares):
+    """A proportion's variance is p (1 - p)/(1 + concentration). `concentration` is one value, or one for each row."""
+
+    proportions: Array
+    concentration: Numbers
+
+    _ranges = {"concentration": (0, np.inf)}
+
+    @property
+    def size(self) -> Numbers:  # type: ignore[override]
+        return np.broadcast_to(self.concentration + 1, self.proportions.shape[:-1])
+
+    def _check(self, what: str, present: np.ndarray) -> None:
+        super()._check(what, present)
+        self._check_fields(f"{what}, by row,", present.any(-1), {"concentration": self.concentration})
+
+    def _log_density(self, x: Array, present: np.ndarray) -> jax.Array:
+        total = jnp.where(present.any(-1), self.concentration, 1.0)
+        alpha = jnp.where(present, total[..., None] * _shares(self.proportions, present, jnp), 1.0)
+        bins = (alpha - 1) * jnp.log(_shares(x, present, jnp)) - log_gamma(alpha)
+        return jnp.where(total > 0, log_gamma(total) + bins.sum(-1), jnp.nan)
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        amounts = rng.gamma(np.asarray(np.nan_to_num(self.concentration, nan=1.0))[..., None] * self.expected) + TINY
+        return amounts / amounts.sum(-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class LogisticNormal(Shares):
+    """The proportions times lognormal errors, scaled to sum to 1 again (Schnute and Haigh 2007; Francis 2014).
+
+    `sd` is that of the log errors, and broadcasts against the observations; `correlation` is theirs between bins.
+    """
+
+    proportions: Array
+    sd: Numbers
+    correlation: LeftOpen = None
+
+    _ranges = {"sd": (0, np.inf)}
+
+    @property
+    def size(self) -> Numbers:  # type: ignore[override]
+        """That of a multinomial with the same total variance, to first order."""
+        p = np.asarray(self.expected)
+        slopes = p[..., :, None] * (np.eye(p.shape[-1]) - p[..., None, :])
+        return (1 - (p**2).sum(-1)) / (((slopes @ self._covariance(p > 0, np)) * slopes).sum((-1, -2)) + TINY)
+
+    def _check(self, what: str, present: np.ndarray) -> None:
+        self._check_fields(what, present, {"proportions": self.proportions, "sd": self.sd})
+        if self.correlation is not None:
+            check_covariance(what, "correlation", self.correlation, present.shape)
+
+    def _covariance(self, present: np.ndarray, xp: ModuleType) -> Array:
+        sd = xp.where(present, self.sd, 1.0)
+        correlation = np.eye(sd.shape[-1]) if self.correlation is None else xp.asarray(self.correlation)
+        return sd[..., :, None] * sd[..., None, :] * correlation
+
+    def _whiten(self, x: Array, present: np.ndarray, xp: ModuleType) -> Innovations:
+        """The errors in the log ratios to each row's last bin, each given those before it."""
+        last = present & (present[..., ::-1].cumsum(-1)[..., ::-1] == 1)
+        errors = xp.log(_shares(x, present, xp) / _shares(self.proportions, present, xp))
+        covariance = self._covariance(present, xp)
+        for _ in range(2):
+            covariance = xp.swapaxes(covariance - (covariance * last[..., None, :]).sum(-1, keepdims=True), -1, -2)
+        ratios = xp.where(present, errors - (errors * last).sum(-1, keepdims=True), 0.0)
+        return MultivariateNormal(0.0, covariance)._whiten(ratios, present & ~last, xp)
+
+    def _log_density(self, x: Array, present: np.ndarray) -> jax.Array:
+        z, log_sd, scored = self._whiten(x, present, jnp)
+        return (normal_terms(z**2, log_sd, scored) - jnp.log(_shares(x, present, jnp))).sum(-1)
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        errors = MultivariateNormal(0.0, self._covariance(np.asarray(self.proportions) > 0, np)).sample(rng)
+        amounts = np.asarray(self.proportions) * np.exp(errors)
+        return amounts / amounts.sum(-1, keepdims=True)
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        """Of each bin's log ratio to the last, given those before it. They are independent; the last has none."""
+        z, _, scored = self._whiten(x, x > 0, np)
+        return np.where(scored, z, np.nan)

@@ -33,6 +33,8 @@ class Parameter:
     by: By | None = None
     """Labels, such as {"year": years}. A single starting value is repeated along each."""
     sum_to_zero: bool = False
+    tie: ArrayLike | None = None
+    """A group for each element, or True for one group. A group shares one value; an element with None has its own."""
     prior: Mapping[str, Mapping[str, float]] | None = None
     """As in a config: {"lognormal": {"median": 0.12, "sd": 0.3}}."""
     random: bool = False

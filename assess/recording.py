@@ -1,7 +1,8 @@
 """What a model's pure function writes to."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import EllipsisType
 from typing import TypeVar
 
 import jax
@@ -12,11 +13,12 @@ from numpy.typing import ArrayLike
 from assess.arrays import Numbers
 from assess.compositions import Composition
 from assess.distributions import Distribution
-from assess.errors import InputError
+from assess.errors import InputError, suggestion
 from assess.labels import By, Labels, element_labels, element_names
 from assess.parameters import Scale
 
 D = TypeVar("D", bound=Distribution)
+Index = int | slice | EllipsisType | np.ndarray | list[int] | None
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,18 @@ class Observation:
     family: type[Distribution]
     unit: str
     description: str
+    make: Callable[..., Distribution]
+    """Its distribution, from that distribution's `arrays`."""
+
+
+@dataclass(frozen=True)
+class Process:
+    """Elements of a parameter that are declared to follow a distribution."""
+
+    name: str
+    elements: np.ndarray
+    """Their places in the flat parameter, in the shape that the distribution describes."""
+    make: Callable[..., Distribution]
 
 
 @dataclass(frozen=True)
@@ -50,7 +64,7 @@ class Quantity:
 
 
 class Output:
-    """Collects a model's observations, penalties and derived quantities."""
+    """Collects a model's observations, processes, penalties and derived quantities."""
 
     def __init__(
         self,
@@ -66,6 +80,8 @@ class Output:
         self._replacements = replacements or {}
         self._observations: dict[str, Observation] = {}
         self._distributions: dict[str, Distribution] = {}
+        self._parameters: Mapping[str, jax.Array] = {}
+        self._processes: list[tuple[Process, Distribution]] = []
         self._pointwise: dict[str, jax.Array] = {}
         self._components: dict[str, jax.Array] = {}
         self._quantities: dict[str, Quantity] = {}
@@ -91,28 +107,60 @@ class Output:
         if isinstance(values, jax.core.Tracer):
             raise InputError(
                 f"The observations '{name}' must be NumPy data: use np.log, not jnp.log. "
-                "For a density of parameters, use `out.penalise`."
+                "For a density of parameters, use `out.process` or `out.penalise`."
             )
         values = np.asarray(values, dtype=float)
         labels = element_labels(name, values.shape, by)
-        weight = _checked_weight(name, values, labels, distribution, weight)
-        self._observations[name] = Observation(name, values, weight, labels, type(distribution), unit, description)
+        what, composition = f"The observations '{name}'", isinstance(distribution, Composition)
+        _check_kind(what, distribution)
+        _check_name_is_free(name, name in self._components)
+        weight = _checked_weight(name, values, distribution, weight)
+        distribution._check(what, present := weight > 0)
+        _check_values(name, values, labels, distribution, present)
+        about = labels, type(distribution), unit, description, distribution._maker
+        self._observations[name] = Observation(name, values, weight, *about)
         observed, weight = self._replacements.get(name, (values, weight))
         distribution = distribution.given(observed, weight)
-        if not isinstance(distribution, Composition):
-            _check_shapes(name, values.shape, distribution)
-            arrays = {key: jnp.broadcast_to(a, values.shape) for key, a in distribution.arrays().items()}
-            distribution = replace(distribution, **arrays)
-        self._distributions[name] = distribution
-        self._pointwise[name] = distribution.pointwise(observed, weight)
-        self.penalise(name, -self._pointwise[name])
+        self._distributions[name] = distribution = distribution if composition else distribution._spread(values.shape)
+        self._pointwise[name] = distribution._pointwise(observed, weight, present)
+        self._add(name, -self._pointwise[name])
         return distribution
 
+    def process(self, name: str, distribution: Distribution, *, at: Index | tuple[Index, ...] = ...) -> None:
+        """Declare that the parameter `name`, or its elements `p[name][at]`, follow `distribution`.
+
+        That may depend on other elements, as in `out.process("x", Normal(f(x[:-1]), sd), at=np.s_[1:])`. Like a
+        prior, it is a density on the natural scale. It adds to the component `name`.
+        """
+        if not isinstance(name, str):
+            raise InputError('`out.process` takes the name of a parameter, not its values: `out.process("x", ...)`.')
+        if name not in self._parameters:
+            advice = suggestion(name, self._parameters) if self._parameters else "In `project`, use `draw(key)`."
+            raise InputError(f"`out.process` takes the name of a parameter, and '{name}' is none. {advice}")
+        what, parameter = f"The effects '{name}'", self._parameters[name]
+        _check_kind(what, distribution)
+        if distribution._not_a_process:
+            raise InputError(f"{what} cannot follow {type(distribution).__name__}: {distribution._not_a_process}.")
+        try:
+            elements = np.asarray(np.arange(parameter.size).reshape(parameter.shape)[at])
+        except (IndexError, TypeError) as error:
+            raise InputError(f"{what} have shape {parameter.shape}, which `at` does not fit: {error}") from None
+        earlier = [process.elements.ravel() for process, _ in self._processes if process.name == name]
+        _check_name_is_free(name, name in self._components and not earlier)
+        if np.bincount(np.concatenate([elements.ravel(), *earlier])).max(initial=0) > 1:
+            raise InputError(f"{what}: an element is given two distributions. Choose each one's elements with `at`.")
+        distribution._check(what, np.ones(elements.shape, dtype=bool))
+        self._processes.append((Process(name, elements, distribution._maker), distribution._spread(elements.shape)))
+        self._add(name, -distribution.log_density(parameter[np.array(at) if isinstance(at, list) else at]))
+
     def penalise(self, name: str, value: Numbers) -> None:
-        """Add the sum of `value` to the objective, as a named component."""
-        if name in self._components:
-            raise InputError(f"The model has two components called '{name}'.")
-        self._components[name] = jnp.sum(jnp.asarray(value, dtype=float))
+        """Add the sum of `value` to the objective, in the component `name`, which may already hold penalties."""
+        _check_name_is_free(name, name in self._observations or any(name == one.name for one, _ in self._processes))
+        self._add(name, value)
+
+    def _add(self, name: str, value: Numbers) -> None:
+        total = jnp.sum(jnp.asarray(value, dtype=float))
+        self._components[name] = self._components[name] + total if name in self._components else total
 
     def derive(
         self,
@@ -142,28 +190,33 @@ class Output:
         self._quantities[name] = Quantity(name, array.shape, labels, scale, unit, description, plot)
 
 
-def _check_shapes(name: str, shape: tuple[int, ...], distribution: Distribution) -> None:
-    for key, array in distribution.arrays().items():
-        sizes = np.shape(array)
-        pairs = zip(sizes[::-1], shape[::-1], strict=False)
-        if len(sizes) > len(shape) or any(size not in (1, wanted) for size, wanted in pairs):
-            raise InputError(f"The observations '{name}' have shape {shape}, but their {key} has {sizes}.")
+def _check_kind(what: str, distribution: object) -> None:
+    if not isinstance(distribution, Distribution):
+        raise InputError(f"{what} need a distribution, such as Normal(mean, sd), not {type(distribution).__name__}.")
 
 
-def _checked_weight(
-    name: str, values: np.ndarray, labels: Labels, distribution: Distribution, weight: ArrayLike
-) -> np.ndarray:
+def _check_name_is_free(name: str, taken: bool) -> None:
+    if taken:
+        raise InputError(f"The model has two components called '{name}'. Only penalties may share a name.")
+
+
+def _checked_weight(name: str, values: np.ndarray, distribution: Distribution, weight: ArrayLike) -> np.ndarray:
     weight = np.asarray(weight, dtype=float)
     composition = isinstance(distribution, Composition)
     weight = np.where(np.isnan(values), 0.0, weight[..., None] if composition else weight)
     if weight.shape != values.shape or not np.all(weight >= 0):
         raise InputError(f"The weights of '{name}' must be zero or more, one for each observation.")
+    return weight
+
+
+def _check_values(
+    name: str, values: np.ndarray, labels: Labels, distribution: Distribution, present: np.ndarray
+) -> None:
     checks = [(~distribution.allows(values), f"must be {distribution.requirement}")]
-    if composition:
+    if isinstance(distribution, Composition):
         empty = np.nansum(values, axis=-1, keepdims=True) == 0
         checks.append((empty, "is in a composition that is all zero (leave it blank if it is missing)"))
     for bad, cause in checks:
-        if (places := np.flatnonzero(bad & (weight > 0))).size:
+        if (places := np.flatnonzero(bad & present)).size:
             element = element_names(name, labels)[places[0]]
             raise InputError(f"The observation {element} ({values.flat[places[0]]:g}) {cause}.")
-    return weight

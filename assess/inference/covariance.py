@@ -63,7 +63,7 @@ class Covariance:
 
 def natural_gradients(layout: Layout, x: np.ndarray, elements: np.ndarray) -> np.ndarray:
     """Of these elements on the natural scale. One that makes its vector sum to zero is minus the sum of the rest."""
-    gradients = unit_directions(x.size, elements)
+    gradients = unit_directions(x.size, layout.leader[elements])
     for place in layout.slices.values():
         dependent = layout.dependent[elements] & (elements >= place.start) & (elements < place.stop)
         gradients[dependent, place] = np.where(layout.dependent[place], 0.0, -1.0)
@@ -74,4 +74,4 @@ def natural_changes(layout: Layout, x: np.ndarray, rows: np.ndarray) -> np.ndarr
     """From rows of small changes in x to those on the natural scale."""
     changes, dependent = rows * layout.slope(x), np.flatnonzero(layout.dependent)
     changes[:, dependent] = rows @ natural_gradients(layout, x, dependent).T
-    return changes
+    return changes[:, layout.leader] if layout.tied.any() else changes

@@ -121,7 +121,7 @@ class Fit:
         variances = self.covariance.variances * self.layout.slope(self.x) ** 2
         if (dependent := np.flatnonzero(self.layout.dependent)).size:
             variances[dependent] = np.square(self.covariance.factor(self.gradients_of(dependent))).sum(axis=0)
-        return np.sqrt(variances)
+        return np.sqrt(variances)[self.layout.leader]
 
     def _derived_errors(self) -> np.ndarray:
         """By the delta method."""
@@ -140,7 +140,7 @@ class Fit:
         status = np.where(self.layout.dependent, "estimated", "fixed").astype(object)
         status[self.surface.free] = np.where(self.verdict.at_bound, "at_bound", "estimated")
         status[self.surface.integrated] = "random"
-        return status
+        return status[self.layout.leader]
 
     @cached_property
     @one_blas_thread()
@@ -151,7 +151,8 @@ class Fit:
         layout, natural = self.layout, self.layout.natural(self.x)
         se = np.where(np.isin(self.status, ["fixed", "at_bound"]), np.nan, self.parameter_errors)
         with np.errstate(all="ignore"):
-            centre, half = np.where(layout.dependent, natural, self.x), Z_95 * se / layout.slope(self.x)
+            x = self.x[layout.leader]
+            centre, half = np.where(layout.dependent, natural, x), Z_95 * se / layout.slope(x)
             lower, upper = (
                 np.clip(layout.to_natural(end), layout.natural_lower, layout.natural_upper)
                 for end in (centre - half, centre + half)

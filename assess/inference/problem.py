@@ -135,4 +135,4 @@ class Problem:
 
     def distributions(self, evaluation: Evaluation) -> dict[str, Distribution]:
         """Each data set's distribution, holding NumPy arrays."""
-        return {name: data.family(**evaluation.distributions[name]) for name, data in self.trace.observations.items()}
+        return {name: data.make(**evaluation.distributions[name]) for name, data in self.trace.observations.items()}

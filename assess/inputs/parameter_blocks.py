@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from assess.errors import InputError, suggestion
 from assess.inputs.schema import ParameterConfig, Prior
+from assess.inputs.ties import group_means, leaders, tie_groups
 from assess.labels import Labels, element_keys, element_labels, element_names
 from assess.parameters import Parameter, Scale
 
@@ -30,6 +31,8 @@ class Block:
     prior: Prior | None
     random: bool
     declaration: Parameter
+    leader: np.ndarray
+    """For each element, the first of those to which it is tied, or else itself."""
 
 
 def resolve_parameters(
@@ -67,12 +70,7 @@ def _resolve(name: str, parameter: Parameter, change: ParameterConfig) -> Block:
             return _spread(key, absent, shape) if key in change.model_fields_set and np.isinf(absent) else values
         if not isinstance(given, dict):
             return _spread(key, given, shape)
-        places = {element: place for place, element in enumerate(element_keys(labels))}
-        for element, value in given.items():
-            if (tidy := _tidy(element)) not in places:
-                raise InputError(f"{key}: there is no element '{element}'. {suggestion(element, places)}")
-            values[places[tidy]] = value
-        return values
+        return _with_entries(key, values, given, labels)
 
     scale = change.scale or parameter.scale
     if scale not in ("linear", "log", "logit"):
@@ -94,6 +92,15 @@ def _resolve(name: str, parameter: Parameter, change: ParameterConfig) -> Block:
 
     prior = change.prior if "prior" in change.model_fields_set else _declared_prior(parameter)
     value = merged("value")
+    groups = tie_groups(parameter.tie if change.tie is None or isinstance(change.tie, dict) else change.tie, shape)
+    leader = leaders(_with_entries("tie", groups, change.tie, labels) if isinstance(change.tie, dict) else groups, free)
+    if (leader != np.arange(leader.size)).any():
+        if parameter.sum_to_zero:
+            raise InputError("deviations that sum to zero cannot be tied.")
+        value = _tied_values(name, labels, value, leader, free, _named(change.value, labels))
+        for values, narrowest in ((lower, np.maximum), (upper, np.minimum), (phase, np.minimum)):
+            narrowest.at(values, leader, values.copy())
+            values[:] = values[leader]
     if parameter.value is None and np.isnan(value).any():
         element = element_names(name, labels)[int(np.isnan(value).argmax())]
         what = f" ({parameter.description})" if parameter.description else ""
@@ -103,13 +110,36 @@ def _resolve(name: str, parameter: Parameter, change: ParameterConfig) -> Block:
             raise InputError("deviations that sum to zero are estimated on the linear scale.")
         value -= free * value.sum() / max(free.sum(), 1)
     # The model's own start knows nothing of the config's bounds.
-    stray = free & ~_named(change.value, labels) & ((value < lower) | (value > upper))
+    stray = free & ~np.isin(leader, leader[_named(change.value, labels)]) & ((value < lower) | (value > upper))
     value = np.where(stray, _inside(value, lower, upper), value)
 
     random = parameter.random if change.random is None else change.random
-    block = Block(name, shape, labels, value, lower, upper, phase, scale, prior, random, parameter)
+    block = Block(name, shape, labels, value, lower, upper, phase, scale, prior, random, parameter, leader)
     _check(block)
     return block
+
+
+def _with_entries(key: str, values: np.ndarray, given: Mapping[str, object], labels: Labels) -> np.ndarray:
+    places = {element: place for place, element in enumerate(element_keys(labels))}
+    for element, value in given.items():
+        if (tidy := _tidy(element)) not in places:
+            raise InputError(f"{key}: there is no element '{element}'. {suggestion(element, places)}")
+        values[places[tidy]] = value
+    return values
+
+
+def _tied_values(
+    name: str, labels: Labels, value: np.ndarray, leader: np.ndarray, free: np.ndarray, named: np.ndarray
+) -> np.ndarray:
+    """A group starts at the mean of the values that the config gives it, or else of the model's."""
+    counted = named | ~np.isin(leader, leader[named])
+    shared = group_means(value, leader, counted)
+    if (clash := ~free & counted & (np.abs(value - shared) > 0)).any():
+        element = element_names(name, labels)[int(clash.argmax())]
+        raise InputError(
+            f"{element} is tied to elements that are fixed at other values. Give one value, or `tie: false`."
+        )
+    return shared
 
 
 def _spread(key: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -104,6 +104,10 @@ class ParameterConfig(Settings):
     phase: int | list[Any] | dict[str, int] | None = Field(
         None, description="The first phase in which it is estimated; a negative phase fixes it."
     )
+    tie: bool | list[Any] | dict[str, int | str | None] | None = Field(
+        None,
+        description="Elements that share one value: true for all, a list with a group for each, or {label: group}.",
+    )
     scale: Scale | None = Field(None, description="The scale of estimation.")
     prior: Prior | None = Field(None, description="A prior; null removes the model's own.")
     random: bool | None = Field(None, description="Integrate it out by the Laplace approximation.")

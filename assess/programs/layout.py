@@ -6,10 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from assess.inputs.parameter_blocks import Block
+from assess.inputs.ties import group_means
 from assess.labels import element_names
+from assess.recording import Process
 
 # A logit never reaches its ends, so this close to one (3e-7 of the range) counts as at the bound.
 LOGIT_LIMIT = 15.0
@@ -35,7 +38,11 @@ class Layout:
             if block.declaration.sum_to_zero and block.phase.any():
                 last = np.flatnonzero(block.phase == block.phase[block.phase > 0].min())[-1]
                 self.dependent[self.slices[block.name].start + last] = True
-        self.estimated = ~self.fixed & ~self.dependent
+        self.leader = gather([self.slices[block.name].start + block.leader for block in blocks])
+        """The element whose value each takes: itself, or the first of those to which it is tied."""
+        self.tied = self.leader != np.arange(self.size)
+        """These follow their leader, whatever x holds there."""
+        self.estimated = ~self.fixed & ~self.dependent & ~self.tied
         self.random = self.estimated & gather([block.random for block in blocks])
         self.mean = self.estimated & gather([block.declaration.mean for block in blocks])
         self.integrated = self.random | (self.mean & (method == "reml"))
@@ -63,9 +70,12 @@ class Layout:
         """Each element's name, such as 'M' or 'F[2007]'."""
         return [name for block in self.blocks.values() for name in element_names(block.name, block.labels)]
 
+    def elements_of(self, process: Process) -> np.ndarray:
+        return np.asarray(self.slices[process.name].start + process.elements)
+
     def structure(self) -> list[Any]:
         """All that `unpack` and the priors depend on, beyond what the model declares."""
-        arrays = self.is_log, self.is_logit, self.dependent, self.integrated, self._origin, self._width
+        arrays = self.is_log, self.is_logit, self.dependent, self.leader, self.integrated, self._origin, self._width
         return [array.tobytes() for array in arrays] + [
             self.constants,
             [(block.scale, block.prior) for block in self.blocks.values()],
@@ -97,6 +107,13 @@ class Layout:
         share = (natural - self._origin) / self._width
         return xp.where(self.is_log, natural, xp.where(self.is_logit, self._width * share * (1 - share), 1.0))
 
+    def log_slope(self, x: jax.Array, elements: np.ndarray) -> jax.Array:
+        """Of elements of one parameter that are on a log or logit scale."""
+        z = x[elements[0] : elements[0] + elements.size] if (np.diff(elements) == 1).all() else x[elements]
+        if self.is_log[elements[0]]:
+            return z
+        return np.log(self._width[elements]) - jnp.logaddexp(0.0, z) - jnp.logaddexp(0.0, -z)
+
     def unpack(self, x: Any, xp: Any = np) -> dict[str, Any]:
         """The parameters as the model sees them."""
         values = {}
@@ -108,6 +125,8 @@ class Layout:
                 value = value if xp is np else jax.lax.stop_gradient(value)
             elif block.scale != "linear":
                 value = (self._from_log if block.scale == "log" else self._from_logit)(value, xp, place)
+            if self.tied[place].any():
+                value = value[block.leader]
             if block.declaration.sum_to_zero:
                 dependent = self.dependent[place]
                 value = xp.where(dependent, -xp.where(dependent, 0.0, value).sum(), value)
@@ -125,5 +144,6 @@ class Layout:
     def starting_from(self, natural: Mapping[str, float]) -> np.ndarray:
         """`start`, with the estimated elements that are named moved to these values, inside their bounds."""
         wanted = np.array([natural.get(name, np.nan) for name in self.names], dtype=float)
+        wanted = group_means(wanted, self.leader, np.isfinite(wanted))
         x = self.to_estimation(np.clip(wanted, self.natural_lower, self.natural_upper))
         return np.where(self.estimated & np.isfinite(x), x, self.start)

@@ -1,12 +1,41 @@
-"""Priors, as densities on the natural scale."""
+"""Priors and declared processes, as densities on the natural scale."""
 
 import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from assess.distributions import Gamma, Lognormal, Normal
+from assess.errors import InputError
 from assess.inputs.schema import Prior
+from assess.programs.layout import Layout
+from assess.recording import Output
+
+
+def add_priors(out: Output, layout: Layout, x: jax.Array) -> None:
+    """Add the priors; and, since the integral is over the scale of estimation, each density's Jacobian."""
+
+    def log_jacobian(elements: np.ndarray) -> jax.Array | float:
+        elements = elements[(layout.integrated & (layout.is_log | layout.is_logit))[elements]]
+        return layout.log_slope(x, elements).sum() if elements.size else 0.0
+
+    for process, _ in out._processes:
+        elements = layout.elements_of(process)
+        if layout.blocks[process.name].prior:
+            raise InputError(f"'{process.name}' follows a process, so it cannot also have a prior.")
+        if (tied := elements[layout.tied[elements] & ~layout.fixed[elements]]).size:
+            raise InputError(
+                f"{layout.names[tied[0]]} follows a process, so it cannot also be tied to another element."
+            )
+        out._add(process.name, -log_jacobian(elements.ravel()))
+    for name, block in layout.blocks.items():
+        if block.prior:
+            place = layout.slices[name]
+            density = prior_log_density(block.prior, out._parameters[name]).ravel()
+            # Tied elements are one parameter, with one prior.
+            density = density[~layout.tied[place]] if layout.tied[place].any() else density
+            out.penalise(f"prior_{name}", -density.sum() - log_jacobian(np.arange(layout.size)[place]))
 
 
 def prior_log_density(prior: Prior, value: jax.Array) -> jax.Array:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from assess.distributions import Distribution
 from assess.errors import InputError
 from assess.inputs.study import Study
 from assess.inputs.user_imports import USERS_MODULE
@@ -19,8 +20,8 @@ from assess.programs.cache import cache_key, recall, source_hash, store
 from assess.programs.compilation import UNPROVED, fingerprint
 from assess.programs.equations import with_clipped_indices
 from assess.programs.layout import Layout
-from assess.programs.priors import prior_log_density
-from assess.recording import Observation, Output, Quantity
+from assess.programs.priors import add_priors
+from assess.recording import Observation, Output, Process, Quantity
 
 _ONE_PHASE = np.array([1, 1])
 
@@ -48,6 +49,8 @@ class Evaluation(NamedTuple):
     distributions: dict[str, dict[str, Any]]
     """The fields of each data set's distribution."""
     added_variances: dict[str, Any]
+    processes: list[dict[str, jax.Array]]
+    """The fields of each declared process's distribution."""
 
 
 Part = Callable[[Any], Any]
@@ -98,6 +101,7 @@ class Declarations(NamedTuple):
     identity: str
     objective_work: int
     work: int
+    processes: list[Process]
 
 
 class Trace:
@@ -115,7 +119,7 @@ class Trace:
             if key and UNPROVED not in found.identity:
                 store(key, found)
         self.observations, self.quantities, self.components = found.observations, found.quantities, found.components
-        self.inputs, self.identity = found.inputs, found.identity
+        self.inputs, self.identity, self.processes = found.inputs, found.identity, found.processes
         self.objective_work, self.work = found.objective_work, found.work
         ends = np.cumsum([0, *(quantity.size for quantity in self.quantities.values())])
         self.slices = {name: slice(*ends[i : i + 2]) for i, name in enumerate(self.quantities)}
@@ -155,24 +159,28 @@ class Trace:
         inputs = Inputs(self._run.constants, self._observed(), np.ones(len(out._components)), _ONE_PHASE)
         identity = fingerprint(self.evaluate, self._layout.start, inputs)
         work = self._run.work(lambda e: e.components), self._run.work()
-        return Declarations(out._observations, out._quantities, list(out._components), inputs, identity, *work)
+        processes = [process for process, _ in out._processes]
+        return Declarations(
+            out._observations, out._quantities, list(out._components), inputs, identity, *work, processes
+        )
 
     def _observed(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         return {name: (data.values, data.weight) for name, data in self.observations.items()}
 
     @cached_property
     def _run(self) -> Hoisted:
+        def fields(distribution: Distribution) -> dict[str, jax.Array]:
+            return {key: jnp.asarray(value) for key, value in distribution.arrays().items()}
+
         def run(x: Any, observed: Any, phase: Any) -> Evaluation:
             out = self._record(x, observed, phase)
             return Evaluation(
                 jnp.stack(list(out._components.values())),
                 jnp.concatenate([jnp.zeros(0), *(value.ravel() for value in out._derived.values())]),
                 out._pointwise,
-                {
-                    name: {key: jnp.asarray(value) for key, value in distribution.arrays().items()}
-                    for name, distribution in out._distributions.items()
-                },
+                {name: fields(distribution) for name, distribution in out._distributions.items()},
                 out._added_variances,
+                [fields(distribution) for _, distribution in out._processes],
             )
 
         users = type(self._model).__module__.startswith(USERS_MODULE)
@@ -180,19 +188,13 @@ class Trace:
 
     def _record(self, x: Any, observed: Any, phase: Any) -> Output:
         out, p = Output(phase[0], phase[1], observed), self._layout.unpack(x, jnp)
+        out._parameters = dict(p)
         if self._model.evaluate(p, out) is not None:  # type: ignore[func-returns-value]
             raise InputError(
                 "`evaluate` must return nothing, since the objective is only what it records. "
                 "In place of `return nll`, write `out.penalise('name', nll)`."
             )
-        for name, block in self._layout.blocks.items():
-            if block.prior:
-                density, place = prior_log_density(block.prior, p[name]), self._layout.slices[name]
-                if block.scale != "linear" and (integrated := self._layout.integrated[place]).any():
-                    # The prior is a density on the natural scale, and the integral is over that of estimation.
-                    slope = jnp.where(integrated, self._layout.slope(x, jnp)[place], 1.0)
-                    density += jnp.log(slope).reshape(block.shape)
-                out.penalise(f"prior_{name}", -density)
+        add_priors(out, self._layout, x)
         return out
 
 

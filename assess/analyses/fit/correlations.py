@@ -16,11 +16,11 @@ _MOST_RANDOM_EFFECTS = 5000
 
 @one_blas_thread()
 def add_correlations(fit: Fit, out: Findings) -> None:
-    """Each pair once."""
+    """Each pair once. The first of a group of tied elements stands for them all."""
     if fit.covariance is None:
         return
     layout, se = fit.layout, fit.parameter_errors
-    shown = se > 0
+    shown = (se > 0) & ~layout.tied
     if layout.integrated.sum() > _MOST_RANDOM_EFFECTS:
         shown &= ~layout.random
         out.note(f"correlations.csv leaves out the random effects, since there are over {_MOST_RANDOM_EFFECTS:,}.")

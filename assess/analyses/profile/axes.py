@@ -90,6 +90,7 @@ def _axis(problem: Problem, entries: dict[str, Entry], asked: str) -> Axis:
     block = layout.blocks[quantity]
     if problem.options.method == "reml" and block.declaration.mean:
         raise InputError(_not_under_reml(f"{name} is a mean parameter"))
+    element = int(layout.leader[element])
     lower, upper = float(layout.natural_lower[element]), float(layout.natural_upper[element])
     pinned = bool(layout.dependent[element] or problem.layout.integrated[element])
     # A fixed element is on its natural scale in x, and may sit on an end that a log or logit never reaches.

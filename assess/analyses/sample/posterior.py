@@ -63,10 +63,12 @@ class Space(NamedTuple):
 
 
 def has_prior(problem: Problem) -> np.ndarray:
-    """Of each element. A prior whose component has no weight is none."""
+    """Of each element. A declared process counts as one; a prior whose component has no weight does not."""
     mask = np.zeros(problem.layout.size, dtype=bool)
     for name, block in problem.layout.blocks.items():
         mask[problem.layout.slices[name]] = bool(block.prior) and problem.options.weights.get(f"prior_{name}") != 0
+    for process in problem.trace.processes:
+        mask[problem.layout.elements_of(process)] = True
     return mask
 
 

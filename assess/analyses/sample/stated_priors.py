@@ -20,7 +20,8 @@ def state_priors(fit: Fit, out: Findings) -> None:
         elements = elements[~layout.fixed[elements]]
         if not elements.size:
             continue
-        source = "declared" if declared[elements[0]] else "model" if block.random else "default"
+        source = "model" if block.random or declared[elements].all() else "default"
+        source = "declared" if block.prior and declared[elements[0]] else source
         bounded = np.isfinite(layout.lower[elements]) & np.isfinite(layout.upper[elements])
         proper = source != "default" or bool(bounded.all())
         improper += [] if proper else [name]

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import assess
-from assess.distributions import log_gamma
+from assess.distributions.special import log_gamma
 
 SINGLE = [
     (assess.Normal(3.0, 2.0), stats.norm(3, 2)),
@@ -16,6 +16,8 @@ SINGLE = [
     (assess.Gamma(3.0, 5.0), stats.gamma(5, scale=0.6)),
     (assess.Poisson(3.0), stats.poisson(3)),
     (assess.NegativeBinomial(3.0, 2.0), stats.nbinom(2, 0.4)),
+    (assess.Binomial(7.0, 0.3), stats.binom(7, 0.3)),
+    (assess.Beta(0.3, 10.0), stats.beta(3, 7)),
 ]
 P = np.array([0.5, 0.3, 0.15, 0.05])
 COMPOSITIONS = [
