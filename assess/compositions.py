@@ -160,7 +160,7 @@ class Dirichlet(Shares):
 
     def _check(self, what: str, present: np.ndarray) -> None:
         super()._check(what, present)
-        self._check_fields(f"{what}, by row,", present.any(-1), {"concentration": self.concentration})
+        self._check_fields(f"{what}, by row,", np.asarray(present.any(-1)), {"concentration": self.concentration})
 
     def _log_density(self, x: Array, present: np.ndarray) -> jax.Array:
         total = jnp.where(present.any(-1), self.concentration, 1.0)

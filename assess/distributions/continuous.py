@@ -40,7 +40,7 @@ class Normal(Distribution):
         return _standard_normal_cdf(self.residual(x))
 
     def draw(self, key: jax.Array) -> jax.Array:
-        return self.mean + self.sd * jax.random.normal(key, self._shape)
+        return jax.random.normal(key, self._shape) * self.sd + self.mean
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class StudentT(Distribution):
         return stdtr(self.df, (x - self.mean) / self.scale)
 
     def draw(self, key: jax.Array) -> jax.Array:
-        return self.mean + self.scale * jax.random.t(key, self.df, self._shape)
+        return jax.random.t(key, self.df, self._shape) * self.scale + self.mean
 
     def _moved(self, change: np.ndarray) -> Self:
         return replace(self, mean=self.mean + change)
@@ -101,7 +101,7 @@ class _NormalInLogs(_Positive):
         return _standard_normal_cdf(self.residual(np.maximum(x, np.finfo(float).tiny)))
 
     def draw(self, key: jax.Array) -> jax.Array:
-        return self.median * jnp.exp(self.sd * jax.random.normal(key, self._shape))
+        return jnp.exp(self.sd * jax.random.normal(key, self._shape)) * self.median
 
 
 @dataclass(frozen=True)
@@ -182,7 +182,7 @@ class Gamma(_Positive, PositiveMean):
         return gammainc(self.shape, np.maximum(x, 0) * self.shape / self.mean)
 
     def draw(self, key: jax.Array) -> jax.Array:
-        return self.mean / self.shape * jax.random.gamma(key, self.shape, self._shape)
+        return jax.random.gamma(key, self.shape, self._shape) * self.mean / self.shape
 
 
 @dataclass(frozen=True)

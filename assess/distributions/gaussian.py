@@ -84,7 +84,7 @@ class Gaussian(Distribution):
 
     def _pointwise(self, observed: Array, weight: Array, declared: np.ndarray) -> jax.Array:
         # Refits hide only later years, on which the earlier terms do not depend.
-        return weight * self._terms(keep(declared, observed, 0.0, jnp), declared)
+        return self._terms(keep(declared, observed, 0.0, jnp), declared) * weight
 
     def _sample_like(self, x: np.ndarray, present: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return np.asarray(self._redrawn(np.where(present, x, 0.0), rng.normal(size=x.shape), np))
@@ -133,12 +133,13 @@ class MultivariateNormal(Gaussian):
     def _whiten(self, x: Array, present: np.ndarray, xp: ModuleType) -> Innovations:
         scale = keep(present, self.scale, 1.0, xp)
         deviation = (x - keep(present, self.mean, 0.0, xp)) / scale
-        size, covariance, rows = x.shape[-1], self.covariance, np.s_[...]
+        size, covariance = x.shape[-1], self.covariance
+        rows: np.ndarray | slice = np.s_[:]
         if not present.all():
             kinds = present
             if covariance.ndim == 2:
-                kinds, rows = np.unique(present.reshape(-1, size), axis=0, return_inverse=True)
-                rows = rows.reshape(x.shape[:-1])
+                kinds, kind = np.unique(present.reshape(-1, size), axis=0, return_inverse=True)
+                rows = kind.reshape(x.shape[:-1])
             covariance = xp.where(kinds[..., None] & kinds[..., None, :], covariance, np.eye(size))
         root = _cholesky(covariance, xp)
         # Inverting first keeps the values out of the solver, where the Hessian's zeros would not show.
@@ -153,7 +154,7 @@ class MultivariateNormal(Gaussian):
         return np.asarray(self._colour(rng.normal(size=x.shape), np))
 
 
-def check_covariance(what: str, name: str, matrix: Array, shape: tuple[int, ...]) -> None:
+def check_covariance(what: str, name: str, matrix: Numbers, shape: tuple[int, ...]) -> None:
     size, sizes = shape[-1], np.shape(matrix)
     if sizes[-2:] != (size, size) or not broadcasts(sizes[:-2], shape[:-1]):
         raise InputError(f"{what} have shape {shape}, so their {name} must be {size} × {size}; it has shape {sizes}.")

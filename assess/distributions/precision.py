@@ -103,7 +103,7 @@ def _from_terms(terms: Sequence[tuple[Numbers, Matrix]]) -> Precision:
     own = [matrix.row.astype(np.int64) * size + matrix.col for matrix in matrices]
     places = np.unique(np.concatenate([*own, *(_mirrored(at, size) for at in own)]))
     parts = [np.bincount(np.searchsorted(places, at), m.data, places.size) for at, m in zip(own, matrices, strict=True)]
-    values = sum(factor * part for (factor, _), part in zip(terms, parts, strict=True))
+    values = sum((factor * part for (factor, _), part in zip(terms, parts, strict=True)), np.zeros(places.size))
     if len(terms) == 1 and is_traced(values):
         known = Precision(size, places, parts[0]).constant_log_determinant()
         return Precision(size, places, values, known + size * jnp.log(terms[0][0]))

@@ -34,7 +34,7 @@ class _Gaps:
 
     def __init__(self, present: np.ndarray, axis: int, xp: ModuleType) -> None:
         self.axis, self.xp = axis, xp
-        here = np.indices(present.shape, sparse=True)[axis]
+        here: np.ndarray = np.indices(present.shape, sparse=True)[axis]
         self.before = _shifted(np.maximum.accumulate(np.where(present, here, -1), axis), 1, -1, axis, np)
         self.steps = here - self.before
         self.first = self.before < 0

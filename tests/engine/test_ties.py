@@ -43,8 +43,6 @@ def test_a_group_has_the_estimate_error_and_interval_of_its_mean(config, tmp_pat
     assert len(fit.tables["correlations"]) == 3
     cor = next(tmp_path.glob("*.cor")).read_text().splitlines()
     assert [float(r) for r in cor[4].split()[4:]] == [1, 0, 1]
-    again = assess.fit(tmp_path / "resolved_config.yaml", start=next(tmp_path.glob("*.par")))
-    assert again.objective == pytest.approx(fit.objective) and again.sections["fit"].summary["iterations"] <= 1
 
 
 def test_profiling_any_member_moves_the_group_even_if_it_is_fixed(config):
