@@ -9,11 +9,11 @@ import numpy as np
 from assess.errors import InputError
 from assess.inputs.limits import MAX_CELLS_ABOVE_HEADER, MAX_MATRIX_CELLS, MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.body import TOTAL
-from assess.inputs.reading.grid import BLANKS, WHITESPACE, Grid, cell_text, grid_of, is_number, looks_like_value
+from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, grid_of, is_number
 from assess.inputs.reading.headers import Matcher, fold
 from assess.inputs.reading.printed_rows import Row, rows_of_grid, skip, unwrapped
 from assess.inputs.reading.roles import Roles
-from assess.inputs.reading.years_across import R_ROW_NUMBER, are_named_by_year, turned, years_in
+from assess.inputs.reading.years_across import are_named_by_year, turned, years_in
 from assess.inputs.schema import Source
 
 
@@ -24,8 +24,8 @@ def reshaped(grid: Grid, matcher: Matcher, source: Source) -> Grid:
         return grid
     rows = rows_of_grid(grid)
     if source.header:
-        start = _first_values(grid, rows, source.header)
-        rows.insert(start, Row(rows[start].line, list(source.header)))
+        start = next((place for place, row in enumerate(rows) if row.has_values), len(rows))
+        rows.insert(start, _given_header(grid, rows, start, source))
     elif (found := _header_place(rows, matcher, {year, *source.count_from})) is None:
         return grid
     else:
@@ -60,13 +60,20 @@ def _is_corner(title: str) -> bool:
     return title in ("", "X", "Unnamed: 0") or bool(re.search(r"[/\\]", title) and "year" in title.casefold())
 
 
-def _first_values(grid: Grid, rows: list[Row], header: list[str]) -> int:
-    first = next((place for place, row in enumerate(rows) if row.has_values), None)
-    if first is None:
+def _given_header(grid: Grid, rows: list[Row], start: int, source: Source) -> Row:
+    """For the place just above `start`, the first row of values."""
+    if start == len(rows):
         raise InputError(f"{grid.source} has no rows of numbers.")
-    if rows[first].texts[-len(header) :] == header:
-        raise InputError(f"{grid.source}, row {rows[first].line}: the file has this header itself. Remove `header`.")
-    return first
+    first, above, names = rows[start], rows[start - 1] if start else Row(0, ["#"]), list(source.header)
+    if first.texts[-len(names) :] == names:
+        raise InputError(f"{grid.source}, row {first.line}: the file has this header itself. Remove `header`.")
+    if source.count_from and len(names) == 1 and first.line > above.line + 1:
+        raise InputError(f"{grid.source}, row {first.line - 1}: it is empty. Delete it, or write NA if it counts.")
+    if source.count_from and above.name == "" and first.name == "1":
+        names.insert(0, "")  # write.csv's row numbers
+    if len(names) > max(len(row.cells) for row in rows[start:]):
+        raise InputError(f"{grid.source}: `header` has more names than the file has columns.")
+    return Row(first.line, list(names))
 
 
 def _header_place(rows: list[Row], matcher: Matcher, unlabelled: set[str | None]) -> int | None:
@@ -103,7 +110,7 @@ def _counted(grid: Grid, header: Row, body: list[Row], source: Source) -> tuple[
         if row.line != above.line + 1:
             raise InputError(f"{grid.source}, row {above.line + 1}: rows cannot be counted past a gap. Write NA in it.")
     named = header.name == ""
-    numbers = [cell_text(row.cells[0]).strip("[,]") for row in rows]
+    numbers = [cell_text(row.cells[0]).strip("[,]").removesuffix(".0") for row in rows]
     if named and any(numbers) and numbers != [str(place + 1) for place in range(len(rows))]:
         raise InputError(f"{grid.source}: its first column has no header, and does not number the rows from 1.")
     counted = [Row(row.line, [first + place, *row.cells[named:]]) for place, row in enumerate(rows)]
@@ -111,6 +118,4 @@ def _counted(grid: Grid, header: Row, body: list[Row], source: Source) -> tuple[
 
 
 def _is_counted(row: Row) -> bool:
-    if row.is_comment or TOTAL.fullmatch(row.name):
-        return False
-    return bool(R_ROW_NUMBER.fullmatch(row.name)) or any(looks_like_value(t) or (t and t in BLANKS) for t in row.texts)
+    return row.has_values and not TOTAL.fullmatch(row.name)

@@ -1,5 +1,6 @@
 """The rows of a small table as a person or a printer laid them out."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from assess.errors import InputError
-from assess.inputs.reading.grid import Grid, cell_text, is_number
+from assess.inputs.reading.grid import BLANKS, Grid, cell_text, is_number, looks_like_value
 from assess.inputs.reading.headers import fold, header_texts
 from assess.inputs.reading.skipping import report_skipped
+
+_NO_NUMBER = re.compile(r"[-+]?inf(?:inity)?|#[A-Z/0]+[!?]|[-–—?]", re.IGNORECASE)
 
 
 @dataclass(eq=False)
@@ -27,11 +30,15 @@ class Row:
 
     @property
     def is_comment(self) -> bool:
-        return cell_text(self.cells[0]).startswith("#")
+        return cell_text(self.cells[0]).startswith("#") and not _stands_for_a_value(self.cells[0])
 
     @cached_property
     def has_values(self) -> bool:
-        return not self.is_comment and any(is_number(text) or text == "NA" for text in self.texts)
+        return not self.is_comment and any(map(_stands_for_a_value, self.cells))
+
+
+def _stands_for_a_value(cell: object) -> bool:
+    return cell != "" and (looks_like_value(cell) or cell in BLANKS or _NO_NUMBER.fullmatch(str(cell)) is not None)
 
 
 def rows_of_grid(grid: Grid) -> list[Row]:

@@ -106,7 +106,7 @@ class _Workbook:
             if cells := _FILLED_CELL.findall(xml):
                 height = max(int(row) for row in {row for _, row in cells})
                 extent.add(height, max(map(_column_number, {letters for letters, _ in cells})), len(cells))
-            elif _UNPLACED_CELL.search(xml):
+            if _UNPLACED_CELL.search(xml):
                 # A writer may leave out where each cell is.
                 for row, inside in zip(*[iter(_ROW.split(xml)[1:])] * 2, strict=True):
                     rows = int(row or rows + 1)

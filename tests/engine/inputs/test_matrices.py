@@ -138,6 +138,10 @@ def test_fleets_down_and_years_across(tmp_path):
     [
         (CATCH, "10\n12\n11\n", {}, "`header: [catch]`. If it has no years, give the first with `count_from"),
         (CATCH, "10\n\n11\n", {"header": ["catch"], "count_from": {"year": 1}}, "row 2: rows cannot be counted"),
+        (CATCH, "NaN\n11\n", {"header": ["catch"], "count_from": {"year": 1}}, "row 1, column 'catch' (NaN)"),
+        (CATCH, "#DIV/0!\n11\n", {"header": ["catch"], "count_from": {"year": 1}}, "(#DIV/0!): not a number"),
+        (CATCH, "\n11\n", {"header": ["catch"], "count_from": {"year": 1}}, "row 1: it is empty"),
+        (AGES, ",V1,V2\n1,5,6\n2,7,8\n", NAMED, "more names than"),
         (CATCH, "2001,27,2\n2002,28,9\n", {"header": ["year", "catch"]}, "has no header"),
         (CATCH, ",2001,2002\nLandings,1,2\nEffort,3,4\n", {}, "duplicate"),
         (AGES, "50 30 20\n45 35 21\n", {"count_from": {"year": 1}}, "is this a header?"),
