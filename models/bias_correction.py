@@ -21,25 +21,40 @@ _FEWEST_YEARS = 3
 
 
 class Ramp(Settings):
-    none_until: float = Field(description="The last early year with no correction.")
-    full_from: float = Field(description="The correction rises in a straight line to its maximum in this year.")
-    full_until: float = Field(description="The last year at the maximum.")
-    none_from: float = Field(description="It falls in a straight line to nothing in this year.")
+    none_until: float | None = Field(None, description="The last early year with no correction.")
+    full_from: float | None = Field(
+        None, description="It rises in a straight line to its maximum in this year; by default it starts there."
+    )
+    full_until: float | None = Field(None, description="The last year at the maximum; by default it stays there.")
+    none_from: float | None = Field(None, description="It falls in a straight line to nothing in this year.")
     maximum: float = Field(1.0, ge=0, le=1, description="The share of sigma_r²/2 that is subtracted at the most.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        if not self.none_until < self.full_from <= self.full_until < self.none_from:
+        if (self.none_until is None) != (self.full_from is None) or (self.full_until is None) != (
+            self.none_from is None
+        ):
+            raise ValueError("give none_until with full_from, and full_until with none_from")
+        if not _rises_and_falls(self.corners):
             raise ValueError("the years must run none_until < full_from <= full_until < none_from")
         return self
+
+    @property
+    def corners(self) -> list[float]:
+        """A slope that is left out lies beyond all years."""
+        given = self.none_until, self.full_from, self.full_until, self.none_from
+        return [far if year is None else year for year, far in zip(given, (-2e6, -1e6, 1e6, 2e6), strict=True)]
+
+
+def _rises_and_falls(corners: Sequence[float]) -> bool:
+    return corners[0] < corners[1] <= corners[2] < corners[3]
 
 
 def corrected_shares(correction: Ramp | bool, years: np.ndarray) -> np.ndarray:
     """b in each year."""
     if isinstance(correction, bool):
         return np.full(len(years), float(correction))
-    knots = correction.none_until, correction.full_from, correction.full_until, correction.none_from
-    return correction.maximum * _trapezium(knots, years)
+    return correction.maximum * _trapezium(correction.corners, years)
 
 
 def _trapezium(knots: Sequence[float], years: np.ndarray) -> np.ndarray:
@@ -62,7 +77,7 @@ def fitted_ramp(years: np.ndarray, supported: np.ndarray) -> Ramp:
         before = knots
         for corner in range(4):
             tries = ([*knots[:corner], year, *knots[corner + 1 :]] for year in range(years[0] - 1, years[-1] + 2))
-            knots = min([knots, *(k for k in tries if k[0] < k[1] <= k[2] < k[3])], key=misfit)
+            knots = min([knots, *filter(_rises_and_falls, tries)], key=misfit)
     return Ramp.model_validate(dict(zip(Ramp.model_fields, [*knots, round(min(height(knots), 1.0), 2)], strict=True)))
 
 

@@ -26,6 +26,7 @@ def test_an_early_plus_group_expects_the_sum_of_the_later_bins():
     assert not mixed[:, :3, :, 4:].any()
 
 
+@pytest.mark.slow
 def test_the_ramp_lowers_each_years_recruits():
     problem = problem_of(small_config(regions=("east",), bias_correction=RAMP))
     recruits = derived(problem, problem.layout.start)["recruits"][0, :, 0]
