@@ -3,7 +3,7 @@ title: Trends in the west coast rock lobster survey, 1992/93 to 2008/09
 model: fims_trend
 
 data:
-  index: data/fims_published/index.csv
+  index: {path: data/fims_published/index.csv, ignore: [se]}   # the regression is unweighted
 
 settings:
   first_year: 1993   # the season 1992/93

@@ -3,7 +3,7 @@ title: Variance among licences, days and pots (simulated)
 model: variance_components
 
 data:
-  records: data/pot_sampling/pots.csv
+  records: {path: data/pot_sampling/pots.csv, ignore: [year, pot]}
 
 settings:
   response: count

@@ -1,6 +1,7 @@
 """assess estimate"""
 
 from assess.analyses.shared import Folder, Overrides, deliver, findings_results
+from assess.doubts.no_effect import watched_model
 from assess.errors import InputError
 from assess.findings import Findings
 from assess.inputs.config import ConfigLike
@@ -25,6 +26,7 @@ def estimate(
     if not isinstance(study.model, Estimator):
         command = "fit" if isinstance(study.model, Model) else "simulate"
         raise InputError(f"'{study.source.label}' is not a design-based estimator. Run it with `assess {command}`.")
-    with users_code(study.source.name):
-        study.model.estimate(findings)
+    with users_code(study.source.name), watched_model(study, findings) as model:
+        assert isinstance(model, Estimator)
+        model.estimate(findings)
     return deliver(findings_results(study, "estimate", "Estimates", findings), out, report)

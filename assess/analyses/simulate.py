@@ -3,6 +3,7 @@
 import numpy as np
 
 from assess.analyses.shared import Folder, Overrides, deliver, findings_results
+from assess.doubts.no_effect import watched_model
 from assess.errors import InputError
 from assess.findings import Findings
 from assess.inputs.config import ConfigLike
@@ -32,6 +33,7 @@ def simulate(
         )
         raise InputError(f"'{study.source.label}' is not a simulator. Run it with {advice}.")
     findings.note(f"Every table here is simulated, with seed {study.config.seed}.")
-    with users_code(study.source.name):
-        study.model.simulate(np.random.default_rng(study.config.seed), findings)
+    with users_code(study.source.name), watched_model(study, findings) as model:
+        assert isinstance(model, Simulator)
+        model.simulate(np.random.default_rng(study.config.seed), findings)
     return deliver(findings_results(study, "simulate", "Simulation", findings), out, report)

@@ -12,7 +12,7 @@ from assess.inference.problem import Problem
 from assess.labels import Labels, element_keys
 from assess.tables import Table, Year
 
-_OTHER_TIMES = ("time", "t", "date", "quarter", "month", "week", "day")
+OTHER_TIMES = ("time", "t", "date", "quarter", "month", "week", "day")
 
 
 def declared_tables(problem: Problem) -> dict[str, Table]:
@@ -35,6 +35,11 @@ def series_names(labels: Labels, leave_out: list[Any], size: int) -> np.ndarray:
     """What tells each element's series from the others, such as 'male,north'; empty if nothing does."""
     others = {label: values for label, values in labels.items() if label not in leave_out}
     return np.broadcast_to(np.array(element_keys(others), dtype=object), size)
+
+
+def sample_labels(labels: Labels, bins: int) -> Labels:
+    """Those of a composition's rows."""
+    return {label: values[::bins] for label, values in list(labels.items())[:-1]}
 
 
 def titled(name: str, series: str) -> str:
@@ -83,9 +88,8 @@ class DataSet:
         `time` is the year, where there is one, and `step` tells apart the times within it. Both are absent if
         the labels give no order in time.
         """
-        with np.errstate(all="ignore"):
-            labels, columns, present = self._mean_bins() if self.is_composition else self._elements()
-        times = [label for label in (self.year, *_OTHER_TIMES) if label in labels]
+        labels, columns, present = self.mean_bins() if self.is_composition else self._elements()
+        times = [label for label in (self.year, *OTHER_TIMES) if label in labels]
         frame = pd.DataFrame({"series": series_names(labels, times, present.size), **columns})
         if not times:
             return frame[present]
@@ -95,15 +99,17 @@ class DataSet:
         frame = frame[present]
         return frame.sort_values("time", kind="stable") if frame["time"].dtype.kind in "iuf" else frame
 
+    @np.errstate(all="ignore")
     def _elements(self) -> tuple[Labels, dict[str, np.ndarray], np.ndarray]:
         fitted = self.distribution
         columns = {"observed": self.values, "expected": fitted.expected, "residual": fitted.residual(self.values)}
         flat = {name: np.broadcast_to(column, self.values.shape).ravel() for name, column in columns.items()}
         return self.labels, flat, self.weight.ravel() > 0
 
-    def _mean_bins(self) -> tuple[Labels, dict[str, np.ndarray], np.ndarray]:
+    @np.errstate(all="ignore")
+    def mean_bins(self) -> tuple[Labels, dict[str, np.ndarray], np.ndarray]:
         """The residual is Francis's z."""
-        *rows, last = self.labels
+        *_, last = self.labels
         bins = self.by_sample(self.labels[last].reshape(self.values.shape))[0]
         bins = bins.astype(float) if bins.dtype.kind in "iuf" else np.arange(1.0, bins.size + 1)
         counts = self.by_sample(np.where(self.weight > 0, self.values, 0.0))
@@ -113,7 +119,7 @@ class DataSet:
         size = np.ravel(self.distribution.effective_size * self.sample_weight)
         columns = {"observed": observed, "expected": expected}
         columns["residual"] = (observed - expected) / np.sqrt(variance / size)
-        labels = {label: self.labels[label][:: bins.size] for label in rows}
+        labels = sample_labels(self.labels, bins.size)
         return labels, columns, (size > 0) & (self.by_sample(self.weight > 0).sum(1) > 1) & (variance > 0)
 
 

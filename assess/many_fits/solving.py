@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from assess.doubts.raising import doubt_fit
 from assess.findings import Estimates, Findings
 from assess.inference.constraints import fit_pinned
 from assess.inference.fit import Fit, fit_problem
@@ -130,6 +131,7 @@ def entries_of(problem: Problem) -> dict[str, Entry]:
 
 def _add_summary(fit: Fit, outcome: Outcome) -> None:
     problem, out = fit.problem, Findings()
+    doubt_fit(fit, out)
     with salvaging("The model's `summarise`", out.warn), users_code(problem.study.source.name):
         problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
     entries = entries_of(problem)

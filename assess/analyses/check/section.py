@@ -25,8 +25,6 @@ def describe_inputs(study: Study) -> Findings:
             _columns(data, tables[name]),
             title=title + (" (one for each bin)" if data.cell_headers else ""),
         )
-        if data.unused:
-            out.note(f"data.{name}: not used: {_listed(list(data.unused), 12)}.")
     return out
 
 

@@ -107,7 +107,9 @@ def _problems(peels: Peels, years: list[int]) -> tuple[dict[int, Problem], dict[
     """For each peel, the problem whose tables run one year past it; or why there is none."""
     problems, failures = {}, {}
     for year in years:
-        peel, longer = peels.problem(year), peels.fit.problem if year in peels.masked else peels.problem(year + 1)
+        # A series that runs ahead must not show the year to be predicted, so no lag is kept here.
+        peel = peels.problem(year, lagged=False)
+        longer = peels.fit.problem if year in peels.masked else peels.problem(year + 1, lagged=False)
         if isinstance(peel, InputError) or isinstance(longer, InputError):
             failures[year] = str(peel if isinstance(peel, InputError) else longer)
             continue

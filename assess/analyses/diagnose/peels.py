@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from assess.analyses.diagnose.checks import NotApplicable, generator, named_values
-from assess.analyses.diagnose.truncation import truncated, with_config, year_span
+from assess.analyses.diagnose.lags import Lag
+from assess.analyses.diagnose.truncation import table_lags, truncated, with_config, year_span
+from assess.compositions import Composition
 from assess.errors import InputError
 from assess.inference.data_sets import year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
+from assess.labels import element_keys
 from assess.many_fits.jobs import Job, Outcome, failure
 from assess.many_fits.running import ManyFits
 from assess.many_fits.solving import entries_of
@@ -29,12 +32,25 @@ def observed_until(problem: Problem, last: int, later_weight: float = 0.0) -> Ob
     return observed
 
 
+def _observed_as_in(full: Problem, peel: Problem) -> Observed:
+    """The full problem's observations, with no weight on those that the peel lacks."""
+    observed = {}
+    for name, data in full.trace.observations.items():
+        own = peel.trace.observations.get(name)
+        kept = set(np.array(element_keys(own.labels))[own.weight.ravel() > 0]) if own else set()
+        shared = np.array([key in kept for key in element_keys(data.labels)]).reshape(data.values.shape)
+        # A sample stays whole, though the peel may lack a bin that only later years fill.
+        shared = shared.any(-1, keepdims=True) if issubclass(data.family, Composition) else shared
+        observed[name] = data.values, data.weight * shared
+    return observed
+
+
 class Peels:
     """A peel is named by its last year."""
 
     def __init__(self, fit: Fit, fits: ManyFits, count: int) -> None:
         self.fit, self.fits, self._count = fit, fits, count
-        self._problems: dict[int, Problem | InputError] = {}
+        self._problems: dict[tuple[int, bool], Problem | InputError] = {}
 
     @cached_property
     def years(self) -> list[int]:
@@ -44,17 +60,24 @@ class Peels:
             raise NotApplicable("The tables hold fewer than three years.")
         return list(span[-2:0:-1][: self._count])
 
-    def problem(self, year: int) -> Problem | InputError:
-        """The problem on the tables up to `year`, or the model's reason for refusing them."""
-        full = self.fit.problem
+    @cached_property
+    def lags(self) -> dict[str, list[Lag]]:
+        return table_lags(self.fit.problem)
+
+    def problem(self, year: int, lagged: bool = True) -> Problem | InputError:
+        """The problem on the tables up to `year`, or the model's reason for refusing them.
+
+        With `lagged`, each series ends as far from that year as it does from the last in the full assessment.
+        """
+        full, lags = self.fit.problem, self.lags if lagged else {}
         if year > self.years[0]:
             return full
-        if year not in self._problems:
+        if (key := (year, bool(lags))) not in self._problems:
             try:
-                self._problems[year] = truncated(full, year)
+                self._problems[key] = truncated(full, year, lags)
             except Exception as error:
-                self._problems[year] = InputError(failure(error).reason)
-        return self._problems[year]
+                self._problems[key] = InputError(failure(error).reason)
+        return self._problems[key]
 
     @property
     def built(self) -> dict[int, Problem]:
@@ -69,10 +92,11 @@ class Peels:
         """
         full = self.fit.problem
         alike = {year: peel for year, peel in self.built.items() if _same_parameters(peel, full)}
-        jobs = [Job(start=peel.layout.start, observed=observed_until(full, year)) for year, peel in alike.items()]
+        observed = {year: _observed_as_in(full, peel) for year, peel in alike.items()}
+        jobs = [Job(start=peel.layout.start, observed=observed[year]) for year, peel in alike.items()]
         exact = {}
         for (year, peel), outcome in zip(alike.items(), self.fits.run(jobs, "Peels"), strict=True):
-            if outcome.converged and self._agree(full.with_observations(observed_until(full, year)), peel, outcome.x):
+            if outcome.converged and self._agree(full.with_observations(observed[year]), peel, outcome.x):
                 outcome.value = np.append(peel.layout.natural(outcome.x), peel.evaluate(outcome.x).derived)
                 outcome.entries, exact[year] = entries_of(peel), outcome
         return exact

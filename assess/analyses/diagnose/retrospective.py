@@ -1,5 +1,7 @@
 """The retrospective pattern: does the latest estimate move one way as each year of data is added?"""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -17,19 +19,22 @@ from assess.wording import counted, listed
 _LOWEST, _HIGHEST = -0.15, 0.20
 """The usual rule of thumb for a long-lived stock."""
 _FULL = "all years"
+_ADVICE = "Derive the size of the stock by year, and name it as the model's `stock_measure`."
+_LOGARITHM = re.compile(r"^[Ll]og(?!istic|book)|(?:^|_)(?:log|ln|logit)(?:_|[A-Z]|$)")
 
 
 def retrospective(fit: Fit, peels: Peels, out: Findings) -> Check:
     years, problem = peels.years, fit.problem
-    # A relative error means nothing in a quantity that changes sign, such as a deviation.
+    measures = [name for name in (problem.model.stock_measure, *problem.model.retrospective_measures) if name]
+    # A relative error means nothing in a logarithm, or in a quantity that changes sign, such as a deviation.
     names = [
         name
         for name, e in fit.estimates.items()
         if year_label(problem, e.labels) and np.any(e.status != "fixed")
-        if name == problem.model.stock_measure or not (e.value < 0).any()
+        if name in measures or not ((e.value < 0).any() or _LOGARITHM.search(name))
     ]
     if not names:
-        raise NotApplicable("The model estimates no positive quantity by year.")
+        raise NotApplicable(f"The model estimates no positive quantity by year, but for logarithms. {_ADVICE}")
     if _idle(peels) == years:
         raise NotApplicable(f"Peeling to {years[-1]} removes no observation. Ask for more peels.")
     outcomes = peels.outcomes
@@ -51,11 +56,17 @@ def retrospective(fit: Fit, peels: Peels, out: Findings) -> Check:
     rho = mohns_rho(table[table["peel"] == _FULL], table[table["peel"] != _FULL])
     if rho.empty:
         raise NotApplicable(" ".join(["Nothing is estimated above zero in the peels' last years.", *failed]))
-    measure = problem.model.stock_measure
-    rho = rho.sort_values("name", key=lambda name: name != measure, kind="stable")
+    scored = list(dict.fromkeys(rho["name"]))
+    chosen = [name for name in dict.fromkeys(measures) if name in scored] or _amounts(problem, scored)
+    ranked = list(dict.fromkeys([*chosen, *scored]))
+    rho = rho.sort_values("name", key=lambda names: names.map(ranked.index), kind="stable")
     out.table("mohns_rho", rho, title="Mohn's rho")
-    judged = rho[rho["name"] == measure] if measure in set(rho["name"]) else rho
-    _add_charts(fit, list(dict.fromkeys(rho["name"])), list(good), out)
+    _add_charts(fit, ranked, list(good), out)
+    if not chosen:
+        raise NotApplicable(f"Only {listed(scored)} could be judged, and may be logarithms. {_ADVICE}")
+    judged, remarks = rho[rho["name"].isin(chosen)], _remarks(peels)
+    if absent := [name for name in measures if name not in scored]:
+        remarks.append(f"There is no rho for {listed(absent)}: no estimate above zero in the peels' last years.")
 
     def figures(rows: pd.DataFrame) -> str:
         return listed((f"{row.rho:z.3f} for {titled(str(row.name), row.series)}" for row in rows.itertuples()), 6)
@@ -65,12 +76,28 @@ def retrospective(fit: Fit, peels: Peels, out: Findings) -> Check:
     finding = f"Mohn's rho {over} is {figures(judged)}, inside {limits}."
     if len(outside):
         finding = f"Mohn's rho {over} is {figures(outside)}, outside {limits}."
-    return conclude([finding, *failed] if len(outside) or failed else [], finding, _remarks(peels))
+    return conclude([finding, *failed] if len(outside) or failed else [], finding, remarks)
+
+
+def _amounts(problem: Problem, names: list[str]) -> list[str]:
+    """For a model that names no measure: what it declares positive, then the rest of what it derives.
+
+    A parameter on the linear scale is left out, since states are often logarithms under another name.
+    """
+    derived, blocks = problem.trace.quantities, problem.layout.blocks
+    scales = {name: (derived[name] if name in derived else blocks[name]).scale for name in names}
+    amounts = [name for name in names if name in derived or scales[name] != "linear"]
+    return sorted(amounts, key=lambda name: (scales[name] == "linear", name not in derived))
 
 
 def mohns_rho(full: pd.DataFrame, peels: pd.DataFrame) -> pd.DataFrame:
     """The mean over peels of (peel - full)/full in each peel's last year, for each name and series."""
-    ends = peels[peels["year"] == peels["last_year"]].merge(full, on=["name", "series", "year"], suffixes=("", "_full"))
+    # Where a survey sets the last year, what needs that year's catch ends a year sooner, in every fit.
+    latest = peels.groupby(["peel", "name"])["year"].transform("max")
+    final = peels["name"].map(full.groupby("name")["year"].max())
+    sooner = (latest == peels["last_year"] - 1) & (final == full["last_year"].max() - 1)
+    ends = peels[peels["year"] == peels["last_year"] - sooner]
+    ends = ends.merge(full, on=["name", "series", "year"], suffixes=("", "_full"))
     ends["error"] = ends["value"] / ends["value_full"] - 1
     errors = ends[np.isfinite(ends["error"])].groupby(["name", "series"], sort=False)["error"]
     return errors.agg(rho="mean", peels="size").reset_index()
@@ -104,6 +131,8 @@ def _remarks(peels: Peels) -> list[str]:
     full, remarks = peels.fit.problem, []
     if idle := ", ".join(map(str, _idle(peels))):
         remarks.append(f"Peeling to {idle} removes no observation, which draws rho towards zero.")
+    if lags := [lag.described(name) for name, found in peels.lags.items() for lag in found]:
+        remarks.append(f"Each peel keeps the years by which these run ahead or behind: {listed(lags, 6)}.")
     if any(peel.study.config.settings != full.study.config.settings for peel in peels.built.values()):
         remarks.append("Settings given by year were cut short with the tables.")
     dated = [

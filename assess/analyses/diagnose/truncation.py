@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from assess.analyses.diagnose.checks import NotApplicable
+from assess.analyses.diagnose.lags import Lag, cut, find_lags
 from assess.data import Data
 from assess.errors import InputError
 from assess.inference.data_sets import declared_tables, year_columns
@@ -40,9 +41,19 @@ def year_span(problem: Problem) -> range:
     return range(int(np.nanmin(every)), int(np.nanmax(every)) + 1)
 
 
-def truncated(full: Problem, last: int) -> Problem:
-    """The problem on the rows up to the year `last`. Raises InputError if the model refuses them."""
-    study = full.study.with_data(_truncated_tables(full, last))
+def table_lags(problem: Problem) -> dict[str, list[Lag]]:
+    """Of the tables that have any."""
+    declared, final = declared_tables(problem), year_span(problem)[-1]
+    lags = {
+        name: list(find_lags(problem.study.data[name], declared[name], years, final))
+        for name, years in row_years(problem).items()
+    }
+    return {name: found for name, found in lags.items() if found}
+
+
+def truncated(full: Problem, last: int, lags: dict[str, list[Lag]]) -> Problem:
+    """The problem on the rows up to the year `last`, plus their lag. Raises InputError if the model refuses them."""
+    study = full.study.with_data(_truncated_tables(full, last, lags))
     try:
         return _fitted_to(full, study)
     except InputError:
@@ -53,10 +64,10 @@ def truncated(full: Problem, last: int) -> Problem:
     return _fitted_to(full, with_config(study, settings=settings))
 
 
-def _truncated_tables(full: Problem, last: int) -> dict[str, Data]:
+def _truncated_tables(full: Problem, last: int, lags: dict[str, list[Lag]]) -> dict[str, Data]:
     tables, declared = dict(full.study.data), declared_tables(full)
     for name, years in row_years(full).items():
-        tables[name] = tables[name].select(~(years > last))
+        tables[name] = cut(tables[name], years, last, lags.get(name, []))
         if not len(tables[name]):
             if not declared[name].optional:
                 raise InputError(f"The table '{name}' has no rows up to {last}.")

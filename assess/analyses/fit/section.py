@@ -8,6 +8,7 @@ import pandas as pd
 from assess.analyses.fit.correlations import add_correlations
 from assess.charts import Chart, Layer
 from assess.compositions import Composition
+from assess.doubts.raising import doubt_fit
 from assess.findings import Estimates, Findings
 from assess.inference.fit import Fit
 from assess.inference.likelihood import likelihood_summary
@@ -27,6 +28,7 @@ def fit_results(fit: Fit) -> Results:
     problem, verdict, out = fit.problem, fit.verdict, Findings()
     for text in verdict.failures + verdict.warnings:
         out.warn(text)
+    doubt_fit(fit, out)
     _note_scale_of_densities(problem, out)
     out.table("components", pd.DataFrame(fit.components.items(), columns=["component", "value"]))
     add_correlations(fit, out)

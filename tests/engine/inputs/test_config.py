@@ -254,7 +254,7 @@ def test_check_shows_what_was_read(capsys):
         )
     assert run_cli("check", config()) == 0
     shown = " ".join(capsys.readouterr().out.split())
-    for text in ("data.catch: 10 rows", "catch Catch 0 0.5 to 4.5", "skipped row 12", "not used: Remark", "4 of 8"):
+    for text in ("data.catch: 10 rows", "catch Catch 0 0.5 to 4.5", "skipped row 12", "not used: 'Remark'", "4 of 8"):
         assert text in shown
     assert assess.check(config()).tables["data_catch"]["catch"].sum() == 25
 

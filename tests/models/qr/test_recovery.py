@@ -28,7 +28,8 @@ def test_the_age_form_returns_the_truth(exact):
     for name in ("biomass", "egg_production"):
         np.testing.assert_allclose(fitted(exact, name), age_model(RECRUITS, RATES)[name], rtol=1e-6)
     # An exact fit hands each year's error on, so even here the last year is all but unknown.
-    (warning,) = exact.warnings
+    vague, warning = exact.warnings
+    assert "do not determine" in vague and "[1996]" in vague
     assert exact.se("biomass", year=1996) > exact.value("biomass", year=1996) and "Biomass in 1996" in warning
 
 

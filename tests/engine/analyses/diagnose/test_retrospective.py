@@ -113,7 +113,7 @@ def test_settings_by_year_and_a_table_that_vanishes_do_not_break_a_peel(tmp_path
         "model": write_model(tmp_path, source),
         "data": {
             "t": pd.DataFrame({"year": [2001, 2002, 2003], "y": [1.0, 6.0, 9.0]}),
-            "late": pd.DataFrame({"year": [2003, 2004], "y": [1.0, 2.0]}),
+            "late": pd.DataFrame({"year": [2003], "y": [1.0]}),
         },
         "settings": {"sd": [1, 2, 1], "offset": {"2001": 0, "2003": 0}},
         "parameters": {"q": {"value": 1}},

@@ -1,0 +1,69 @@
+"""How far each series runs ahead of the assessment's last year, or behind it, so that a peel can do the same."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from assess.data import Data
+from assess.inference.data_sets import titled
+from assess.tables import Number, Table, Text
+
+
+class Lag(NamedTuple):
+    series: str
+    rows: np.ndarray
+    column: str | None
+    """None for the rows themselves; else a column that ends before they do, in blanks."""
+    years: int
+    """Positive if it runs ahead."""
+
+    def described(self, table: str) -> str:
+        name = titled(f"data.{table}", self.series) + (f", {self.column}" if self.column else "")
+        return f"{name} ({self.years:+d})"
+
+
+def find_lags(data: Data, table: Table, years: np.ndarray, final: int) -> Iterator[Lag]:
+    """`years` are those of the rows, and `final` is the assessment's last."""
+    blankable = [name for name, kind in table.columns.items() if isinstance(kind, Number) and kind.missing]
+    blankable = [name for name in blankable if name in data and name not in table.key]
+    # A fleet's catch that stops is a fact about the fishery. Only what the model can do without is merely late.
+    may_be_late = bool(table.optional or blankable or np.nanmax(years) < final)
+    for series, rows in _series(data, table):
+        lag = _lag(years[rows], final)
+        lag = lag if may_be_late else max(lag, 0)
+        if lag:
+            yield Lag(series, rows, None, lag)
+        for column in blankable:
+            filled = years[rows & data.frame[column].notna().to_numpy()]
+            if filled.size and (own := _lag(filled, final)) < lag:
+                yield Lag(series, rows, column, own)
+
+
+def cut(data: Data, years: np.ndarray, last: int, lags: list[Lag]) -> Data:
+    """The table as it stood when the assessment's last year was `last`."""
+    ends, frame = np.full(len(data), last), data.frame
+    for lag in lags:
+        if lag.column is None:
+            ends[lag.rows] += lag.years
+        else:
+            frame = frame.assign(**{lag.column: frame[lag.column].mask(lag.rows & (years > last + lag.years))})
+    return replace(data, frame=frame).select(~(years > ends))
+
+
+def _series(data: Data, table: Table) -> Iterator[tuple[str, np.ndarray]]:
+    names = [name for name in table.key if name in data and isinstance(table.columns.get(name), Text)]
+    if not names:
+        yield "", np.ones(len(data), dtype=bool)
+        return
+    for _, group in data.frame.reset_index(drop=True).groupby(names, sort=False):
+        yield ",".join(group[names].iloc[0]), np.isin(np.arange(len(data)), group.index)
+
+
+def _lag(years: np.ndarray, final: int) -> int:
+    """A yearly series that lacks only the last year is late. One that ended sooner, or skips years, is not."""
+    latest = int(np.nanmax(years)) if np.isfinite(years).any() else final
+    if latest == final - 1 and latest - 1 in years:
+        return -1
+    return max(latest - final, 0)

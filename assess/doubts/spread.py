@@ -1,0 +1,141 @@
+"""Residuals that are far wider, or far narrower, than their stated errors."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtr, chdtrc
+
+from assess.distributions import Distribution, RelativeIndex
+from assess.doubts.series import split_series
+from assess.inference.data_sets import DataSet, data_sets, titled
+from assess.inference.fit import Fit
+from assess.wording import listed
+
+FAR = 2.0
+"""The ratio of SDs that counts as far."""
+LEVEL = 0.005
+"""The chance of a false alarm allowed to each kind of doubt, shared among a fit's series."""
+_LEAST_FREEDOM = 3.0
+_STEP = 1e-3
+_MOST_DIRECTIONS = 200
+_MOST_DRAWN = 1e7
+
+
+def misstated_errors(fit: Fit) -> Iterator[str]:
+    sets = [data for data in data_sets(fit.problem, fit.distributions) if not data.is_composition]
+    series = {data.name: split_series(data.labels, data.year, data.weight.ravel() > 0) for data in sets}
+    level = LEVEL / max(sum(len(parts) + (len(parts) > 1) for parts in series.values()), 1)
+    for data in sets:
+        residuals, parts = _Residuals(fit, data), series[data.name]
+        for judge, say in ((residuals.too_wide, _wide), (residuals.too_narrow, _narrow)):
+            ratios = {name: ratio for name, places in parts.items() if (ratio := judge(places, level)) is not None}
+            # Series too short to convict one by one may still do so together.
+            if not ratios and len(parts) > 1 and (ratio := judge(np.concatenate([*parts.values()]), level)) is not None:
+                ratios = {"": ratio}
+            if ratios:
+                yield say(listed((f"{titled(data.name, name)} ({_times(r)})" for name, r in ratios.items()), 6))
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2g} times"
+
+
+def _wide(where: str) -> str:
+    return (
+        f"The residuals are far wider than the stated errors in {where}, so these data count for too much and the "
+        "standard errors are too small. Check the errors' scale (an SD of logs or a CV read as an absolute SE, or a "
+        "variance as an SD) and look for outliers. If the data are right, estimate the SD or an extra variance."
+    )
+
+
+def _narrow(where: str) -> str:
+    return (
+        f"The residuals are far narrower than the stated errors in {where}, so these data count for too little. "
+        "Check the errors' scale (a percentage read as a fraction, or an absolute SE as a CV), and whether the "
+        "series is smoothed or is itself a model's output. If the data are right, estimate the SD."
+    )
+
+
+class _Residuals:
+    """Of one data set. Each test gives the ratio of the residuals' SD to the stated one, or None if it passes.
+
+    A weight may be meant as a correction of the errors or not, so each test takes the reading that is kinder.
+    """
+
+    def __init__(self, fit: Fit, data: DataSet) -> None:
+        self.fit, self.data = fit, data
+        self.weight = data.multiplier * data.weight.ravel()
+        self.z = self._residuals(data.distribution, data.values)
+
+    def too_wide(self, places: np.ndarray, level: float) -> float | None:
+        scale = np.minimum(self.weight[places], 1.0)
+        total = scale @ self.z[places] ** 2
+        # An estimated SD makes the mean square 1 however few degrees of freedom are left, and that is no fault.
+        if not total > FAR * places.size:
+            return None
+        freedom = max(self._freedom(places), 1.0)
+        far = total > FAR**2 * freedom and chdtrc(freedom, total) < level
+        if far and total / freedom > self._simulated(places, scale, 1 - level):
+            return float(np.sqrt(total / freedom))
+        return None
+
+    def too_narrow(self, places: np.ndarray, level: float) -> float | None:
+        scale = np.maximum(self.weight[places], 1.0)
+        total = scale @ self.z[places] ** 2
+
+        def far(freedom: float) -> bool:
+            return freedom >= _LEAST_FREEDOM and total < freedom / FAR**2 and chdtr(freedom, total) < level
+
+        if not (far(places.size) and far(freedom := self._freedom(places, least=True))):
+            return None
+        if total / freedom < self._simulated(places, scale, level):
+            return float(np.sqrt(total / self._freedom(places)))
+        return None
+
+    def _freedom(self, places: np.ndarray, least: bool = False) -> float:
+        """With leverage h, a residual keeps 1 - h of its variance, or as little as (1 - h)² if the truth is smoother
+        than a penalty or a random effect's density says."""
+        leverage, margin = self._leverage
+        kept = np.clip(1 - leverage[places] * (margin if least else 1.0), 0.0, 1.0)
+        closed_form_q = isinstance(self.data.distribution, RelativeIndex)
+        return float(np.sum(kept**2 if least else kept)) - closed_form_q
+
+    @cached_property
+    def _leverage(self) -> tuple[np.ndarray, float]:
+        """The share of each observation's variance that the fit takes up, and a factor that covers its error.
+
+        Only a suspect fit pays for it. In a large model it is estimated along random directions.
+        """
+        fit, variance = self.fit, np.zeros(self.z.size)
+        assert fit.covariance is not None
+        rank = fit.covariance.rank
+        if rank <= _MOST_DIRECTIONS:
+            directions, margin = np.eye(rank), 1.0
+        else:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (_MOST_DIRECTIONS, rank))
+            directions, margin = signs / np.sqrt(_MOST_DIRECTIONS), 1 + 3 * np.sqrt(2 / _MOST_DIRECTIONS)
+        for change in fit.covariance.draw(directions) if rank else ():
+            # A vague parameter's SE is far too long a step for a difference.
+            step = _STEP / max(np.abs(change / fit.layout.typical(fit.x)).max(), 1.0)
+            moved = fit.problem.distributions(fit.problem.evaluate(fit.x + step * change))[self.data.name]
+            variance += ((self._residuals(moved, self.data.values) - self.z) / step) ** 2
+        return np.nan_to_num(self.weight * variance, nan=1.0), margin
+
+    def _simulated(self, places: np.ndarray, scale: np.ndarray, share: float) -> float:
+        """A quantile of the mean square in draws from the distribution: for small counts, chi-squared is too strict."""
+        return float(np.quantile(self._drawn_squares[:, places] @ scale, share)) / places.size
+
+    @cached_property
+    def _drawn_squares(self) -> np.ndarray:
+        fitted, rng = self.data.distribution, np.random.default_rng(0)
+        count = int(np.clip(_MOST_DRAWN / self.z.size, 20, 2000))
+        try:
+            with np.errstate(all="ignore"):
+                return np.array([self._residuals(fitted, fitted.sample(rng)) for _ in range(count)]) ** 2
+        except (NotImplementedError, ValueError):  # it has no sampler, or none where observations are missing
+            return np.ones((1, self.z.size))
+
+    def _residuals(self, distribution: Distribution, values: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(distribution.residual(values), self.data.values.shape).ravel()
