@@ -34,15 +34,6 @@ class Source(Settings):
     )
     encoding: str | None = Field(None, description="The code page of a text file, such as cp1250, if it is misjudged.")
 
-    @field_validator("header", mode="before")
-    @classmethod
-    def _bins_as_text(cls, names: object) -> object:
-        return (
-            [str(name) if isinstance(name, int | float) else name for name in names]
-            if isinstance(names, list)
-            else names
-        )
-
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:

@@ -45,6 +45,8 @@ def with_edges(data: Data, table: Table, name: str, labels: np.ndarray) -> Data:
     overlaps = (upper > _next(bins, "lower")) & (lower != _next(bins, "lower"))
     data.refuse(overlaps, name, "this bin overlaps the next of its sample, so some would be counted twice.")
     if not kind.edges:
+        if name not in (table.wide or ()):
+            data.refuse(np.isfinite(upper), name, "the model takes one number here, and not a range.")
         data.refuse(lower == -np.inf, name, "this model takes a bin by its lower edge, so give one, such as 0.")
         data = replace(data, warnings=(*data.warnings, *_lost_without_edges(data, name, bins)))
     values = np.where(lower == -np.inf, kind.minimum or 0, lower)

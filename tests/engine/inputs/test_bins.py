@@ -97,6 +97,7 @@ def test_a_key_column_keeps_its_plus_group_and_its_signs(tmp_path):
     table = Table({"age": Integer(), "weight": Number()}, key=["age"])
     data = read(tmp_path, "age,weight\n+gp,3\n1,1\n2,2\n", table)
     assert_array_equal([data["age"], data.edges("age")[1]], [[1, 2, 3], [nan, nan, inf]])
+    assert "not a range" in refusal(tmp_path, "age,weight\n1-3,1\n4-6,2\n", table)
     assert np.isnan(read(tmp_path, "age,weight\n-1,3\n+1,1\n+2,2\n", table).edges("age")[1]).all()
 
 

@@ -130,7 +130,7 @@ def test_check_goes_on_to_the_parameters_and_tables(capsys):
         ("{path: data/index.csv, where: {series: first}}", "", "line 5, data.index: it is empty"),
         ("path: data/index.csv, ", "", "line 5, data.index: a `path` is needed."),
         ("data/catch.csv", "data", "is a folder"),
-        ("data/catch.csv", "[a, b]", "line 4, data.catch.path: must be text, not a list."),
+        ("data/catch.csv", "[data/catch.csv, b]", "line 4, data.catch: There is no file stock/b."),
         ("  index:", "  indx:", "line 5, data.indx: unknown key: the model reads no such table. Did you mean 'index'?"),
         ("  catch: data/catch.csv", "", "line 3, data.catch: this table is needed."),
         ("where: {series: first}", "columns: {CPUE: value}", "The model's name comes first: {value: CPUE}."),

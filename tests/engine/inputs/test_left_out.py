@@ -3,7 +3,7 @@
 import pytest
 from table_files import AGES, CATCH, INDEX, read, refusal, xlsx
 
-from assess import Number, Table
+from assess import Number, Table, estimate
 
 CLEAN = "year,catch\n2001,10\n2002,12\n"
 R4SS = "year,seas,index,obs,se_log\n2001,7,2,6.037,0.1\n2002,7,2,3.732,0.1\n2003,7,2,4.882,0.1\n"
@@ -49,3 +49,17 @@ def test_an_alias_beside_a_likelier_column(tmp_path):
     (warning,) = read(tmp_path, "year,cpue,Std CPUE\n2001,2.5,3.1\n", INDEX).warnings
     assert "'Std CPUE' could be that too" in warning
     assert read(tmp_path, "year,cpue,CPUE CV\n2001,2.5,0.1\n", INDEX).warnings == ()
+
+
+def test_warnings_and_several_files_reach_the_results(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "from assess import *\nclass M(Estimator):\n"
+        "    tables = {'t': Table({'year': Year(), 'catch': Number(), 'se': Number(optional=True)}, key=['year'])}\n"
+        "    def estimate(self, out): out.estimate('mean', self.data['t']['catch'][0], self.data['t']['se'][0])\n"
+    )
+    (tmp_path / "catch.csv").write_text(CLEAN + "\nyear,effort\n2001,5\n")
+    (tmp_path / "se.csv").write_text("year,se\n2001,1\n2002,2\n")
+    (tmp_path / "a.yaml").write_text("model: ./m.py\ndata: {t: {path: {catch: catch.csv, se: se.csv}}}\n")
+    results = estimate(tmp_path / "a.yaml", out=tmp_path / "out")
+    assert any("a second block" in warning for warning in results.warnings)
+    assert estimate(tmp_path / "out" / "resolved_config.yaml").se("mean") == 1
