@@ -35,7 +35,7 @@ _TABLES = {
     "runs": "runs_test",
     "osa": "osa osa_quantiles",
     "francis": "francis_weights",
-    "simulation": "refits bootstrap bootstrap_draws simulation_test simulation_errors",
+    "simulation": "refits bootstrap bootstrap_draws simulation_test simulation_errors laplace_check",
 }
 
 

@@ -1,5 +1,6 @@
 """A fit's observations as the checks see them: as series in time, and as samples of compositions."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from assess.compositions import Composition, Multinomial
 from assess.distributions import Distribution
 from assess.inference.problem import Problem
 from assess.labels import Labels, element_keys
+from assess.programs.tracing import Inputs
 from assess.tables import Table, Year
 
 OTHER_TIMES = ("time", "t", "date", "quarter", "month", "week", "day")
@@ -134,6 +136,11 @@ def data_sets(problem: Problem, distributions: dict[str, Distribution]) -> list[
             about = multipliers[name], declared.labels, declared.unit, year, distributions[name]
             found.append(DataSet(name, number, values, weight, *about))
     return found
+
+
+def inputs_without(problem: Problem, components: Collection[str]) -> Inputs:
+    kept = [name not in components for name in problem.trace.components]
+    return problem.inputs._replace(weights=np.asarray(problem.inputs.weights) * kept)
 
 
 def is_time_series(points: pd.DataFrame) -> bool:

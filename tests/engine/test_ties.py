@@ -43,6 +43,8 @@ def test_a_group_has_the_estimate_error_and_interval_of_its_mean(config, tmp_pat
     assert len(fit.tables["correlations"]) == 3
     cor = next(tmp_path.glob("*.cor")).read_text().splitlines()
     assert [float(r) for r in cor[4].split()[4:]] == [1, 0, 1]
+    again = assess.fit(tmp_path / "resolved_config.yaml", start=next(tmp_path.glob("*.par")))
+    assert again.objective == pytest.approx(fit.objective) and again.sections["fit"].summary["iterations"] <= 1
 
 
 def test_profiling_any_member_moves_the_group_even_if_it_is_fixed(config):
@@ -52,6 +54,12 @@ def test_profiling_any_member_moves_the_group_even_if_it_is_fixed(config):
             ["lower", "upper"]
         ].values
         assert ends == pytest.approx(3 + 1.959964 * SES[0] * np.array([-1, 1]), rel=1e-3)
+
+
+def test_a_peel_keeps_the_ties_of_its_years(config):
+    peels = assess.diagnose(config, checks="retrospective", peels=2).tables["retrospective"]
+    last = peels.query("year == 2004 and name == 'level'").sort_values("value")["value"]
+    assert last.tolist() == pytest.approx([6.5, 7, 7])
 
 
 def test_a_group_shares_a_start_its_narrowest_bounds_and_one_prior(config):

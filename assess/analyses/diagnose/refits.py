@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import bdtr
 
 from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
+from assess.analyses.diagnose.consistency import laplace_check
 from assess.analyses.diagnose.simulation import Simulation
 from assess.analyses.diagnose.sources import Sources
 from assess.charts import Chart, Layer
@@ -52,12 +53,13 @@ def simulate_and_refit(fit: Fit, fits: ManyFits, sources: Sources, count: int, o
     if (bounded := judged[judged["at_bound"] > 0]).size:
         shares = listed((f"{row.name} in {row.at_bound:.0%}" for row in bounded.itertuples()), 6)
         remarks.append(f"An estimate at a bound has no interval, and so misses the truth: {shares} of the refits.")
+    biases, on_laplace = laplace_check(fit, simulation, out)
     return conclude(
-        _faults(judged, good.size) + concerns,
+        _faults(judged, good.size) + biases + concerns,
         f"{good.size} refits show no significant bias or want of coverage in {listed(judged['name'], 6)}: "
         f"the median error is at most {judged['bias_in_sd'].abs().max():.2f} SD, and the least coverage of a 95% "
         f"interval is {judged['coverage'].min():.0%}.",
-        remarks,
+        remarks + on_laplace,
     )
 
 

@@ -7,9 +7,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from assess.analyses.diagnose.checks import Check, NotApplicable, conclude, observed_sets
+from assess.compositions import Composition
 from assess.findings import Findings
 from assess.inference.data_sets import is_time_series, titled
 from assess.inference.fit import Fit
+from assess.inference.one_step.residuals import one_step
 from assess.wording import listed
 
 _LEVEL = 0.05
@@ -41,11 +43,13 @@ def count_runs(residuals: np.ndarray) -> Runs:
 
 
 def runs_test(fit: Fit, out: Findings) -> Check:
-    rows, unordered = [], []
+    rows, unordered, ahead = [], [], one_step(fit)
     for data in observed_sets(fit):
         if not is_time_series(points := data.points()):
             unordered.append(data.name)
             continue
+        if data.name in ahead.filtered and not data.is_composition:
+            points = points.assign(residual=ahead.residuals(data.name).ravel()[points.index])
         rows += [
             {"data": data.name, "series": series, **count_runs(group["residual"].to_numpy())._asdict()}
             for series, group in points.groupby("series", sort=False)
@@ -53,6 +57,8 @@ def runs_test(fit: Fit, out: Findings) -> Check:
     remarks = [f"Not a series in time, with one value at each: {listed(unordered)}."] if unordered else []
     if not rows:
         raise NotApplicable(remarks[0])
+    used = [name for name in ahead.filtered if not isinstance(fit.distributions[name], Composition)]
+    remarks += [f"One-step-ahead residuals were used for {listed(used)}."] * bool(used) + ahead.notes
     table = pd.DataFrame(rows)
     out.table("runs_test", table, title="Runs test of the residuals' signs")
     tested = table[table["above"] + table["below"] >= _FEWEST]

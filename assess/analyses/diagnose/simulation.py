@@ -1,5 +1,6 @@
 """New observations drawn from a fit, each set with the truth behind it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,11 +8,16 @@ import numpy as np
 
 from assess.analyses.diagnose.cells import confirm, find_cells, written
 from assess.analyses.diagnose.checks import NotApplicable, generator, named_values, observed_sets
+from assess.analyses.diagnose.processes import draw_processes, drawable
 from assess.analyses.diagnose.sources import Sources, with_columns
+from assess.compositions import Shares
 from assess.inference.data_sets import DataSet, data_sets
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job
+from assess.programs.tracing import Evaluation
 from assess.wording import listed
+
+_TRIES = 10
 
 
 class Replicate(NamedTuple):
@@ -24,11 +30,12 @@ def draw(data: DataSet, rng: np.random.Generator) -> np.ndarray:
     """Missing observations stay missing, and a composition keeps the total of each row."""
     present, fitted = data.weight > 0, data.distribution
     if data.is_composition:
-        counts = np.where(present, replace(fitted, size=data.size_in_use).sample(rng), 0.0)
+        sized = fitted if isinstance(fitted, Shares) else replace(fitted, size=data.size_in_use)
+        counts = np.where(present, sized.sample(rng), 0.0)
         total = np.where(present, data.values, 0.0).sum(-1, keepdims=True)
-        drawn = counts * (total / np.maximum(counts.sum(-1, keepdims=True), 1))
+        drawn = counts * (total / np.maximum(counts.sum(-1, keepdims=True), 0.5))
     else:
-        drawn = replace(fitted, **{key: np.where(present, v, 1.0) for key, v in fitted.arrays().items()}).sample(rng)
+        drawn = fitted._sample_like(data.values, present, rng)
     return np.where(present, drawn, data.values)
 
 
@@ -44,38 +51,62 @@ class Simulation:
         self._cells = [cells for name in self._direct for cells in find_cells(sources, name)]
         if self._cells:
             confirm(sources, self._cells, {data.name: draw(data, generator(fit, "trial")) for data in self._data})
+        self.through_tables = bool(self._cells)
+        self._drawn = drawable(fit)
+        if self._drawn and draw_processes(fit.problem, fit.x, self._drawn, generator(fit, "trial")) is None:
+            self._drawn = []
+        names = [process.name for process in fit.problem.trace.processes]
+        left = {name for number, name in enumerate(names) if number not in self._drawn}
+        self.processes = list(dict.fromkeys(name for name in names if name not in left))
+        """The parameters all of whose processes are drawn from."""
+        self._drawn = [number for number in self._drawn if names[number] not in left]
 
     def replicate(self, number: int) -> Replicate:
         fit, problem, rng = self.fit, self.fit.problem, generator(self.fit, "refit", number)
-        x, evaluation, found = fit.x, fit.evaluation, self._data
-        if count := int(problem.layout.integrated.sum()):
-            # The modes are smoother than the process, so refits to data made from them would find too little
-            # variance. A draw given the data is as rough as the process.
-            assert fit.covariance is not None
-            x = x + fit.covariance.draw_effects(rng.normal(size=count))
-            evaluation = problem.evaluate(x)
-            found = data_sets(problem, problem.distributions(evaluation))
-        values = {data.name: draw(data, rng) for data in found}
+        x, evaluation, values = self._truth_and_data(rng)
         study = with_columns(problem.study, written(self._sources, self._cells, values)) if self._cells else None
         job = Job(
             study=study,
             start=named_values(fit, x) if study else x,
-            observed={data.name: (values[data.name], data.weight) for data in found},
+            observed={data.name: (values[data.name], data.weight) for data in self._data},
             phased=False,
             errors=True,
         )
         return Replicate(job, np.append(fit.layout.natural(x), evaluation.derived))
+
+    def _truth_and_data(self, rng: np.random.Generator) -> tuple[np.ndarray, Evaluation, dict[str, np.ndarray]]:
+        fit, problem, count = self.fit, self.fit.problem, int(self.fit.layout.integrated.sum())
+        if not (count or self._drawn):
+            return fit.x, fit.evaluation, {data.name: draw(data, rng) for data in self._data}
+        assert fit.covariance is not None
+        for _ in range(_TRIES):
+            # The modes are smoother than the process, so refits to data made from them would find too little
+            # variance. What has no declared process is drawn given the data, which makes it as rough as it should be.
+            given = fit.x + fit.covariance.draw_effects(rng.normal(size=count))
+            x = draw_processes(problem, given, self._drawn, rng) if self._drawn else given
+            if x is not None:
+                evaluation = problem.evaluate(x)
+                # A process can wander to where its data have no distribution.
+                with suppress(ValueError):
+                    found = data_sets(problem, problem.distributions(evaluation))
+                    return x, evaluation, {data.name: draw(data, rng) for data in found}
+        raise NotApplicable(f"{_TRIES} draws of the random effects in a row left the range that the model allows.")
 
     def description(self) -> str:
         """How this model's parts were treated."""
         fit, trace = self.fit, self.fit.problem.trace
         names = listed(data.name for data in self._data)
         sentences = [f"Each refit is to new values of {names}, drawn about the fit, and starts from the truth."]
+        if self.processes:
+            sentences.append(f"Each has its own {listed(self.processes)}, drawn from the declared process.")
         if fit.layout.integrated.any():
-            sentences.append(
-                "What is integrated out is drawn anew each time, from its distribution given the real data."
+            what = (
+                "Whatever else is integrated out, such as a first state,"
+                if self.processes
+                else "What is integrated out"
             )
-        if others := [name for name in trace.components if name not in trace.observations]:
+            sentences.append(f"{what} is drawn anew each time, from its distribution given the real data.")
+        if others := [name for name in trace.components if name not in (*trace.observations, *self.processes)]:
             sentences.append(
                 f"Penalties and priors ({listed(others)}) are applied unchanged and nothing is drawn from them, "
                 "so their pull on the estimates counts as bias."

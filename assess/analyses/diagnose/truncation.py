@@ -18,7 +18,7 @@ from assess.inputs.user_errors import users_code
 from assess.labels import element_keys, element_labels
 from assess.parameters import Parameter
 
-_BY_ELEMENT = ("value", "lower", "upper", "fixed", "phase")
+_BY_ELEMENT = ("value", "lower", "upper", "fixed", "phase", "tie")
 
 
 def row_years(problem: Problem) -> dict[str, np.ndarray]:

@@ -14,7 +14,7 @@ from assess.inference.fit import Fit
 from assess.inference.likelihood import likelihood_summary
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import Block
-from assess.inputs.user_errors import users_code
+from assess.inputs.user_errors import salvaging, users_code
 from assess.recording import Observation
 from assess.report.display import axis_label
 from assess.results.assemble import assemble, known
@@ -32,8 +32,9 @@ def fit_results(fit: Fit) -> Results:
     _note_scale_of_densities(problem, out)
     out.table("components", pd.DataFrame(fit.components.items(), columns=["component", "value"]))
     add_correlations(fit, out)
+    one_step = _one_step_residuals(fit, out)
     for number, observation in enumerate(problem.trace.observations.values(), start=1):
-        _add_observations(fit, observation, number, out)
+        _add_observations(fit, observation, number, one_step.get(observation.name), out)
     if np.isfinite(fit.objective):
         with users_code(problem.study.source.name):
             problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
@@ -62,8 +63,9 @@ def fit_results(fit: Fit) -> Results:
 
 def _note_scale_of_densities(problem: Problem, out: Findings) -> None:
     """A user's density on the wrong scale gives a fit that converges, and nothing in it shows the fault."""
+    declared = {process.name for process in problem.trace.processes}
     for name, block in problem.layout.blocks.items() if problem.study.source.text else ():
-        if block.random and block.phase.any() and block.scale != "linear" and not block.prior:
+        if block.random and block.phase.any() and block.scale != "linear" and not (block.prior or name in declared):
             out.note(
                 f"{name} is integrated over its {block.scale}, so the model must give the density of its "
                 f"{block.scale}, not of {name} itself"
@@ -79,6 +81,7 @@ def _parameter_config(block: Block) -> dict[str, Any]:
         "value": compact(block.value),
         "lower": compact(block.lower),
         "upper": compact(block.upper),
+        "tie": (block.leader + 1).tolist() if (block.leader != np.arange(block.leader.size)).any() else False,
         "scale": block.scale,
         "fixed": compact(block.phase == 0),
         "phase": compact(np.maximum(block.phase, 1)),
@@ -93,12 +96,29 @@ def observation_table_name(name: str, number: int) -> str:
     return f"fit_{name if plain else number}"
 
 
-def _add_observations(fit: Fit, observation: Observation, number: int, out: Findings) -> None:
+def _one_step_residuals(fit: Fit, out: Findings) -> dict[str, np.ndarray]:
+    """Of single observations, where there are random effects. Those of compositions wait for `diagnose`."""
+    single = [name for name, data in fit.problem.trace.observations.items() if not issubclass(data.family, Composition)]
+    if single and fit.layout.random.any():
+        from assess.inference.one_step.residuals import one_step
+
+        with salvaging("Finding the one-step-ahead residuals", out.warn):
+            found = one_step(fit)
+            for note in found.notes:
+                out.note(note)
+            return {name: found.residuals(name) for name in single if name in found.filtered}
+    return {}
+
+
+def _add_observations(
+    fit: Fit, observation: Observation, number: int, one_step: np.ndarray | None, out: Findings
+) -> None:
     distribution, values = fit.distributions[observation.name], observation.values
     composition = isinstance(distribution, Composition)
     with np.errstate(all="ignore"):
         observed = values / np.nansum(values, axis=-1, keepdims=True) if composition else values
         columns = {"observed": observed, "expected": distribution.expected, "residual": distribution.residual(values)}
+    columns |= {} if one_step is None else {"one_step_residual": one_step}
     columns = {name: np.broadcast_to(column, values.shape).ravel() for name, column in columns.items()}
     table = pd.DataFrame({**observation.labels, **columns})
     name = observation_table_name(observation.name, number)
@@ -124,11 +144,14 @@ def _series_charts(data: Observation, name: str, labels: list[str], table: pd.Da
         Layer(name, x, "observed", kind="points", label="observed"),
         Layer(name, x, "expected", label="expected"),
     ]
-    residuals = [Layer(name, x, "residual", kind="points")]
+    column, kind = "residual", "Residuals"
+    if "one_step_residual" in table:
+        column, kind = "one_step_residual", "One-step-ahead residuals"
+    residuals = [Layer(name, x, column, kind="points")]
     axes: dict[str, Any] = {"x_label": axis_label(x, "", data.unit if x == "expected" else ""), "panels": panels}
     return [
         Chart(f"Fit to {title}", fitted, y_label=y_label, **axes),
-        Chart(f"Residuals of {title}", residuals, y_label="residual (SD)", y_lines=[-2, 0, 2], shared_y=True, **axes),
+        Chart(f"{kind} of {title}", residuals, y_label="residual (SD)", y_lines=[-2, 0, 2], shared_y=True, **axes),
     ]
 
 

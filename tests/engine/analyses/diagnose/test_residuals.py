@@ -7,9 +7,10 @@ from scipy import stats
 
 import assess
 from assess.analyses.diagnose.checks import compositions
-from assess.analyses.diagnose.one_step_ahead import sequential_residuals, whole_counts
 from assess.analyses.diagnose.runs import count_runs
 from assess.analyses.diagnose.simulation import draw
+from assess.inference.data_sets import DataSet
+from assess.inference.one_step.steps import quantile_residuals, steps_of, whole_counts
 
 BINS = np.array([10.0, 20.0, 30.0, 40.0, 50.0])
 SHARES = np.exp(-0.05 * BINS) / np.exp(-0.05 * BINS).sum()
@@ -101,6 +102,14 @@ def test_one_step_ahead_residuals_of_simulated_data_are_standard_normal(tmp_path
     assert verdict(results, "osa")[0] == verdict(results, "francis")[0] == "pass"
     last = np.where(missing[-1], 0, SHARES)
     assert results.tables["hindcast"]["predicted"].iloc[-1] == pytest.approx(np.average(BINS, weights=last), rel=0.02)
+
+
+def sequential_residuals(counts, shares, concentration, rng):
+    size = counts.sum(1)
+    law = assess.Multinomial(shares, size)
+    law = law if concentration is None else assess.DirichletMultinomial(shares, concentration / size, size)
+    data = DataSet("y", 1, counts, np.ones(counts.shape), 1.0, {}, "", None, law)
+    return quantile_residuals(steps_of(data, rng), 0.0, 0.0, rng)
 
 
 @pytest.mark.parametrize("concentration", [None, 4.0])

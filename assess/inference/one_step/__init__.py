@@ -1,0 +1,1 @@
+"""One-step-ahead residuals: each observation against its prediction from those before it."""
