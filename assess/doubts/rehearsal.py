@@ -91,7 +91,8 @@ def _parameters_used(problem: Problem, run: Callable[[Values, Output], None]) ->
 
     def recorded(phase: jax.Array, *values: jax.Array) -> object:
         out = Output(phase, phase)
-        run(dict(zip(start, values, strict=True)), out)
+        out._parameters = dict(zip(start, values, strict=True))
+        run(dict(out._parameters), out)
         return out._components, out._derived, out._added_variances
 
     jaxpr = jax.make_jaxpr(recorded)(1, *start.values()).jaxpr

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from assess.compositions import Composition
-from assess.distributions import NegativeBinomial, Poisson
+from assess.distributions.counts import Binomial, NegativeBinomial, Poisson
 from assess.inference.data_sets import OTHER_TIMES, sample_labels, series_names, titled, year_label
 from assess.inference.problem import Problem
 from assess.labels import Labels
@@ -35,7 +35,8 @@ def split_series(labels: Labels, year: str | None, used: np.ndarray) -> dict[str
 def suspect_series(problem: Problem) -> Iterator[str]:
     for name, data in problem.trace.observations.items():
         values, weight = map(np.asarray, problem.inputs.observed[name])
-        if problem.options.weights.get(name) == 0 or not values.ndim:
+        # Binomial outcomes are often all alike, as when every old animal is mature.
+        if problem.options.weights.get(name) == 0 or not values.ndim or issubclass(data.family, Binomial):
             continue
         year = year_label(problem, data.labels)
         if issubclass(data.family, Composition):
@@ -70,7 +71,7 @@ def _what_it_is(values: np.ndarray, years: np.ndarray | None, counts: bool) -> s
 
 def _repeated_samples(name: str, values: np.ndarray, labels: Labels, year: str | None) -> Iterator[str]:
     counts = values.reshape(-1, values.shape[-1])
-    for series, rows in split_series(sample_labels(labels, counts.shape[1]), year, counts.any(axis=1)).items():
+    for series, rows in split_series(sample_labels(labels, counts.shape[1]), year, counts.sum(axis=1) > 0).items():
         shares = counts[rows] / counts[rows].sum(axis=1, keepdims=True)
         if rows.size >= _FEWEST and np.count_nonzero(shares[0]) > 2 and np.allclose(shares, shares[0], atol=1e-12):
             yield (

@@ -24,10 +24,10 @@ _MOST_DRAWN = 1e7
 
 def misstated_errors(fit: Fit) -> Iterator[str]:
     sets = [data for data in data_sets(fit.problem, fit.distributions) if not data.is_composition]
-    series = {data.name: split_series(data.labels, data.year, data.weight.ravel() > 0) for data in sets}
-    level = LEVEL / max(sum(len(parts) + (len(parts) > 1) for parts in series.values()), 1)
-    for data in sets:
-        residuals, parts = _Residuals(fit, data), series[data.name]
+    every = [_Residuals(fit, data) for data in sets]
+    level = LEVEL / max(sum(len(one.series) + (len(one.series) > 1) for one in every), 1)
+    for data, residuals in zip(sets, every, strict=True):
+        parts = residuals.series
         for judge, say in ((residuals.too_wide, _wide), (residuals.too_narrow, _narrow)):
             ratios = {name: ratio for name, places in parts.items() if (ratio := judge(places, level)) is not None}
             # Series too short to convict one by one may still do so together.
@@ -67,6 +67,8 @@ class _Residuals:
         self.fit, self.data = fit, data
         self.weight = data.multiplier * data.weight.ravel()
         self.z = self._residuals(data.distribution, data.values)
+        # The first value of a random walk, for one, has no residual.
+        self.series = split_series(data.labels, data.year, (self.weight > 0) & ~np.isnan(self.z))
 
     def too_wide(self, places: np.ndarray, level: float) -> float | None:
         scale = np.minimum(self.weight[places], 1.0)

@@ -40,7 +40,8 @@ def _observed_as_in(full: Problem, peel: Problem) -> Observed:
         kept = set(np.array(element_keys(own.labels))[own.weight.ravel() > 0]) if own else set()
         shared = np.array([key in kept for key in element_keys(data.labels)]).reshape(data.values.shape)
         # A sample stays whole, though the peel may lack a bin that only later years fill.
-        shared = shared.any(-1, keepdims=True) if issubclass(data.family, Composition) else shared
+        if issubclass(data.family, Composition):
+            shared = shared.max(-1, keepdims=True)
         observed[name] = data.values, data.weight * shared
     return observed
 

@@ -110,6 +110,15 @@ def test_errors_far_too_large_are_found_beside_random_effects(tmp_path):
     only(assess.fit(tiny(tmp_path, model, NOISE)).warnings, "far narrower")
 
 
+def test_a_model_with_a_declared_process_is_doubted_like_any_other(tmp_path):
+    model = (
+        '{"u": Parameter(0.0, by=by, random=True), "sd": Parameter(1.0, fixed=True)}',
+        'out.observe("y", t["y"], Normal(p["u"], 0.1), by=by)',
+        'out.process("u", Normal(0.0, p["sd"]))',
+    )
+    only(assess.fit(tiny(tmp_path, model, NOISE, parameters={"sd": 0.01})).warnings, "far wider")
+
+
 def test_a_sample_size_far_above_what_the_fit_supports(tmp_path):
     counts = np.random.default_rng(1).multinomial(50, np.full(6, 1 / 6), size=20)
     assert assess.fit(samples(tmp_path, counts)).warnings == []
