@@ -10,7 +10,7 @@ from typing import Any
 from ruamel.yaml import YAMLError
 
 from assess.errors import InputError, quoted
-from assess.inputs.files import shown_path
+from assess.inputs.files import each_path, shown_path
 from assess.inputs.user_errors import salvaging
 from assess.results.aside import keeping_aside
 from assess.results.carry_over import with_earlier_sections
@@ -150,8 +150,8 @@ def _ours(folder: Path, index: dict[str, Any], files: Collection[str]) -> list[s
 
 def input_files(config: Mapping[str, Any], config_file: str | None) -> list[str]:
     paths = [config.get("model"), config_file]
-    for given in (source.get("path") for source in config.get("data", {}).values()):
-        paths += given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+    for source in config.get("data", {}).values():
+        paths += each_path(source.get("path"))
     return [path for path in paths if path and os.path.isabs(path) and os.path.isfile(path)]
 
 

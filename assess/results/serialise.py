@@ -18,6 +18,7 @@ from ruamel.yaml import YAML
 from assess.charts import Chart, Layer
 from assess.errors import InputError
 from assess.findings import VALUE_COLUMNS
+from assess.inputs.files import with_each_path
 from assess.results.folder_index import FORMAT, INDEX
 from assess.results.tidy_csv import column_types, read_csv, write_csv
 from assess.sections import Contents, Section, estimates_table
@@ -132,10 +133,8 @@ def _with_paths(config: dict[str, Any], change: Callable[[str], str]) -> dict[st
     if config.get("model", "").endswith(".py"):
         config["model"] = change(config["model"])
     for source in config.get("data", {}).values():
-        if isinstance(given := source.get("path"), dict):
-            source["path"] = {column: change(path) for column, path in given.items()}
-        elif given:
-            source["path"] = list(map(change, given)) if isinstance(given, list) else change(given)
+        if source.get("path"):
+            source["path"] = with_each_path(source["path"], change)
     return config
 
 
