@@ -1,6 +1,7 @@
 """assess estimate"""
 
-from assess.analyses.shared import Folder, Overrides, deliver, findings_results
+from assess.analyses.destination import Folder, check_destination, deliver
+from assess.analyses.shared import Overrides, findings_results
 from assess.doubts.no_effect import watched_model
 from assess.errors import InputError
 from assess.findings import Findings
@@ -8,9 +9,11 @@ from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.inputs.user_errors import users_code
 from assess.model import Estimator, Model
+from assess.process import float64
 from assess.results.results import Results
 
 
+@float64()
 def estimate(
     config: ConfigLike,
     *,
@@ -21,6 +24,7 @@ def estimate(
 ) -> Results:
     """Compute a design-based estimator. The arguments are those of `fit`."""
     study = load_study(config, overrides, seed)
+    check_destination(study, out, report)
 
     findings = Findings()
     if not isinstance(study.model, Estimator):

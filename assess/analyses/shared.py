@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from assess.analyses.destination import Folder as Folder
-from assess.analyses.destination import deliver as deliver
 from assess.findings import Findings
 from assess.inputs.study import Study
 from assess.results.assemble import assemble

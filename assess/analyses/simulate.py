@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from assess.analyses.shared import Folder, Overrides, deliver, findings_results
+from assess.analyses.destination import Folder, check_destination, deliver
+from assess.analyses.shared import Overrides, findings_results
 from assess.doubts.no_effect import watched_model
 from assess.errors import InputError
 from assess.findings import Findings
@@ -10,9 +11,11 @@ from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.inputs.user_errors import users_code
 from assess.model import Model, Simulator
+from assess.process import float64
 from assess.results.results import Results
 
 
+@float64()
 def simulate(
     config: ConfigLike,
     *,
@@ -23,6 +26,7 @@ def simulate(
 ) -> Results:
     """Run a simulator. The same seed gives the same tables. The arguments are those of `fit`."""
     study = load_study(config, overrides, seed)
+    check_destination(study, out, report)
 
     findings = Findings()
     if not isinstance(study.model, Simulator):

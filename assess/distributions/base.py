@@ -139,3 +139,9 @@ def is_traced(value: object) -> bool:
 def broadcasts(sizes: tuple[int, ...], shape: tuple[int, ...]) -> bool:
     pairs = zip(sizes[::-1], shape[::-1], strict=False)
     return len(sizes) <= len(shape) and all(size in (1, wanted) for size, wanted in pairs)
+
+
+def expected_values(distribution: Distribution) -> Numbers:
+    """A user's subclass may write `expected` as a method, like its other members."""
+    expected = distribution.expected
+    return expected() if callable(expected) else expected

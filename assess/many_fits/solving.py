@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from assess.distributions.base import expected_values
 from assess.doubts.raising import doubt_fit
 from assess.findings import Estimates, Findings
 from assess.inference.constraints import fit_pinned
@@ -109,7 +110,7 @@ def outcome_of(fit: Fit, job: Job) -> Outcome:
         outcome.errors = np.hstack([[e.se, e.lower, e.upper] for e in fit.estimates.values()])
     if job.expected:
         outcome.expected = {
-            name: np.broadcast_to(fit.distributions[name].expected, data.values.shape).astype(float)
+            name: np.broadcast_to(expected_values(fit.distributions[name]), data.values.shape).astype(float)
             for name, data in problem.trace.observations.items()
         }
     if job.summarise and np.isfinite(fit.objective):

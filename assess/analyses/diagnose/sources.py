@@ -16,6 +16,7 @@ from assess.analyses.diagnose.checks import generator, named_values
 from assess.analyses.diagnose.peels import observed_until
 from assess.analyses.diagnose.truncation import row_years
 from assess.compositions import Composition
+from assess.distributions.base import expected_values
 from assess.inference.data_sets import declared_tables, year_columns, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
@@ -183,7 +184,7 @@ class Sources:
         parts, until = [evaluation.components], observed_until(problem, year)
         for name, distribution in problem.distributions(evaluation).items():
             weight = until[name][1]
-            parts.append(np.broadcast_to(distribution.expected, weight.shape)[weight > 0])
+            parts.append(np.broadcast_to(expected_values(distribution), weight.shape)[weight > 0])
         return np.concatenate(parts)
 
 
