@@ -19,4 +19,4 @@ settings:
   mean_degree: 3                   # polynomials in length
   sd_degree: 3
   shrunk: no_growth                # or leave_out
-  # max_moults: 1                  # if slow growers stay slow; the fit warns of it
+  own_linf: true                   # slow growers stay slow; without this, the fit warns of it

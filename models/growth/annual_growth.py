@@ -1,9 +1,12 @@
 """Von Bertalanffy growth, written as a year's growth that is linear in length."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+
+from .arrays import Numbers
 
 
 class AnnualGrowth(NamedTuple):
@@ -12,35 +15,32 @@ class AnnualGrowth(NamedTuple):
     Unlike linf and kappa, this form stays smooth where growth does not slow with length.
     """
 
-    intercept: Any
-    slope: Any
+    intercept: Numbers
+    slope: Numbers
 
     @classmethod
-    def through(cls, lengths: tuple[float, float], g_alpha: Any, g_beta: Any) -> "AnnualGrowth":
+    def through(cls, lengths: tuple[float, float], g_alpha: Numbers, g_beta: Numbers) -> "AnnualGrowth":
         alpha, beta = np.asarray(lengths)
         slope = (g_beta - g_alpha) / (beta - alpha)
         return cls(g_alpha - slope * alpha, slope)
 
     @classmethod
-    def of(cls, linf: Any, kappa: Any) -> "AnnualGrowth":
+    def of(cls, linf: Numbers, kappa: Numbers) -> "AnnualGrowth":
         slope = jnp.expm1(-kappa)
         return cls(-slope * linf, slope)
 
     @property
-    def linf(self) -> Any:
+    def linf(self) -> Numbers:
         return -self.intercept / self.slope
 
     @property
-    def kappa(self) -> Any:
+    def kappa(self) -> Numbers:
         return -jnp.log1p(self.slope)
 
-    def take(self, groups: Any) -> "AnnualGrowth":
-        return AnnualGrowth(self.intercept[groups], self.slope[groups])
-
-    def at(self, length: Any) -> Any:
+    def at(self, length: Numbers) -> Numbers:
         return self.intercept + self.slope * length
 
-    def increment(self, length: Any, years: Any) -> Any:
+    def increment(self, length: Numbers, years: Numbers) -> jax.Array:
         """(linf - length) × (1 - exp(-kappa × years))."""
         flat = jnp.abs(self.slope) < 1e-5
         slope = jnp.where(flat, 1.0, self.slope)

@@ -1,6 +1,7 @@
 """The `moult_growth` model."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,9 +10,10 @@ import numpy as np
 
 from assess import Estimates, Findings, InputError, Multinomial, Output, Parameter
 
-from . import moult_summary
+from . import moult_checks, moult_summary
 from .increments import increment_shares
 from .least_squares import SquaredProportions, typical_variance
+from .moult_chains import Histories, OwnGrowth, by_length_alone, cuts_above
 from .moult_samples import MoultSamples
 from .moult_settings import MoultGrowthSettings
 from .polynomials import polynomial
@@ -43,12 +45,16 @@ class MoultGrowth(TagModel):
             for name, degree in (("mu", settings.mean_degree), ("sigma", settings.sd_degree))
         }
         self.shape = (tags.groups.count, len(samples.matrices))
-        classes, jumps = np.arange(len(samples.edges)), np.arange(samples.jump + 1)
-        target = classes[:, None] + jumps
-        self.possible = target < len(classes)
-        self.cuts = np.append(samples.edges, np.full(samples.jump, np.inf))[target[:, 1:]] - samples.midpoints[:, None]
-        self.placement = (target[..., None] == classes).astype(float)
-        """Class by jump by class: 1 where that jump ends."""
+        classes = np.arange(len(samples.edges))
+        self.possible = classes[:, None] + np.arange(samples.jump + 1) < len(classes)
+        self.cuts = cuts_above(samples, classes, samples.jump)
+        if settings.own_linf:
+            for group, name in enumerate(tags.groups.names):
+                if len(np.unique(samples.moults[samples.group == group])) < 2:
+                    raise InputError(
+                        f"{tags.source}: settings.own_linf needs animals that passed different numbers of moults, and "
+                        f"the usable returns ({name}) all passed the same."
+                    )
 
     def parameters(self) -> dict[str, Parameter]:
         samples, unit, gamma = self.samples, self.tags.unit, self.settings.distribution == "gamma"
@@ -85,14 +91,21 @@ class MoultGrowth(TagModel):
                 by=by,
                 description="Probability of entering the open class from the one below",
             )
+        if self.settings.own_linf:
+            groups = self.tags.groups
+            by_group = partial(Parameter, by=groups.labels)
+            ones = np.ones(groups.count if groups.labels else ())
+            parameters["kappa"] = by_group(
+                0.2 * ones, unit="per year", description="An animal's own growth coefficient"
+            )
+            parameters["lasting_share"] = by_group(
+                0.5 * ones, lower=0, upper=1, description="Share of an increment's variance that stays with the animal"
+            )
         return parameters
 
-    def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
+    def evaluate(self, p: Mapping[str, jax.Array], out: Output) -> None:
         samples, edges, unit = self.samples, self.samples.edges, self.tags.unit
-        by_jump = self._jump_probabilities(p)
-        after = _products(jnp.einsum("gmij,ijk->gmik", by_jump, self.placement), samples.steps)
-
-        expected = after[samples.moults - 1, samples.group, samples.first, samples.start]
+        expected = self._classes_reached(p, Histories(samples.group, samples.first, samples.start, samples.moults))
         distribution = Multinomial(expected)
         if self.settings.objective == "sum_of_squares":
             distribution = SquaredProportions(expected, variance=np.array([typical_variance(samples.counts)]))
@@ -100,39 +113,53 @@ class MoultGrowth(TagModel):
         by |= {"moults": samples.moults, "from_class": edges[samples.start], "to_class": edges}
         out.observe("recaptures", samples.counts, distribution, by=by, unit=unit, description="recapture classes")
 
+        by_jump = self._jump_probabilities(p)
         group, matrix, start, jump = np.nonzero(np.broadcast_to(self.possible, by_jump.shape))
         by = {**self._labels(group, matrix), "from_class": edges[start], "to_class": edges[start + jump]}
         about: Any = {"description": "Transition probability", "plot": False}
         out.derive("transition", by_jump[group, matrix, start, jump], by=by, **about)
 
-        mean_length = (after[: samples.curve_moults] @ samples.midpoints)[..., :-1]
-        group, matrix, start = np.indices(mean_length.shape[1:]).reshape(3, -1)
+        group, matrix, start, step = np.indices((*self.shape, len(edges) - 1, samples.curve_moults)).reshape(4, -1)
+        curves = self._classes_reached(p, Histories(group, matrix, start, step + 1)) @ samples.midpoints
+        curves = curves.reshape(-1, samples.curve_moults)
+        group, matrix, start = (labels[step == 0] for labels in (group, matrix, start))
         by = {**self._labels(group, matrix), "from_class": edges[start]}
         about = {"unit": unit, "plot": False}
-        increment = (mean_length[0] - samples.midpoints[:-1]).ravel()
+        increment = curves[:, 0] - samples.midpoints[start]
         out.derive("mean_increment", increment, by=by, description="Mean increment at one moult", **about)
         by = self._labels(group, matrix, "first_moult")
         by |= {"from_class": edges[start], "moults": np.arange(1, samples.curve_moults + 1)}
-        curves = mean_length.reshape(samples.curve_moults, -1).T
         out.derive("mean_length", curves, by=by, description="Mean length after each moult", **about)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         self.tags.report(out)
-        moult_summary.warn(self.tags, self.samples, self.settings, out)
+        moult_checks.check_returns(self.tags, self.samples, self.settings, out)
+        if fit.converged:
+            moult_checks.check_growth(fit, self.tags, self.samples, self.settings, out)
         moult_summary.transitions(fit, self.tags, self.samples, out)
         moult_summary.increments(fit, self.tags, self.samples, out)
         moult_summary.growth_curves(fit, self.tags, self.samples, len(self.settings.moults), out)
 
-    def _jump_probabilities(self, p: Mapping[str, Any]) -> jax.Array:
+    def _classes_reached(self, p: Mapping[str, jax.Array], animals: Histories) -> jax.Array:
+        if not self.settings.own_linf:
+            return by_length_alone(self._jump_probabilities(p), animals)
+        ratio = jnp.exp(-p["kappa"].reshape(-1) / len(self.settings.moults))
+        growth = OwnGrowth(self.settings.distribution, *self._mean_and_sd(p), ratio, p["lasting_share"].reshape(-1))
+        return growth.classes_reached(self.samples, animals)
+
+    def _mean_and_sd(self, p: Mapping[str, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        """Of the increment at one moult, by group, matrix and class."""
+
+        def at_midpoints(name: str, logged: bool) -> jax.Array:
+            basis, values = np.array([each.basis for each in self.polynomials[name]]), p[name].reshape(*self.shape, -1)
+            in_classes = jnp.einsum("gcn,gmn->gmc", basis, jnp.log(values) if logged else values)
+            return jnp.exp(in_classes) if logged else in_classes
+
+        return at_midpoints("mu", self.settings.distribution == "gamma"), at_midpoints("sigma", True)
+
+    def _jump_probabilities(self, p: Mapping[str, jax.Array]) -> jax.Array:
         """By group, matrix, class and the number of classes gained."""
-
-        def in_classes(name: str, values: Any) -> jax.Array:
-            basis = np.array([each.basis for each in self.polynomials[name]])
-            return jnp.einsum("gcn,gmn->gmc", basis, values.reshape(*self.shape, -1))
-
-        distribution = self.settings.distribution
-        mean = jnp.exp(in_classes("mu", jnp.log(p["mu"]))) if distribution == "gamma" else in_classes("mu", p["mu"])
-        shares = increment_shares(distribution, mean, jnp.exp(in_classes("sigma", jnp.log(p["sigma"]))), self.cuts)
+        shares = increment_shares(self.settings.distribution, *self._mean_and_sd(p), self.cuts)
         if "last_transition" in p:
             moved = p["last_transition"].reshape(self.shape)
             shares = shares.at[:, :, -2, :2].set(jnp.stack([1 - moved, moved], axis=-1))
@@ -141,13 +168,3 @@ class MoultGrowth(TagModel):
     def _labels(self, group: np.ndarray, matrix: np.ndarray, name: str = "moult") -> dict[str, np.ndarray]:
         moults = {name: np.array(self.samples.matrices)[matrix]} if self.settings.matrices == "separate" else {}
         return {**self.tags.groups.of(group), **moults}
-
-
-def _products(matrices: jax.Array, steps: int) -> jax.Array:
-    """The transitions over 1 to `steps` moults, by group and by the matrix that comes first."""
-
-    def one_more(later: jax.Array, _: None) -> tuple[jax.Array, jax.Array]:
-        product = matrices @ jnp.roll(later, -1, axis=1)
-        return product, product
-
-    return jax.lax.scan(one_more, jnp.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape), length=steps)[1]

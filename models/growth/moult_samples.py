@@ -5,17 +5,11 @@ import numpy as np
 from assess import InputError
 
 from ..biology.bins import midpoints
+from .moult_dates import moult_times, moults_passed
 from .moult_settings import MoultGrowthSettings
 from .tags import Tags
 
 _MOST_CELLS = 2_000_000
-
-
-def moults_passed(times: np.ndarray, moult_times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of the year's moults each animal met first, and how many it met. A moult opens its day."""
-    # The margin, five minutes, absorbs the rounding of a decimal year.
-    so_far = (np.floor(times[..., None] - moult_times + 1e-5) + 1).sum(-1).astype(int)
-    return so_far[0] % len(moult_times), so_far[1] - so_far[0]
 
 
 class MoultSamples:
@@ -27,9 +21,9 @@ class MoultSamples:
     def __init__(self, tags: Tags, settings: MoultGrowthSettings) -> None:
         self.edges = edges = settings.edges
         self.midpoints = midpoints(edges)
-        self.matrices = list(settings.moult_times) if settings.matrices == "separate" else ["all"]
+        self.matrices = list(moult_times(settings.moults)) if settings.matrices == "separate" else ["all"]
         last = len(edges) - 1
-        first, moults = moults_passed(tags.require_times("moult_growth"), np.array([*settings.moult_times.values()]))
+        first, moults = moults_passed(tags.require_times("moult_growth"), settings.moults)
         start, end = np.digitize(tags.release, edges) - 1, np.digitize(tags.recapture, edges) - 1
         keep = np.ones(len(start), dtype=bool)
 

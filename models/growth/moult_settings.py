@@ -1,16 +1,15 @@
 """The settings of `moult_growth`."""
 
-import re
-from datetime import date
 from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from assess import Settings
 
-from .tags import TagSettings, time_of_year
+from .moult_dates import MoultDates
+from .tags import TagSettings
 
 _MOST_CLASSES = 100
 
@@ -25,11 +24,11 @@ class MoultGrowthSettings(TagSettings):
     classes: EqualClasses | list[float] = Field(
         description="The length classes: {first, width, count}, or a list of lower edges. The last is open."
     )
-    moults: dict[str, str] = Field(
-        {"summer": "01-01", "winter": "07-01"},
-        min_length=1,
-        max_length=12,
-        description="The name and date, as MM-DD, of each moult of the year.",
+    moults: MoultDates = Field(
+        {"summer": "01-01", "winter": "07-01"}, description="The name and date, as MM-DD, of each moult of the year."
+    )
+    own_linf: bool = Field(
+        False, description="Each animal keeps its own asymptotic length, so that slow growers stay slow."
     )
     matrices: Literal["shared", "separate"] = Field("shared", description="One matrix for all moults, or one each.")
     largest_jump: int | None = Field(
@@ -46,18 +45,13 @@ class MoultGrowthSettings(TagSettings):
     max_moults: int | None = Field(None, ge=1, description="Animals at large over more moults are left out.")
     curve_years: int = Field(4, ge=1, le=50, description="How far the growth curves run.")
 
-    @field_validator("moults")
-    @classmethod
-    def _real_dates(cls, moults: dict[str, str]) -> dict[str, str]:
-        if len({_fraction(text) for text in moults.values()}) < len(moults):
-            raise ValueError("two moults have the same date")
-        return moults
-
     @model_validator(mode="after")
-    def _usable_classes(self) -> Self:
+    def _usable(self) -> Self:
         edges = self.edges
         if not 3 <= len(edges) <= _MOST_CLASSES or edges[0] < 0 or any(a >= b for a, b in pairwise(edges)):
             raise ValueError(f"classes needs from 3 to {_MOST_CLASSES} lower edges, rising and none negative")
+        if self.own_linf and self.free_last_transition:
+            raise ValueError("free_last_transition needs growth that depends on length alone; own_linf must be false")
         return self
 
     @property
@@ -66,19 +60,3 @@ class MoultGrowthSettings(TagSettings):
             # Rounded, so that a length on an edge such as 0.3 falls in the class that it opens.
             return (self.classes.first + self.classes.width * np.arange(self.classes.count)).round(9)
         return np.array(self.classes)
-
-    @property
-    def moult_times(self) -> dict[str, float]:
-        """As fractions of the year, earliest first."""
-        return dict(sorted(((name, _fraction(text)) for name, text in self.moults.items()), key=lambda pair: pair[1]))
-
-
-def _fraction(text: str) -> float:
-    found = re.fullmatch(r"(\d\d)-(\d\d)", text)
-    try:
-        day = date(2001, int(found[1]), int(found[2])) if found else None
-    except ValueError:
-        day = None
-    if day is None:
-        raise ValueError(f"'{text}' is not a date in every year; write month and day, as 07-01 for 1 July")
-    return float(time_of_year(day.month, day.day))

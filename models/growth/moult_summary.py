@@ -1,4 +1,4 @@
-"""The tables, warnings and charts that `moult_growth` adds to a fit."""
+"""The tables and charts that `moult_growth` adds to a fit."""
 
 from typing import Any
 
@@ -9,35 +9,11 @@ from assess import Chart, Estimates, Findings, Layer
 
 from .annual_growth import rough_growth
 from .moult_samples import MoultSamples
-from .moult_settings import MoultGrowthSettings
+from .slowing import FAR_BEYOND
 from .tags import Tags
 
 _LEAST_SHOWN = 3
 """A mean of fewer animals would only clutter the growth curves."""
-
-
-def warn(tags: Tags, samples: MoultSamples, settings: MoultGrowthSettings, out: Findings) -> None:
-    if settings.largest_jump is None:
-        out.note(f"The largest jump is {samples.jump} classes.")
-    if samples.capped > 0.01 * samples.sizes.sum():
-        out.warn(
-            f"{samples.capped:,} animals grew more than settings.largest_jump allows, so growth is underestimated. "
-            "Raise it, or add a moult."
-        )
-    if samples.unexplained >= max(5, 0.1 * samples.unmoulted):
-        out.warn(
-            f"{samples.unexplained:,} of the {samples.unmoulted:,} animals that passed no moult date rose a class. "
-            "They moult at other times than settings.moults says, and that growth is left out of the fit."
-        )
-    for group, name in enumerate(tags.groups.names):
-        low, high = samples.edges[samples.released(group) > 0][[0, -1]]
-        if low > samples.edges[0] or high < samples.edges[-2]:
-            out.note(
-                f"Releases ({name}) span only the classes from {low:g} to {high:g}. The others take the increments "
-                "of the nearest of those."
-            )
-    if settings.objective == "sum_of_squares":
-        out.note("A sum of squares is not a likelihood, so its standard errors are approximate.")
 
 
 def transitions(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings) -> None:
@@ -67,8 +43,6 @@ def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings)
     table["one_moult_returns"], table["one_moult_increment"] = (
         values[:, 0] for values in _observed_means(samples.increment, tags, samples)
     )
-    if fit.converged:
-        _check_single_moults(fit, tags, samples, out)
     out.table("increments", table, title=tags.with_unit("Mean increment at one moult"))
     out.chart(
         Chart(
@@ -86,23 +60,6 @@ def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings)
     )
 
 
-def _check_single_moults(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings) -> None:
-    """The animals that moulted once show the increment directly, with neither classes nor a chain of matrices."""
-    fitted = fit.value("mean_increment").reshape(tags.groups.count, len(samples.matrices), -1)
-    expected = fitted[samples.group, samples.first, samples.start][samples.sample]
-    for group, name in enumerate(tags.groups.names):
-        once = ((samples.group == group) & (samples.moults == 1))[samples.sample]
-        if once.sum() < 30:
-            continue
-        excess, mean = (samples.increment - expected)[once], expected[once].mean()
-        if abs(excess.mean()) > max(0.05 * mean, 3 * excess.std() / np.sqrt(once.sum())):
-            out.warn(
-                f"The {once.sum():,} animals ({name}) that passed one moult date grew {mean + excess.mean():.3g} on "
-                f"average, but the fit gives them {mean:.3g}. If slow growers stay slow, long times at liberty pull "
-                "the matrix down: try settings.max_moults of 1. Or the classes are too wide, or the moult dates wrong."
-            )
-
-
 def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: int, out: Findings) -> None:
     table = fit.table("mean_length").rename(columns={"value": "length"})
     shape = (tags.groups.count, len(samples.matrices), len(samples.edges) - 1, samples.curve_moults)
@@ -116,6 +73,16 @@ def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: i
     origins = table[step == 0].assign(moults=0, se=0.0, returns=0, data=np.nan, **origin)
     out.table("growth_curves", pd.concat([origins, table]).sort_index(kind="stable"))
     out.table("von_bertalanffy", pd.DataFrame({**tags.groups.labels, "linf": linf, "kappa": kappa}))
+    for group, name in enumerate(tags.groups.names):
+        if linf[group] > FAR_BEYOND * (longest := tags.recapture[tags.group == group].max()):
+            text = (
+                f"The von Bertalanffy curve ({name}) has a linf of {linf[group]:.4g}, and the longest animal is "
+                f"{longest:g}. It is only a comparison: do not use it beyond the lengths tagged."
+            )
+            if "kappa" in fit or samples.moults.max() == 1:
+                out.note(text)
+            else:
+                out.warn(f"{text} If the longest animals are the fast growers, set settings.own_linf to true.")
 
     first = {"first_moult": samples.matrices[0]} if "first_moult" in table else {}
     axes: Any = {"x_label": "moults since release", "y_label": tags.with_unit("mean length")}

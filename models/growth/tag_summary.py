@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from assess import Chart, Estimates, Findings, Layer
+from assess import Chart, Distribution, Estimates, Findings, Layer
 
+from .returns import Returns
+from .slowing import FAR_BEYOND, slowing, slowing_warning
 from .tags import Tags
-from .weights import WeightSettings
+from .weights import WeightsAtAge
 
 _LEAST_YEARS_SHOWN = 0.5
+_REMEDY = "Set settings.method to laslett, which gives each animal a linf of its own."
 
 
 def hand_over_growth(fit: Estimates, tags: Tags, out: Findings) -> None:
@@ -26,16 +29,42 @@ def hand_over_growth(fit: Estimates, tags: Tags, out: Findings) -> None:
                 f"Growth ({name}) does not slow towards a positive length, so linf and kappa mean nothing and are "
                 "blank in the table of growth. Use the fit only within the lengths tagged."
             )
-        elif error > 0.25 * linf or linf > 2 * longest:
+        elif error > 0.25 * linf or linf > FAR_BEYOND * longest:
             out.warn(
                 f"linf ({name}) is {linf:.4g} with SE {error:.2g}, and the longest animal is {longest:g}: the tags say "
                 "little of it, or of old animals' weights. Use the fit only within the lengths tagged."
+                + f" The longest animals may be the fast growers. {_REMEDY}"
+                * ("linf_sd" not in fit)
             )
     table.loc[~curved, ["linf", "linf_se", "kappa", "kappa_se"]] = np.nan
     out.table("growth", table, title="Von Bertalanffy growth")
 
 
-def hand_over_weights(fit: Estimates, tags: Tags, settings: WeightSettings, shares: np.ndarray, out: Findings) -> None:
+def check_time_at_liberty(increments: Distribution, tags: Tags, out: Findings) -> None:
+    """`increments` is the fitted distribution, normal but for any outliers."""
+    fields, residuals = increments.arrays(), increments.residual(tags.increment)
+    for group, name in enumerate(tags.groups.names):
+        own = tags.group == group
+        mean, sd, years, length = (np.asarray(a)[own] for a in (fields["mean"], fields["sd"], tags.years, tags.release))
+        refitted = np.column_stack([mean, mean * length, np.ones(len(mean))])
+        if fall := slowing(residuals[own], mean, sd, years, refitted):
+            out.warn(slowing_warning(name, fall, _REMEDY))
+
+
+def check_moult_dates(returns: Returns, out: Findings) -> None:
+    grown, tags = returns.unmoulted, returns.tags
+    if len(grown) < 5:
+        return
+    at_a_moult = tags.increment.sum() / (tags.years.sum() * len(returns.settings.moults or ()))
+    if grown.mean() > max(0.1 * at_a_moult, 3 * grown.std(ddof=1) / np.sqrt(len(grown))):
+        out.warn(
+            f"The {len(grown):,} animals that passed no moult date grew {grown.mean():.3g} on average. They moult at "
+            "other times than settings.moults says, and that growth is left out of the fit."
+        )
+
+
+def hand_over_weights(fit: Estimates, tags: Tags, at_age: WeightsAtAge, out: Findings) -> None:
+    settings, shares = at_age.settings, at_age.shares
     weights = fit.table("weight_at_age")[["age", "value"]].rename(columns={"value": "weight"})
     out.table("weights", weights, title="Weights at age (kg)")
     names = np.array(tags.groups.names)
@@ -49,7 +78,7 @@ def hand_over_weights(fit: Estimates, tags: Tags, settings: WeightSettings, shar
             f"Animals ({'; '.join(names[stunted])}) do not grow at settings.weights.recruit_length "
             f"({settings.recruit_length:g}), so they keep that length at every age. Is it in the unit of the tags?"
         )
-    elif not tags.release.min() <= settings.recruit_length <= tags.recapture.max():
+    elif not 0.98 * tags.release.min() <= settings.recruit_length <= tags.recapture.max():
         out.warn(
             f"settings.weights.recruit_length ({settings.recruit_length:g}) is outside the lengths of the tagged "
             f"animals ({tags.release.min():g} to {tags.recapture.max():g}), so the weights are an extrapolation."

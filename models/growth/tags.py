@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from pydantic import Field, field_validator
 from assess import Data, Date, Findings, InputError, Model, Number, Settings, Sex, Table, Text
 
 from ..messages import rows_of
+from .moult_dates import time_of_year
 
 _MOST_GROUPS = 100
 _MOST_RETURNS = 1_000_000
@@ -62,12 +62,6 @@ class TagModel(Model):
     @classmethod
     def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:
         return _tables(settings)
-
-
-def time_of_year(month: Any, day: Any) -> Any:
-    """A date is the same fraction in every year; 29 February lies between its neighbours."""
-    days_before = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
-    return (days_before[month - 1] + day - 1 - 0.5 * ((month == 2) & (day == 29))) / 365
 
 
 @dataclass(frozen=True)
@@ -125,6 +119,15 @@ class Tags:
         self.groups, self.group = _groups(data.frame.loc[keep, by], data.source)
         marks = pd.Series(data["tag"][keep] if "tag" in data else [])
         self.repeats = int(marks[marks != ""].duplicated().sum())
+
+    def leave_out(self, case: str, which: np.ndarray) -> None:
+        self.account.append((case, "left out", int(which.sum())))
+        if (empty := np.bincount(self.group[~which], minlength=self.groups.count) == 0).any():
+            name = self.groups.names[empty.argmax()]
+            raise InputError(f"{self.source}: no return ({name}) can be used. {self.left_out()}")
+        for name in ("rows", "years", "release", "recapture", "increment", "times", "group"):
+            if (values := getattr(self, name)) is not None:
+                setattr(self, name, values[..., ~which])
 
     def require_times(self, purpose: str) -> np.ndarray:
         if self.times is None:

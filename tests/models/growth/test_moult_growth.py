@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import CONFIGS, problem_of
 from scipy import stats
@@ -8,6 +9,7 @@ import assess
 from assess.inference.fit import fit_problem
 
 ESTIMATORS = [(law, objective) for law in ("normal", "gamma") for objective in ("multinomial", "sum_of_squares")]
+PLAIN = {"settings.own_linf": False}
 EDGES = np.array([80.0, 86, 92, 100, 108, 116, 126, 136])
 
 
@@ -23,9 +25,9 @@ def many_tags():
 
 @pytest.fixture(scope="module", params=ESTIMATORS, ids="-".join)
 def example(request, many_tags):
-    """With six times the example's returns, so that sampling error is well under 5%."""
+    """Growth varies little here, and there are so many returns that sampling error is well under 5%."""
     overrides = dict(zip(["settings.distribution", "settings.objective"], request.param, strict=True))
-    return assess.fit(CONFIGS / "moult_growth.yaml", overrides={**overrides, "data.tags": many_tags})
+    return assess.fit(CONFIGS / "moult_growth.yaml", overrides={**overrides, **PLAIN, "data.tags": many_tags})
 
 
 def test_every_estimator_converges_with_rows_that_sum_to_one(example):
@@ -106,16 +108,25 @@ def test_lasting_differences_between_animals_draw_a_warning():
     results = assess.fit(config("moult_growth", tags, classes={"first": 88.5, "width": 8, "count": 11}))
     assert results.converged
     assert sum("slow growers stay slow" in warning for warning in results.warnings) == 2
+    curves = results.tables["von_bertalanffy"].set_index("sex")["linf"]
+    far = curves > 1.4 * tags.groupby("sex")["recapture_length"].max()
+    assert sum("von Bertalanffy curve" in warning for warning in results.warnings) == far.sum() > 0
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("distribution", "objective"), ESTIMATORS)
-def test_the_example_is_within_sampling_error(distribution, objective, truth):
-    overrides = {"settings.distribution": distribution, "settings.objective": objective}
-    results = assess.fit(CONFIGS / "moult_growth.yaml", overrides=overrides)
-    errors = increment_errors(results, truth, least_released=150)
-    print(f"\n{distribution}, {objective}: {errors.min():+.1%} to {errors.max():+.1%} in {len(errors)} classes")
-    assert results.converged and errors.abs().mean() < 0.05
+def test_own_linf_gives_the_increments_of_animals_that_keep_their_own_curves():
+    rng, size = np.random.default_rng(5), 6000
+    length, moults = rng.choice(np.arange(81.0, 120, 2), size), rng.integers(1, 9, size)
+    # As in a stock, the longer animals have the higher linf.
+    linf = rng.normal(100 + 0.9 * length, 25)
+    grown = (linf - length) * -np.expm1(-0.1 * moults)
+    times = {"release_time": 2000.25, "recapture_time": 2000.25 + moults / 2}
+    tags = pd.DataFrame({"release_length": length, "recapture_length": length + grown, **times})
+    classes = {"first": 80, "width": 2, "count": 70}
+    results = assess.fit(config("moult_growth", tags, classes=classes, own_linf=True, mean_degree=1, curve_years=1))
+    assert results.converged and results.value("kappa") == pytest.approx(0.2, abs=3.5 * results.se("kappa"))
+    assert results.value("lasting_share") > 0.9
+    table = results.tables["increments"].query("from_class < 120")
+    np.testing.assert_allclose(table["increment"], (100 - 0.1 * (table["from_class"] + 1)) * -np.expm1(-0.1), rtol=0.03)
 
 
 @pytest.mark.slow

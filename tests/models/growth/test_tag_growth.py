@@ -46,7 +46,7 @@ def test_grotag_recovers_every_parameter(variability, spread):
     assert results.converged
     for name, value in (truth | {"linf": 130.0, "kappa": -np.log(0.8)}).items():
         assert results.value(name) == pytest.approx(value, abs=3.5 * results.se(name)), name
-    assert results.se("g_alpha") < 0.2
+    assert results.se("g_alpha") < 0.2 and not results.warnings
     assert stats.kstest(results.tables["fit_increment"]["residual"], "norm").pvalue > 0.01
 
 
@@ -67,15 +67,35 @@ def test_growth_is_smooth_where_it_stops_slowing():
     np.testing.assert_allclose(increment(0 * slopes), 12.5)
 
 
+PLAIN = {"method": "grotag", "by": ["sex"], "reference_lengths": [95, 125]}
+WEIGHTS = {"recruit_length": 98.5, "weight_a": 4.83e-7, "shares": {"male": 0.5, "female": 0.5}}
+
+
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
-    return assess.fit(CONFIGS / "tag_growth.yaml", out=tmp_path_factory.mktemp("tags"), report=False)
+    """The example's animals, whose growth varies widely, as if all had one linf."""
+    plain = config("tag_growth", str(CONFIGS / "data/tags/tags.csv"), **PLAIN, weights=WEIGHTS)
+    return assess.fit(plain, out=tmp_path_factory.mktemp("tags"), report=False)
 
 
-def test_the_example_recovers_the_yearly_growth_of_the_simulated_males(example):
-    assert example.converged and not example.warnings
-    growth = [example.value(name, sex="male") for name in ("g_alpha", "g_beta")]
-    assert growth == pytest.approx((200 - np.array([95, 125])) * (1 - np.exp(-0.19)), rel=0.05)
+def test_one_linf_for_animals_that_differ_draws_both_warnings(example):
+    assert example.converged
+    assert sum("slows with time at liberty" in text and "laslett" in text for text in example.warnings) == 2
+    assert any(text.startswith("linf (male)") and "laslett" in text for text in example.warnings)
+
+
+def test_moult_dates_give_the_exact_curve_and_the_weights_of_the_catch():
+    clockwork = {"growth": {"kappa_cv": 0, "linf_cv": 0}, "settlement": {"mean": 2000, "female_share": 0}}
+    # The weights assume that recruits come at both moults alike, and that a season hardly depletes them.
+    clockwork |= {"tagging": {"error_sd": 0.1, "releases": 1000}, "fishing": {"F": 0.03}, "years": 5}
+    clockwork["settlement"]["time_sd"] = 6
+    tables = assess.simulate({"model": "simulator", "settings": clockwork}, seed=1).tables
+    weights = {"recruit_length": 98.5, "weight_a": 4.83e-7, "catch_months": [10, 11, 12, 1, 2, 3, 4]}
+    settings = {"method": "fabens", "weights": weights, "moults": {"summer": "01-01", "winter": "07-01"}}
+    results = assess.fit(config("tag_growth", tables["tags"], **settings))
+    assert not results.warnings
+    assert [results.value("linf"), results.value("kappa")] == pytest.approx([200, 0.19], rel=0.005)
+    np.testing.assert_allclose(results.tables["weights"]["weight"], tables["weights"]["weight"], rtol=0.01)
 
 
 def test_simulated_males_that_all_share_one_curve_give_it_back():
@@ -114,10 +134,21 @@ def test_fabens_with_nothing_shared_is_a_fit_to_each_group():
     for sex, own in tags.groupby("sex"):
         x = own["release_length"], (own["recapture_date"] - own["release_date"]).dt.days / 365.25
         best, covariance = curve_fit(
-            lambda x, linf, kappa: linf - (linf - x[0]) * np.exp(-kappa * x[1]), x, own["recapture_length"], [170, 0.2]
+            lambda x, linf, kappa: linf - (linf - x[0]) * np.exp(-kappa * x[1]),
+            x,
+            own["recapture_length"],
+            [170, 0.2],
+            ftol=1e-15,
+            xtol=1e-15,
         )
         assert [results.value(name, sex=sex) for name in ("linf", "kappa")] == pytest.approx(best, rel=1e-5)
         assert results.se("linf", sex=sex) == pytest.approx(np.sqrt(covariance[0, 0]), rel=0.05)
+
+
+def test_wrong_moult_dates_draw_a_warning():
+    tags = str(CONFIGS / "data/tags/tags.csv")
+    results = assess.fit(config("tag_growth", tags, method="fabens", moults={"spring": "10-01"}))
+    assert any("passed no moult date grew" in text for text in results.warnings)
 
 
 def straight_tags(slope):

@@ -96,7 +96,7 @@ def test_each_awkward_animal_meets_its_rule(rule, stayed):
 def test_shares_of_the_groups(shares, expected):
     tags = pd.concat([few(), few().head(1)]).assign(sex=list("ffmm"), region=["north", "south", "north", "north"])
     model = model_of("tag_growth", tags, weights={"recruit_length": 90, "weight_a": 1e-6, "shares": shares})
-    assert model.shares == pytest.approx(expected)
+    assert model.weights.shares == pytest.approx(expected)
 
 
 TIMED = few(years_at_liberty=None, release_time=2000.2, recapture_time=2001.2)

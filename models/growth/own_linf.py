@@ -1,0 +1,188 @@
+"""Each animal's own asymptotic length as a random effect, after Laslett, Eveson and Polacheck (2002).
+
+An animal released A years after it passed the entry length has the length
+
+    linf_i - (linf_i - entry) exp(-kappa A),
+
+where linf_i is normal, A is gamma or lognormal, and the two are independent. Given that length, either fixes the other,
+so the likelihood is one integral for each animal. It is taken over the log of the length still to be grown.
+"""
+
+from dataclasses import dataclass
+from types import ModuleType
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln, log_ndtr, logsumexp
+
+from assess import Distribution, Normal
+
+from .arrays import Array, Numbers
+from .outliers import WithOutliers
+from .quadrature import Peak, log_nodes
+
+_FOR_DENSITIES, _FOR_RESIDUALS = 56, 200
+"""Numbers of nodes. A distribution function has a step in its integrand, and needs more."""
+_TINY = 1e-9
+_QUANTILES = (np.arange(_FOR_RESIDUALS) + 0.5) / _FOR_RESIDUALS
+
+
+class _Nodes(NamedTuple):
+    """Nodes by animals."""
+
+    to_grow: Array
+    log_weight: Array
+    """Of the joint density of linf_i and the release length, short of the factors that all nodes share."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Population(Distribution):
+    linf: Numbers
+    linf_sd: Numbers
+    kappa: Numbers
+    entry: Numbers
+    mean_age: Numbers
+    age_cv: Numbers
+    log_age_sd: Numbers | None = None
+    """A is lognormal if this is given, and otherwise gamma."""
+
+    def _peaks(self, xp: ModuleType, release: Numbers) -> tuple[Peak, Peak]:
+        """The length to grow, as the distributions of linf_i and of A would each have it."""
+        kappa_age = self.kappa * self.mean_age
+        by_age = xp.log(xp.maximum(release - self.entry, _TINY) / xp.expm1(kappa_age))
+        width = xp.minimum(-self.age_cv * kappa_age / xp.expm1(-kappa_age), 1.0)
+        return Peak.of_normal(xp, self.linf - release, self.linf_sd), Peak(by_age, width)
+
+    def _nodes(self, xp: ModuleType, release: Numbers, count: int, peaks: tuple[Peak, Peak] | None = None) -> _Nodes:
+        log_to_grow, weight = log_nodes(xp, *peaks or self._peaks(xp, release), count)
+        to_grow, mean = xp.exp(log_to_grow), self.kappa * self.mean_age
+        kappa_age = xp.log1p(xp.maximum(release - self.entry, _TINY) / to_grow)
+        log_age = xp.log(kappa_age) - xp.log(mean)
+        if self.log_age_sd is None:
+            of_age = self._shape * (log_age - kappa_age / mean)
+        else:
+            of_age = -0.5 * (log_age / self.log_age_sd + self.log_age_sd / 2) ** 2
+        of_linf = -0.5 * ((release + to_grow - self.linf) / self.linf_sd) ** 2
+        return _Nodes(to_grow, of_linf + of_age + xp.log(weight / kappa_age))
+
+    @property
+    def _shape(self) -> Numbers:
+        return self.age_cv**-2
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReleaseLength(_Population):
+    def log_density(self, x: Numbers) -> jax.Array:
+        if self.log_age_sd is None:
+            of_age = self._shape * jnp.log(self._shape) - gammaln(self._shape)
+        else:
+            of_age = -jnp.log(self.log_age_sd * np.sqrt(2 * np.pi))
+        of_linf = -jnp.log(self.linf_sd * np.sqrt(2 * np.pi)) - log_ndtr((self.linf - self.entry) / self.linf_sd)
+        return logsumexp(self._nodes(jnp, x, _FOR_DENSITIES).log_weight, axis=0) + of_age + of_linf
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        size = np.shape(self.linf)
+        return self.entry - self._reach(rng.random(size)) * np.expm1(-self.kappa * self._age(rng.random(size)))
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        """The normal quantile of the distribution function, averaged over quantiles of linf_i."""
+        from scipy.special import gammainc, ndtr
+
+        grown = np.clip((x - self.entry) / self._reach(_QUANTILES[:, None]), 1e-12, 1 - 1e-16)
+        age = -np.log1p(-grown) / (self.kappa * self.mean_age)
+        if self.log_age_sd is None:
+            return _normal_score(gammainc(self._shape, self._shape * age).mean(axis=0))
+        return _normal_score(ndtr(np.log(age) / self.log_age_sd + self.log_age_sd / 2).mean(axis=0))
+
+    @property
+    def expected(self) -> Numbers:
+        if self.log_age_sd is None:
+            left = (1 + self.kappa * self.mean_age / self._shape) ** -self._shape
+        else:
+            left = np.exp(-self.kappa * self._age(_QUANTILES[:, None])).mean(axis=0)
+        return self.entry + self._reach(_QUANTILES[:, None]).mean(axis=0) * (1 - left)
+
+    def _reach(self, quantile: np.ndarray) -> np.ndarray:
+        """linf_i - entry. Only animals for which it is positive have entered."""
+        from scipy.special import ndtr, ndtri
+
+        mean = self.linf - self.entry
+        return np.asarray(mean - self.linf_sd * ndtri((1 - quantile) * ndtr(mean / self.linf_sd)))
+
+    def _age(self, quantile: np.ndarray) -> np.ndarray:
+        from scipy.special import gammaincinv, ndtri
+
+        if self.log_age_sd is None:
+            return np.asarray(self.mean_age * gammaincinv(self._shape, quantile) / self._shape)
+        return np.asarray(self.mean_age * np.exp(self.log_age_sd * (ndtri(quantile) - self.log_age_sd / 2)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnIncrement(_Population):
+    """Given the release length. An animal grows by `fraction` of what is left to it, with GROTAG's errors."""
+
+    release: Numbers
+    fraction: Numbers
+    s: Numbers
+    nu: Numbers
+    m: Numbers
+
+    def log_density(self, x: Numbers) -> jax.Array:
+        # The length to grow has two witnesses, linf and the increment. It peaks at their weighted mean.
+        of_linf, of_increment = self.linf_sd**-2, self.fraction / (self.s**2 + (self.nu * (x - self.m)) ** 2)
+        precision = of_linf + of_increment * self.fraction
+        centre = (of_linf * (self.linf - self.release) + of_increment * (x - self.m)) / precision
+        by_linf, by_age = self._peaks(jnp, self.release)
+        sharper = Peak(*(jnp.where(by_linf.width < by_age.width, *pair) for pair in zip(by_linf, by_age, strict=True)))
+        nodes = self._nodes(jnp, self.release, _FOR_DENSITIES, (sharper, Peak.of_normal(jnp, centre, precision**-0.5)))
+        joint = logsumexp(nodes.log_weight + self._given(nodes.to_grow).log_density(x), axis=0)
+        return joint - logsumexp(self._nodes(jnp, self.release, _FOR_DENSITIES).log_weight, axis=0)
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        to_grow, shares = self._shares(np, _FOR_RESIDUALS)
+        chosen = (shares.cumsum(axis=0)[:-1] < rng.random(shares.shape[1])).sum(axis=0)
+        return self._given(to_grow[chosen, np.arange(len(chosen))]).sample(rng)
+
+    def residual(self, x: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtr
+
+        to_grow, shares = self._shares(np, _FOR_RESIDUALS)
+        return _normal_score((shares * ndtr(self._given(to_grow).residual(x))).sum(axis=0))
+
+    @property
+    def expected(self) -> Numbers:
+        return self.m + self.fraction * self.mean_to_grow(np)
+
+    def mean_to_grow(self, xp: ModuleType) -> Array:
+        to_grow, shares = self._shares(xp, _FOR_DENSITIES)
+        return (to_grow * shares).sum(axis=0)
+
+    def _given(self, to_grow: Array) -> Normal:
+        mean = self.fraction * to_grow
+        return Normal(mean + self.m, (self.s**2 + (self.nu * mean) ** 2) ** 0.5)
+
+    def _shares(self, xp: ModuleType, count: int) -> tuple[Array, Array]:
+        nodes = self._nodes(xp, self.release, count)
+        weight = xp.exp(nodes.log_weight - nodes.log_weight.max(axis=0))
+        return nodes.to_grow, weight / weight.sum(axis=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnIncrementWithOutliers(WithOutliers, OwnIncrement):
+    pass
+
+
+def recruits_linf(linf: Array, sd: Array, least: float) -> tuple[jax.Array, jax.Array]:
+    """Values of linf_i and their shares, by group and node, among the animals that can reach the length `least`."""
+    x, weight = np.polynomial.legendre.leggauss(24)
+    low = jnp.maximum((least - linf) / sd, -6.0)[:, None]
+    z = low + (jnp.maximum(low + 2, 6.0) - low) * (x + 1) / 2
+    return linf[:, None] + sd[:, None] * z, jax.nn.softmax(np.log(weight) - z**2 / 2, axis=1)
+
+
+def _normal_score(probability: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(np.clip(probability, 1e-15, 1 - 1e-15)))
