@@ -38,7 +38,7 @@ def replicate(fishing: str, pattern: str, seed: int, legal_fraction: float) -> l
         fit = assess.fit(
             {
                 "model": "qr",
-                "data": {table: tables[table] for table in ("catch", "weights", "truth")},
+                "data": {"catch": tables["catch"], "weights": tables["weights"], "truth": tables["qr_truth"]},
                 "settings": {**form, "catch_cv": 0.02},
                 "parameters": {"legal_fraction": legal_fraction},
             }

@@ -23,6 +23,11 @@ class Inputs:
         self.exploitation = Exploitation(settings, catches, catches.complete | (not self.steady))
 
     @property
+    def plus_group(self) -> bool:
+        # In the delay-difference form no animal dies of age.
+        return self.settings.form == "delay_difference" or self.settings.plus_group or self.weights.open_ended
+
+    @property
     def spare_observations(self) -> int:
         """The degrees of freedom, if every R, U and q is estimated."""
         exploitation, catches = self.exploitation, self.catches

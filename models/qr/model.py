@@ -131,9 +131,7 @@ class QR(Model):
         return DelayDifference(p) if self.settings.form == "delay_difference" else self._by_age(p)
 
     def _by_age(self, p: Mapping[str, Any]) -> NumbersAtAge:
-        # In the delay-difference form no animal dies of age.
-        plus_group = self.settings.plus_group or self.settings.form == "delay_difference"
-        return NumbersAtAge(p, self.inputs.weights.weight, plus_group)
+        return NumbersAtAge(p, self.inputs.weights.weight, self.inputs.plus_group)
 
     def _states(self, population: Population, p: Mapping[str, Any], rates: Any) -> jax.Array:
         if self.inputs.steady:
@@ -167,7 +165,9 @@ class QR(Model):
     def _derive_stock(self, population: Population, states: Any, at_age: Any, years: np.ndarray, out: Output) -> None:
         derive, unit = partial(out.derive, by={"year": years}, scale="log"), self.settings.catch_unit
         derive("recruitment", states[:, 0], unit="animals", description="Recruitment")
-        derive("biomass", states @ population.weight, unit=unit, description="Biomass, with all the year's recruits")
+        in_stock = self.inputs.weights.stock_weight
+        biomass = states @ population.weight if in_stock is None else at_age @ in_stock
+        derive("biomass", biomass, unit=unit, description="Biomass, with all the year's recruits")
         exploitable = states @ (population.landed * population.weight)
         derive("exploitable_biomass", exploitable, unit=unit, description="Exploitable biomass", plot=False)
         derive("numbers", states @ population.number, unit="animals", description="Numbers", plot=False)

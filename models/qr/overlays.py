@@ -73,15 +73,16 @@ def _estimate(name: str) -> Layer:
 
 
 def _overlays(settings: QRSettings, data: Mapping[str, Data], catches: Catches) -> Iterator[Overlay]:
-    def series(table: str, column: str, lag: int = 0) -> pd.Series | None:
+    def series(table: str, column: str) -> pd.Series | None:
         given = table in data and column in data[table]
-        return pd.Series(data[table][column], data[table]["year"] + lag, dtype=float) if given else None
+        return pd.Series(data[table][column], data[table]["year"], dtype=float) if given else None
 
     for quantity in ("recruitment", "exploitation_rate", "biomass", "egg_production"):
         if (truth := series("truth", quantity)) is not None:
             yield Overlay(quantity, "truth", truth, relative=False)
-    if (index := series("indices", "pre_recruit_index", settings.pre_recruit_lag)) is not None:
-        yield Overlay("recruitment", "pre-recruit index", index, relative=True)
+    if (index := series("indices", "pre_recruit_index")) is not None:
+        lagged = index.set_axis(index.index + settings.pre_recruit_lag)
+        yield Overlay("recruitment", "pre-recruit index", lagged, relative=True)
     effort = pd.Series(catches.effort, catches.years)
     if (cpue := series("indices", "cpue")) is not None:
         yield Overlay("biomass", "CPUE", cpue, relative=True)

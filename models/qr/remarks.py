@@ -24,8 +24,8 @@ def explain(inputs: Inputs, fit: Estimates, out: Findings) -> None:
     _judge_last_year(inputs, fit, out)
     _judge_residuals(inputs, fit, out)
     _judge_weights(inputs, fit, out)
-    if inputs.settings.form != "effort" and inputs.settings.catchability_terms != ["q0"]:
-        out.note("settings.catchability_terms is not used: only the effort form takes U from effort.")
+    if inputs.weights.open_ended:
+        out.note(f"Age {inputs.weights.ages[-1]} is a plus group, as data.weights writes it.")
     if inputs.weights.fecundity is None:
         out.note("Egg production needs a fecundity column in data.weights.")
 
@@ -157,7 +157,7 @@ def _judge_weights(inputs: Inputs, fit: Estimates, out: Findings) -> None:
             f"The line w = {alpha:.4g} + {rho:.4g} × last year's w misses the weights at age by {miss:.1%}, "
             "over the ages in the catch. The age form uses the weights as they are."
         )
-    elif not inputs.settings.plus_group:
+    elif not inputs.plus_group:
         lost = fit.value("numbers_at_age")[:, -1] * weight[-1] * (1 - fit.value("exploitation_rate"))
         if (share := lost / fit.value("biomass")).max() > _NOTABLE:
             out.warn(

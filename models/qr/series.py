@@ -21,9 +21,18 @@ class Weights:
         least = 3 if settings.form == "delay_difference" else 2
         if not least <= len(table) <= _MOST_AGES:
             raise InputError(f"{table.source} has {len(table)} ages; it needs from {least} to {_MOST_AGES}.")
+        lower, upper = table.edges("age")
+        last = np.arange(len(table)) == len(table) - 1
+        self.open_ended = bool(np.isinf(upper[-1]))
+        """Whether the last age is written as a plus group."""
+        several = np.isinf(lower) | ((upper > lower + 1) & ~(last & self.open_ended))
+        table.refuse(several, "age", "each row must be a single age, but for a last such as 20+.")
         table.refuse(np.diff(self.ages, prepend=self.ages[0] - 1) != 1, "age", "the age before this one is missing.")
-        table.require_unit("weight", settings.weight_unit, "weight_unit")
-        self.weight = table["weight"] * weight_factor(settings.weight_unit, settings.catch_unit)
+        for column in ("weight", "stock_weight"):
+            table.require_unit(column, settings.weight_unit, "weight_unit")
+        factor = weight_factor(settings.weight_unit, settings.catch_unit)
+        self.weight = table["weight"] * factor
+        self.stock_weight = table["stock_weight"] * factor if "stock_weight" in table else None
         if self.weight[-1] <= self.weight[0]:
             raise InputError(f"{table.source}: weight must rise with age, or mean weight says nothing of fishing.")
         self.fecundity = table["fecundity"] if "fecundity" in table else None  # noqa: SIM401

@@ -88,8 +88,15 @@ def tables(settings: QRSettings | None = None) -> dict[str, Table]:
         ),
         "weights": Table(
             {
-                "age": Integer("The youngest is the age of recruits.", minimum=0),
+                "age": Integer(
+                    "The youngest is the age of recruits. A last age such as 20+ is a plus group.",
+                    minimum=0,
+                    edges=True,
+                ),
                 "weight": Number("The mean in the catch, in weight_unit.", positive=True),
+                "stock_weight": Number(
+                    "The mean as the year starts, if biomass is to be counted in that.", positive=True, optional=True
+                ),
                 "fecundity": Number("Eggs for each animal, males included.", minimum=0, optional=True),
             },
             key=["age"],
