@@ -1,6 +1,6 @@
 """The precision of nested sampling designs (McGarvey et al., equations 2.1 and 2.2)."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,10 @@ Count = Annotated[float, Field(gt=0, le=1e12)]
 
 
 class PotDesignSettings(Settings):
-    designs: dict[str, dict[str, Count]] = Field(
-        min_length=1, description="By name: for each level, the mean number sampled within one of the level above."
+    designs: dict[str, dict[str, Count | Literal["pooled"]]] = Field(
+        min_length=1,
+        description="By name: for each level, the mean number sampled within one of the level above; or pooled, where "
+        "the next level is drawn without regard to it, as lobsters from a landing are to their pots.",
     )
     population: dict[str, Count] = Field(
         {}, description="For each level, how many there are within one of the level above; by default, no end of them."
@@ -51,18 +53,37 @@ class PotDesign(Estimator):
                 raise InputError(f"settings.{place}: give the number sampled for {listed(absent)}.")
         if both := settings.population.keys() & settings.fractions.keys():
             raise InputError(f"settings.fractions: {listed(sorted(both))} is under settings.population too.")
-        self.sampled = np.array([[design[level] for level in levels] for design in designs.values()])
-        self.fraction = self.sampled / [settings.population.get(level, np.inf) for level in levels]
-        self.fraction += [settings.fractions.get(level, 0.0) for level in levels]
-        for design, level in np.argwhere(self.fraction > 1):
-            raise InputError(
-                f"settings.{list(designs)[design]}.{levels[level]}: {self.sampled[design, level]:g} is more than "
-                f"the {settings.population[levels[level]]:g} that settings.population says there are."
-            )
+        for place, design in designs.items():
+            if design[levels[-1]] == "pooled":
+                raise InputError(f"settings.{place}.{levels[-1]}: the innermost level cannot be pooled.")
+        stages = [self._stages(place, design) for place, design in designs.items()]
+        self.sampled, self.units, self.fraction = np.array(stages).transpose(2, 0, 1)
+
+    def _stages(self, place: str, design: dict[str, float | Literal["pooled"]]) -> list[tuple[float, float, float]]:
+        """For each level: the number sampled within one above, the number in all, and the fraction.
+
+        A pooled level's variance is met afresh with each unit of the next, so it takes that level's total and fraction.
+        """
+        stages, pooled, units, available = [], 0, 1.0, 1.0
+        for level in self.levels:
+            available *= self.settings.population.get(level, np.inf)
+            if (sampled := design[level]) == "pooled":
+                pooled += 1
+                continue
+            if sampled > available:
+                raise InputError(
+                    f"settings.{place}.{level}: {sampled:g} is more than the {available:g} that settings.population "
+                    "says there are."
+                )
+            units *= sampled
+            fraction = sampled / available + (0.0 if pooled else self.settings.fractions.get(level, 0.0))
+            stages += [(np.nan, units, fraction)] * pooled + [(sampled, units, fraction)]
+            pooled, available = 0, 1.0
+        return stages
 
     def estimate(self, out: Findings) -> None:
         components, names = self.data["variances"]["variance"], list(self.settings.designs)
-        units = np.cumprod(self.sampled, axis=1)
+        units = self.units
         terms = (1 - self.fraction) * components / units
         variance = terms.sum(axis=1)
         # A census has no sampling variance, and so no effective sample size.
@@ -72,6 +93,7 @@ class PotDesign(Estimator):
             designs["cv"] = designs["se"] / self.settings.mean
         designs["effective_sample_size"] = components.sum() / divisor
         designs["rank"] = designs["se"].rank(method="min").astype(int)
+        designs["variance"], designs["variance_over_first"] = variance, variance / divisor[0]
 
         report(out, "standard_error", designs, ["design"], designs["se"], description="SE of the estimated mean")
         about = "Size of a simple random sample that is as precise"
