@@ -47,6 +47,10 @@ class Year(Column):
 class Text(Column):
     """Labels; a blank is the empty string."""
 
+    _: KW_ONLY
+    has_total: bool = False
+    """'total' is one of its own labels, so such a row is data, and not a sum to be left out."""
+
 
 @dataclass(frozen=True)
 class Sex(Text):

@@ -196,6 +196,8 @@ def _skip_totals(body: Body, table: Table) -> None:
     keys = [places[name] for name in table.key if name in places]
     first_named = next(place for place, header in enumerate(body.headers) if header)
     for place in dict.fromkeys([first_named, *keys]):
+        if any(at == place and getattr(table.columns[name], "has_total", False) for name, at in places.items()):
+            continue
         total = _matching(body.column(place), TOTAL)
         if place not in values and total.any():
             other_keys = body.grid.cells[body.rows][:, [key for key in keys if key != place]]

@@ -54,7 +54,7 @@ def refuse_subtotals(data: Data, table: Table, chosen: Collection[str]) -> list[
     amounts = [n for n, kind in table.columns.items() if isinstance(kind, Number) and n in data and n not in key]
     notes = []
     for name in key:
-        if not isinstance(table.columns[name], Text) or name in chosen:
+        if not isinstance(kind := table.columns[name], Text) or kind.has_total or name in chosen:
             continue
         labels = data.frame[name].unique()
         totals = [label for label in labels if TOTAL.fullmatch(label) or (len(labels) > 2 and _ALL.fullmatch(label))]
