@@ -1,0 +1,181 @@
+"""The model's years, seasons, groups of animals and size classes, and where a table's rows fall among them."""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+import jax
+import numpy as np
+import pandas as pd
+
+from assess import Data, InputError
+
+from ..biology.bins import bin_of, midpoints
+from ..biology.curve_library import CurveLibrary, Lookup, Use
+from ..biology.named_curves import Axis, CurveSettings
+from ..messages import listed
+from .settings import EvenClasses, SizeStructuredSettings
+
+Values = Mapping[str, jax.Array]
+"""The parameters."""
+A = TypeVar("A", jax.Array, np.ndarray)
+
+GROUP_LABELS = ["region", "sex", "maturity", "shell"]
+_SIZES = ("size", "release_size", "recapture_size", "from_class", "to_class", "legal_size", "maximum_size")
+_USUAL_CURVES = {"M": CurveSettings(form="constant"), "weight": CurveSettings(form="power")}
+_MOST_CELLS = 5_000_000
+
+
+def column(table: Data, name: str, absent: str | float = "") -> np.ndarray:
+    return table[name] if name in table else np.full(len(table), absent, dtype=object if absent == "" else None)
+
+
+def positions(table: Data, name: str, known: Sequence[str], default: np.ndarray | str = "") -> np.ndarray:
+    """Where each row's label stands in `known`. A blank takes the default, or the only one that there is."""
+    labels = column(table, name)
+    labels = np.where(labels == "", known[0] if len(known) == 1 else default, labels)
+    found = pd.Index(known).get_indexer(pd.Index(labels))
+    table.refuse(found < 0, name, f"it must be one of {listed(known, 24)}.")
+    return found
+
+
+def compact(array: np.ndarray) -> np.ndarray:
+    """The year and season axes, cut to length 1 where nothing changes along them."""
+    array = array[:1] if (array == array[:1]).all() else array
+    return array[:, :1] if (array == array[:, :1]).all() else array
+
+
+def pick(array: A, *places: np.ndarray | int) -> A:
+    """Index the leading axes. One of length 1 stands for all, and the last year for the year after."""
+    leading, rest = array.shape[: len(places)], array.shape[len(places) :]
+    return array.reshape(-1, *rest)[np.ravel_multi_index(np.broadcast_arrays(*places), leading, mode="clip")]
+
+
+def varying(frame: pd.DataFrame, always: Sequence[str] = ()) -> dict[str, np.ndarray]:
+    """As labels, the columns that tell the rows apart."""
+    return {name: frame[name].to_numpy() for name in frame if name in always or frame[name].nunique() > 1}
+
+
+class Grid:
+    """A group is one region's animals of one sex, maturity and shell condition. All regions have the same kinds."""
+
+    def __init__(self, settings: SizeStructuredSettings, data: Mapping[str, Data]) -> None:
+        catch, classes = data["catch"], settings.classes
+        first = catch["year"].min() if settings.first_year is None else settings.first_year
+        catch.refuse(catch["year"] < first, "year", "it is before settings.first_year.")
+        self.years = np.arange(first, catch["year"].max() + 1)
+        seasons = settings.seasons
+        self.seasons = seasons if isinstance(seasons, list) else [str(n + 1) for n in range(seasons)]
+        self.regions = list(dict.fromkeys(column(catch, "region")))
+        even = isinstance(classes, EvenClasses)
+        self.edges = np.round(classes.first + classes.width * np.arange(classes.count) if even else classes, 9)  # type: ignore[union-attr, arg-type]
+        if (np.diff(self.edges) <= 0).any():
+            raise InputError("settings.classes: the lower edges must rise.")
+        self.sizes = midpoints(self.edges)
+        for name, names in (("seasons", self.seasons), ("sexes", settings.sexes)):
+            if len(set(names)) < len(names):
+                raise InputError(f"settings.{name}: a name is given twice.")
+        for name in ("maturing", "largest_size", "spawning_sexes"):
+            if absent := set(getattr(settings, name) or ()) - set(settings.sexes):
+                raise InputError(f"settings.{name}: {absent.pop()} is not one of settings.sexes.")
+        groups = [
+            (region, sex, maturity, shell)
+            for region in self.regions
+            for sex in settings.sexes
+            for maturity in (("immature", "mature") if sex in settings.maturing else ("",))
+            for shell in (("new", "old") if settings.shell_condition else ("",))
+        ]
+        self.groups = pd.DataFrame(groups, columns=GROUP_LABELS)
+        self.region = np.repeat(np.arange(len(self.regions)), len(groups) // len(self.regions))
+        """Of each group."""
+        self.top = self.class_of(settings.largest_size)
+        """Each group's open class."""
+        cells = len(self.years) * len(self.seasons) * len(settings.fleets) * len(groups) * len(self.edges)
+        if cells > _MOST_CELLS:
+            raise InputError(f"Years × seasons × fleets × groups × classes is {cells:,}; the limit is {_MOST_CELLS:,}.")
+        for table in data.values():
+            self._check(table, settings.size_unit)
+        self.curves = self._library(settings, data.get("at_size"))
+
+    def are(self, label: str, *values: str) -> np.ndarray:
+        return self.groups[label].isin(values).to_numpy()
+
+    def class_of(self, size: float | Mapping[str, float] | None) -> np.ndarray:
+        """For each group, the class that holds a size given for all or by sex; the last where there is none."""
+        sizes = [size.get(sex) if isinstance(size, Mapping) else size for sex in self.groups["sex"]]
+        return bin_of(np.array([np.inf if one is None else one for one in sizes]), self.edges)
+
+    def season_numbers(self, names: Sequence[str], setting: str) -> np.ndarray:
+        if unknown := [name for name in names if name not in self.seasons]:
+            raise InputError(f"settings.{setting}: '{unknown[0]}' is not one of {listed(self.seasons, 24)}.")
+        return np.flatnonzero(np.isin(self.seasons, names))
+
+    def cells(self, seasons: np.ndarray | None = None) -> pd.DataFrame:
+        """A row for each year, season and group. The year after the last is there too, for its survey."""
+        names = self.seasons if seasons is None else [self.seasons[season] for season in seasons]
+        times = pd.MultiIndex.from_product([np.append(self.years, self.years[-1] + 1), names], names=["year", "season"])
+        return times.to_frame(index=False).merge(self.groups, how="cross")
+
+    def shaped(self, by_cell: np.ndarray) -> np.ndarray:
+        return compact(by_cell.reshape(len(self.years) + 1, -1, len(self.groups), *by_cell.shape[1:]))
+
+    def use(
+        self,
+        use: Use,
+        setting: str,
+        *,
+        seasons: np.ndarray | None = None,
+        groups: np.ndarray | None = None,
+        probability: bool = False,
+    ) -> Lookup:
+        """By year, season and group. It is 0 outside the mask `groups`."""
+        cells = self.cells(seasons)
+        inside = np.resize(True if groups is None else groups, len(cells))
+        if not inside.any():
+            return Lookup([(0.0,)], self.shaped(np.zeros(len(cells), dtype=int)))
+        products, found = self.curves.use(use, cells[inside], f"settings.{setting}", probability)
+        index = np.full(len(cells), len(products))
+        index[inside] = found
+        return Lookup(products if inside.all() else [*products, (0.0,)], self.shaped(index))
+
+    def members(self, table: Data) -> np.ndarray:
+        """Which groups each row speaks of."""
+        labels = np.column_stack([column(table, label) for label in GROUP_LABELS]).astype(str)[:, None]
+        members = ((labels == "") | (labels == self.groups.to_numpy(str))).all(-1)
+        table.refuse(
+            ~members.any(1), "maturity", "the model does not keep this sex by maturity; see settings.maturing."
+        )
+        return members
+
+    def by_region(self, by_group: jax.Array) -> jax.Array:
+        """Sum the last axis within regions."""
+        return by_group.reshape(*by_group.shape[:-1], len(self.regions), -1).sum(-1)
+
+    @property
+    def region_label(self) -> dict[str, list[str]]:
+        return {"region": self.regions} if len(self.regions) > 1 else {}
+
+    def _check(self, table: Data, size_unit: str) -> None:
+        for name in _SIZES:
+            table.require_unit(name, size_unit, "size_unit")
+        remedies = ["data.catch", "settings.sexes", "settings.maturing", "settings.shell_condition", "settings.seasons"]
+        for label, remedy in zip([*GROUP_LABELS, "season"], remedies, strict=True):
+            known = self.seasons if label == "season" else [name for name in self.groups[label].unique() if name]
+            cause = f"the model has only {listed(known, 24)}" if known else f"the model has no {label}"
+            table.refuse(~np.isin(column(table, label), ["", *known]), label, f"{cause}; see {remedy}.")
+
+    def _library(self, settings: SizeStructuredSettings, table: Data | None) -> CurveLibrary:
+        given = set() if table is None else set(table["name"])
+        usual = {
+            name: curve
+            for (name, curve), use in zip(
+                _USUAL_CURVES.items(), (settings.natural_mortality, settings.weight), strict=True
+            )
+            if name not in given and name in _names(use)
+        }
+        axis = Axis("size", self.edges, self.sizes)
+        return CurveLibrary(usual | settings.curves, table, axis, [*GROUP_LABELS, "season"], self.years[-1])
+
+
+def _names(use: Use) -> list[str | float]:
+    products = use.values() if isinstance(use, dict) else [use]
+    return [factor for product in products for factor in (product if isinstance(product, list) else [product])]

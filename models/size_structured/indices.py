@@ -1,0 +1,110 @@
+"""Surveys, CPUE and indices of recruits."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
+
+from ..index_errors import error_columns, log_variances, warn_of_wrong_scale
+from ..messages import listed, rows_of
+from .fleets import CATCH_TYPES, Fleets
+from .grid import GROUP_LABELS, Values, varying
+from .settings import Index, SizeStructuredSettings
+from .sightings import Sightings, State
+
+
+class Series:
+    """Lognormal about q × what it measures. With no errors in the table, its SD is found in closed form."""
+
+    def __init__(self, name: str, options: Index, table: Data, fleets: Fleets) -> None:
+        self.name, self.options, self.grid = name, options, fleets.grid
+        self.notes: list[str] = []
+        if options.measure == "recruits":
+            year = table["year"] + options.lag - self.grid.years[0]
+            if (outside := (year < 0) | (year >= len(self.grid.years))).any():
+                self.notes.append(
+                    f"Left out, as their recruits join outside the model's years: {rows_of(table, outside)}."
+                )
+            table, self.year = table.select(~outside), year[~outside]
+            self.members = self.grid.members(table)
+            labels = table.frame[[label for label in (*GROUP_LABELS, "year", "season") if label in table]]
+        else:
+            fleet = self._fleet(fleets.names)
+            timing = fleets.timing(fleet, options.timing)
+            each = (np.full(len(table), value) for value in (fleet, CATCH_TYPES.index(options.type), timing))
+            self.rows = Sightings(table, fleets, *each)
+            self.rows.refuse_impossible(table, table["value"] > 0, "value")
+            labels = self.rows.labels
+        self.table, self.by = table, varying(labels, ["year"])
+        variance, observed = log_variances(table), table["value"] > 0
+        self.stated = bool((observed & ~np.isnan(variance)).any())
+        if self.stated:
+            least = 0.0 if options.added_sd else 1e-12
+            cause = "it needs an error above zero, as other rows of this series have one."
+            table.refuse(observed & ~(variance >= least), "value", cause)
+        self.variance = np.nan_to_num(variance) + ~observed
+
+    def parameters(self) -> dict[str, Parameter]:
+        parameters = {}
+        if self.options.q == "estimated":
+            parameters[f"{self.name}_q"] = Parameter(1.0, scale="log", description=f"Catchability of {self.name}")
+        if self.options.added_sd:
+            about = f"SD added to the log errors of {self.name}"
+            parameters[f"{self.name}_added_sd"] = Parameter(0.2, scale="log", phase=2, description=about)
+        return parameters
+
+    def observe(self, p: Values, state: State, out: Output) -> None:
+        if not len(self.table):
+            return
+        options, name = self.options, self.name
+        sd: jax.Array | np.ndarray | None = np.sqrt(self.variance) if self.stated else None
+        if options.added_sd:
+            sd = jnp.sqrt(self.variance + p[f"{name}_added_sd"] ** 2)
+        distribution = RelativeIndex(self._abundance(state), p[f"{name}_q"] if options.q == "estimated" else None, sd)
+        fitted = out.observe(
+            name if name == "index" else f"index_{name}", self.table["value"], distribution, by=self.by
+        )
+        first = int(np.argmax(self.table["value"] > 0))
+        if options.q != "estimated":
+            about = f"Catchability of {name}, in closed form"
+            variance = 1 / jnp.sum(jnp.where(self.table["value"] > 0, 1 / fitted.sd**2, 0.0))
+            q = fitted.q[first]
+            out.derive(f"{name}_q", q, scale="log", description=about, added_variance=q**2 * variance)
+        if sd is None:
+            about, found = f"SD of the log errors of {name}, in closed form", fitted.sd[first]
+            variance = found**2 / (2 * np.sum(self.table["value"] > 0))
+            out.derive(f"{name}_sd", found, scale="log", description=about, added_variance=variance)
+
+    def remark(self, out: Findings) -> None:
+        for note in self.notes:
+            out.note(note)
+        columns = error_columns(self.table)
+        for name in filter(None, dict.fromkeys(columns.tolist())):
+            warn_of_wrong_scale(self.table.select(columns == name), name, self.name, out)
+
+    def _abundance(self, state: State) -> jax.Array:
+        if self.options.measure == "recruits":
+            return (state.recruits.sum((1, 3))[self.year] * self.members).sum(1)
+        seen = self.rows.numbers(state)
+        if self.options.measure == "biomass":
+            seen *= self.rows.at(state.weight if self.options.type == "total" else state.catch_weight)
+        return seen.sum((1, 2))
+
+    def _fleet(self, names: list[str]) -> int:
+        fleet = self.options.fleet or (names[0] if len(names) == 1 else self.name)
+        if fleet not in names:
+            raise InputError(f"settings.indices.{self.name}.fleet: name one of {listed(names)}.")
+        return names.index(fleet)
+
+
+def read_indices(settings: SizeStructuredSettings, table: Data | None, fleets: Fleets) -> list[Series]:
+    if table is None:
+        return []
+    if "series" not in table and len(settings.indices) > 1:
+        raise InputError(f"{table.source}: a column 'series' is needed, since settings.indices names several.")
+    names = table["series"] if "series" in table else np.full(len(table), next(iter(settings.indices), "index"))
+    found = dict.fromkeys(names.tolist())
+    if (idle := settings.indices.keys() - found) and (unnamed := found.keys() - settings.indices.keys()):
+        raise InputError(f"settings.indices.{min(idle)}: {table.source} has no such series, but has {listed(unnamed)}.")
+    return [Series(name, settings.indices.get(name, Index()), table.select(names == name), fleets) for name in found]

@@ -1,0 +1,170 @@
+"""Tag returns: the class at recapture, given the class at release and the moults that were passed."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from assess import Data, Findings, InputError, Multinomial, Output
+
+from ..biology.bins import bin_of
+from ..messages import listed
+from .fleets import Fleets
+from .grid import Values, column, pick, positions, varying
+from .life import Life
+from .settings import TagSettings
+
+_MOST_MOULTS = 200
+
+
+class Tags:
+    """A case is the returns that passed the same transitions and met the same selectivity."""
+
+    def __init__(self, settings: TagSettings, table: Data, life: Life, fleets: Fleets, unit: str) -> None:
+        self.settings, self.life, self.fleets, self.unit = settings, life, fleets, unit
+        self.grid = grid = life.grid
+        first, moults, year = self._moults(table)
+        members = grid.members(table)
+        top = (members * grid.top).max(1)
+        start, end = (np.minimum(bin_of(table[f"{when}_size"], grid.edges), top) for when in ("release", "recapture"))
+        keep, self.account = table["count"] > 0, {}
+        for case, out in (
+            ("released below the first class", table["release_size"] < grid.edges[0]),
+            ("released in the open class", start == top),
+            ("recaptured after the last year", year >= len(grid.years)),
+            ("passed no moult", moults == 0),
+            ("passed more than max_moults", moults > (settings.max_moults or np.inf)),
+        ):
+            self.account[f"{case} (left out)"] = table["count"][keep & out].sum()
+            keep &= ~out
+        self.account["shrank to a lower class (fitted as no growth)"] = table["count"][keep & (end < start)].sum()
+        self.account["fitted in all"] = table["count"][keep].sum()
+        if not keep.any():
+            causes = listed(case for case, count in self.account.items() if count)
+            raise InputError(f"{table.source}: no return can be used ({causes}).")
+        table, (first, moults, year, members, start, end) = (
+            table.select(keep),
+            (array[keep] for array in (first, moults, year, members, start, end)),
+        )
+        table.refuse(moults > _MOST_MOULTS, "recapture_size", f"it passed over {_MOST_MOULTS} moults. Check the unit.")
+
+        paths = self._paths(table, first, moults, members)
+        selectivity = self._selectivity(table, year, members)
+        cases, row, case = np.unique(np.column_stack([paths, selectivity]), True, True, axis=0)
+        self.selectivity, self.moults = cases[:, -1], moults[row]
+        self.chains, self.chain = _chains(cases[:, :-1])
+        counts = np.zeros((len(cases), len(grid.edges), len(grid.edges)))
+        np.add.at(counts, (case.ravel(), start, np.maximum(end, start)), table["count"])
+        self.counts = np.where(counts.any(-1, keepdims=True), counts, np.nan)[:, :-1].reshape(-1, len(grid.edges))
+        labels = pd.DataFrame({name: column(table, name) for name in ("region", "sex", "maturity", "fleet")})
+        labels = (
+            labels.assign(moults=moults).groupby(case.ravel()).agg(lambda x: x.iloc[0] if x.nunique() == 1 else "all")
+        )
+        if labels.duplicated().any():
+            labels["case"] = (np.arange(len(labels)) + 1).astype(str)
+        self.by = {name: np.repeat(values, len(grid.edges) - 1) for name, values in varying(labels).items()}
+        self.by |= {"release_size": np.tile(grid.edges[:-1], len(cases)), "recapture_size": grid.edges}
+
+    def observe(self, p: Values, out: Output) -> None:
+        """With T = diag(1 - m) + diag(m) G at each moult, the chance of b given a is as (T T ...)[a, b] s[b]."""
+        curves, identity = self.grid.curves, np.eye(len(self.grid.edges))
+        moulting = curves.distinct(self.life.moulting, p)[self.transitions[0], :, None]
+        each = (1 - moulting) * identity + moulting * self.life.growth.matrices(p)[self.transitions[1]]
+
+        def one_more(product: jax.Array, matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
+            return (product @ matrix,) * 2
+
+        steps = each[self.chains.T]
+        products = steps if len(steps) == 1 else jnp.vstack([steps[:1], jax.lax.scan(one_more, steps[0], steps[1:])[1]])
+        chances = pick(products, self.moults - 1, self.chain)[:, :-1]
+        if (self.selectivity >= 0).any():
+            selectivity = curves.distinct(self.fleets.selectivity, p)[self.selectivity]
+            chances *= jnp.where(self.selectivity[:, None] >= 0, selectivity + 1e-30, 1.0)[:, None]
+        chances = (chances / chances.sum(-1, keepdims=True) + self.settings.floor).reshape(self.counts.shape)
+        out.observe("tags", self.counts, Multinomial(chances), by=self.by, unit=self.unit, description="tag returns")
+
+    def report(self, out: Findings) -> None:
+        counts = pd.DataFrame(self.account.items(), columns=["case", "returns"])
+        out.table("tag_counts", counts, title="What became of the tag returns")
+        out.note(
+            "Tag returns: " + "; ".join(f"{count:,g} {case}" for case, count in self.account.items() if count) + "."
+        )
+
+    def _moults(self, table: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The first moult that each passed, counted from the model's first; how many; and the year of recapture."""
+        each_year, first_year = len(self.life.moults), self.grid.years[0]
+        if "release_date" in table and "recapture_date" in table:
+            table.refuse(table["recapture_date"] < table["release_date"], "recapture_date", "it is before the release.")
+            (_, before), (year, after) = (self._passed(table[f"{when}_date"]) for when in ("release", "recapture"))
+            return before, after - before, year
+        if "moults" in table:
+            moults = table["moults"].astype(int)
+        elif "years_at_liberty" in table:
+            table.require_unit("years_at_liberty", "years")
+            moults = np.floor(table["years_at_liberty"] * each_year + 0.5).astype(int)
+        else:
+            raise InputError(f"{table.source}: it needs release_date and recapture_date, moults or years_at_liberty.")
+        year = table["year"] - first_year if "year" in table else np.zeros(len(table), dtype=int)
+        return year * each_year - moults, moults, year
+
+    def _passed(self, dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The model's year on each date, and the number of moults up to and including it."""
+        settings, count = self.settings, len(self.life.moults)
+        start, *moults = (int(day.replace("-", "")) for day in [settings.year_start, *(settings.moult_dates or ())])
+        # As numbers such as 1231, days keep their order within a year that is 1300 long.
+        at_the_end = self.life.moults.tolist() == [len(self.grid.seasons) - 1]
+        offsets = [(day - start) % 1300 or 1300 for day in moults] or [1300] * at_the_end
+        if len(offsets) != count or (np.diff(offsets) <= 0).any():
+            raise InputError(
+                f"settings.tags.moult_dates: give the day of each of the {count} moult seasons, in their order within "
+                f"the year that begins on year_start, {settings.year_start}."
+            )
+        index = pd.DatetimeIndex(dates)
+        day = (100 * index.month + index.day).to_numpy()
+        year = index.year.to_numpy() - (day < start) - self.grid.years[0]
+        return year, year * count + np.searchsorted(offsets, (day - start) % 1300, side="right")
+
+    def _paths(self, table: Data, first: np.ndarray, moults: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """For each return, the number of the transition at each of its moults; then -1."""
+        life, steps = self.life, np.arange(moults.max())
+        every = np.stack(np.broadcast_arrays(life.moulting.index, life.growth.index))
+        self.transitions, numbers = np.unique(every.reshape(2, -1), axis=1, return_inverse=True)
+        year, moult = np.divmod(first[:, None] + steps, len(life.moults))
+        passed = pick(numbers.reshape(every.shape[1:]), year, moult)
+        passed = np.where((steps < moults[:, None])[..., None], passed, -1)
+        # An immature animal may have been mature at its later moults.
+        groups = self.grid.groups
+        alike = (groups[["region", "sex"]].to_numpy(str)[:, None] == groups[["region", "sex"]].to_numpy(str)).all(-1)
+        later = members | (members & self.grid.are("maturity", "immature")) @ alike
+        could_be = np.where((steps == 0)[:, None], members[:, None], later[:, None])
+        paths = np.take_along_axis(passed, members.argmax(1)[:, None, None], 2)
+        table.refuse(
+            ((passed != paths) & could_be).any((1, 2)),
+            "release_size",
+            "its growth depends on a sex, region, maturity or shell condition that the row does not give. If growth "
+            "changes at maturity, immature animals can be followed only with settings.tags.max_moults: 1.",
+        )
+        return paths[..., 0]
+
+    def _selectivity(self, table: Data, year: np.ndarray, members: np.ndarray) -> np.ndarray:
+        """The number of each return's curve, in the fleet's usual season; -1 if it has no fleet."""
+        fleets, default = self.fleets, self.settings.fleet
+        if default and default not in fleets.names:
+            raise InputError(f"settings.tags.fleet: '{default}' is not one of {listed(fleets.names)}.")
+        fleet = positions(table, "fleet", ["", *fleets.names], default or "") - 1
+        season = np.array([self.grid.seasons.index(one.season) if one.season else 0 for one in fleets.options])
+        curve = pick(fleets.selectivity.index, year, season[fleet], fleet)
+        return np.where(fleet < 0, -1, np.take_along_axis(curve, members.argmax(1)[:, None], 1)[:, 0])
+
+
+def _chains(paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The few paths that every other one is a beginning of, and such a one for each."""
+    chains: list[np.ndarray] = []
+    chain = np.zeros(len(paths), dtype=int)
+    for number in np.argsort((paths < 0).sum(1), kind="stable"):
+        path = paths[number]
+        fitting = (i for i, longer in enumerate(chains) if ((longer == path) | (path < 0)).all())
+        chain[number] = next(fitting, len(chains))
+        if chain[number] == len(chains):
+            chains.append(path)
+    return np.maximum(chains, 0), chain
