@@ -17,6 +17,7 @@ from assess.inputs.origins import Keys
 from assess.inputs.reading.headers import fold
 from assess.inputs.study import Study
 from assess.model import Analysis
+from assess.programs.compilation import UNPROVED
 from assess.results.folder_index import INDEX
 from assess.settings import Settings
 from assess.tables import Number
@@ -42,7 +43,8 @@ def idle_inputs(problem: Problem, fitted: Estimates | None, out: Findings) -> No
     def idle(reads: set[Keys]) -> list[Keys]:
         return [*_unread(problem.study, reads), *_idle_parameters(problem, reads)]
 
-    if not idle(reads := reads_of_objective(problem)):
+    # A rehearsal does not run a callback, which may read anything.
+    if UNPROVED in problem.trace.identity or not idle(reads := reads_of_objective(problem)):
         return
     summary = reads_of_summary(problem, fitted)
     if idle(reads := reads | (summary or set())):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from assess.compositions import Composition, Multinomial
 from assess.distributions import Distribution
+from assess.distributions.base import expected_values
 from assess.inference.problem import Problem
 from assess.labels import Labels, element_keys
 from assess.programs.tracing import Inputs
@@ -104,7 +105,11 @@ class DataSet:
     @np.errstate(all="ignore")
     def _elements(self) -> tuple[Labels, dict[str, np.ndarray], np.ndarray]:
         fitted = self.distribution
-        columns = {"observed": self.values, "expected": fitted.expected, "residual": fitted.residual(self.values)}
+        columns = {
+            "observed": self.values,
+            "expected": expected_values(fitted),
+            "residual": fitted.residual(self.values),
+        }
         flat = {name: np.broadcast_to(column, self.values.shape).ravel() for name, column in columns.items()}
         return self.labels, flat, self.weight.ravel() > 0
 

@@ -1,11 +1,17 @@
 """Look inside a traced function for what its machine code does not show."""
 
+from __future__ import annotations
+
 import hashlib
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 from jax.lax import GatherScatterMode
+
+# Importing jax.extend would add to the start of every command, so its classes are known here by their attributes.
+if TYPE_CHECKING:
+    from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 
 # Each of these runs Python that no trace records.
 _OPAQUE = ("callback", "debug_print", "custom_vjp", "custom_vmap", "custom_transpose", "linear_call")
@@ -22,7 +28,7 @@ def rules_digest(jaxpr: Jaxpr, orders: int) -> bytes:
 
     def of(jaxpr: Jaxpr, orders: int) -> bytes:
         if (jaxpr, orders) not in known:
-            places: dict[Var, int] = {}
+            places: dict[Var | Literal, int] = {}
             parts: list[object] = []
             for equation in jaxpr.eqns:
                 name = equation.primitive.name
@@ -30,7 +36,7 @@ def rules_digest(jaxpr: Jaxpr, orders: int) -> bytes:
                     raise Unprovable
                 parts += name, [of(_open(inner), orders) for inner in _inner(equation)]
                 for variable in (*equation.invars, *equation.outvars):
-                    parts.append(-1 if isinstance(variable, Literal) else places.setdefault(variable, len(places)))
+                    parts.append(-1 if hasattr(variable, "val") else places.setdefault(variable, len(places)))
                 if name == "custom_jvp_call" and orders:
                     rule, written = _rule(equation)
                     parts += written, of(rule, orders - 1)
@@ -53,7 +59,7 @@ def _rule(equation: JaxprEqn) -> tuple[Jaxpr, list[str | bytes]]:
 def _numbers(jaxpr: Jaxpr | ClosedJaxpr) -> Iterator[object]:
     yield from getattr(jaxpr, "consts", ())
     used = [*jaxpr.outvars, *(variable for equation in jaxpr.eqns for variable in equation.invars)]
-    yield from (variable.val for variable in used if isinstance(variable, Literal))
+    yield from (variable.val for variable in used if hasattr(variable, "val"))
     for equation in jaxpr.eqns:
         for inner in _inner(equation):
             yield from _numbers(inner)
@@ -61,24 +67,23 @@ def _numbers(jaxpr: Jaxpr | ClosedJaxpr) -> Iterator[object]:
 
 def _inner(equation: JaxprEqn) -> list[Jaxpr | ClosedJaxpr]:
     values = (item for value in equation.params.values() for item in (value if isinstance(value, tuple) else [value]))
-    return [value for value in values if isinstance(value, Jaxpr | ClosedJaxpr)]
+    return [value for value in values if hasattr(value, "eqns")]
 
 
 def _open(jaxpr: Jaxpr | ClosedJaxpr) -> Jaxpr:
-    return jaxpr if isinstance(jaxpr, Jaxpr) else jaxpr.jaxpr
+    return getattr(jaxpr, "jaxpr", jaxpr)  # type: ignore[arg-type]
 
 
 def with_clipped_indices(jaxpr: Jaxpr) -> Jaxpr:
     """JAX reads the nearest element for an index past the end, but leaves that element out of the gradient, and an
     optimiser then searches in vain. This gives the same values, with the gradient that belongs to them."""
 
-    def changed(value: object) -> object:
-        if isinstance(value, Jaxpr):
-            return with_clipped_indices(value)
-        if isinstance(value, ClosedJaxpr):
-            inner = with_clipped_indices(value.jaxpr)
-            return value if inner is value.jaxpr else value.replace(jaxpr=inner)
-        return tuple(map(changed, value)) if type(value) is tuple else value
+    def changed(value: Jaxpr | ClosedJaxpr | tuple) -> object:
+        if isinstance(value, tuple):
+            return tuple(map(changed, value)) if type(value) is tuple else value
+        if not hasattr(value, "eqns") or (inner := with_clipped_indices(_open(value))) is _open(value):
+            return value
+        return inner if _open(value) is value else value.replace(jaxpr=inner)
 
     def clipped(equation: JaxprEqn) -> JaxprEqn:
         if equation.primitive.name == "gather" and equation.params["mode"] == GatherScatterMode.PROMISE_IN_BOUNDS:

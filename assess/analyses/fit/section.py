@@ -8,6 +8,7 @@ import pandas as pd
 from assess.analyses.fit.correlations import add_correlations
 from assess.charts import Chart, Layer
 from assess.compositions import Composition
+from assess.distributions.base import expected_values
 from assess.doubts.raising import doubt_fit
 from assess.findings import Estimates, Findings
 from assess.inference.fit import Fit
@@ -36,7 +37,7 @@ def fit_results(fit: Fit) -> Results:
     for number, observation in enumerate(problem.trace.observations.values(), start=1):
         _add_observations(fit, observation, number, one_step.get(observation.name), out)
     if np.isfinite(fit.objective):
-        with users_code(problem.study.source.name):
+        with salvaging("The model's `summarise`", out.warn), users_code(problem.study.source.name):
             problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
     summary = {
         "method": problem.options.method,
@@ -117,7 +118,11 @@ def _add_observations(
     composition = isinstance(distribution, Composition)
     with np.errstate(all="ignore"):
         observed = values / np.nansum(values, axis=-1, keepdims=True) if composition else values
-        columns = {"observed": observed, "expected": distribution.expected, "residual": distribution.residual(values)}
+        columns = {
+            "observed": observed,
+            "expected": expected_values(distribution),
+            "residual": distribution.residual(values),
+        }
     columns |= {} if one_step is None else {"one_step_residual": one_step}
     columns = {name: np.broadcast_to(column, values.shape).ravel() for name, column in columns.items()}
     table = pd.DataFrame({**observation.labels, **columns})

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from assess.arrays import Array, Numbers
 from assess.compositions import Composition, Dirichlet, DirichletMultinomial, LogisticNormal, Multinomial
 from assess.distributions import TINY, Distribution, Lognormal, RelativeIndex
+from assess.distributions.base import expected_values
 from assess.distributions.continuous import Beta
 from assess.distributions.counts import Binomial
 from assess.distributions.gaussian import Gaussian
@@ -97,7 +98,7 @@ def steps_of(data: DataSet, rng: np.random.Generator) -> Steps:
     if isinstance(fitted, Composition):
         fitted, x, scale = _bin_by_bin(data, rng)
         present = present & (_from_here_on(present) > 1)
-    centre = fitted.expected
+    centre = expected_values(fitted)
     step = 1e-6 * (np.abs(centre) + np.abs(x - centre)) + TINY
     slope = root * (fitted.residual(centre + step) - fitted.residual(centre - step)) / (2 * step)
     law = None if fitted._moved(np.zeros(x.shape)) is None else fitted

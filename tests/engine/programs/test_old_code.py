@@ -7,7 +7,6 @@ import subprocess
 import sys
 
 import jax
-import numpy as np
 import pytest
 from helpers import problem_of, write_model
 
@@ -134,25 +133,52 @@ def quartic(x):
     return x**4
 
 quartic.defjvps(lambda dx, value, x: {first} * dx)
+
+class Quartic(Model):
+    def parameters(self):
+        return {{"a": Parameter(3.0), "u": Parameter(1.0, random=True)}}
+
+    def evaluate(self, p, out):
+        out.penalise("joint", quartic(p["u"]) + (p["u"] - p["a"]) ** 2)
 """
 
 
 def test_custom_rules_of_each_order_are_followed_and_still_reused(tmp_path, empty_cache, monkeypatch):
-    def derivatives(first="first(x)", second="second(x)", third=24.0):
-        top = RULES.format(first=first, second=second, third=third)
-        model = BOWL.format(top=top, inside="TARGET = p['a']; out.penalise('quartic', quartic(p['a']))")
-        problem, one = problem_of({"model": write_model(tmp_path, model)}), np.ones((1, 1))
-        objective, inputs = problem.objective, problem.inputs
-        return objective.curvature(one[0], one, inputs).item(), objective.curvature_gradient(one[0], one, one, inputs)[
-            0
-        ]
+    """The mode is u = 1. With second and third derivatives H and T there, the marginal's slope is 4 + T/H²."""
 
-    assert derivatives() == (12, 24)
-    assert derivatives(third=20.0) == (12, 20)
-    assert derivatives(second="2 * second(x)") == (24, 48)
-    assert derivatives(first="jax.lax.stop_gradient(first(x))") == (0, 0)
+    def slope(first="first(x)", second="second(x)", third=24.0):
+        problem = problem_of({"model": write_model(tmp_path, RULES.format(first=first, second=second, third=third))})
+        return pytest.approx(problem.surface().value_and_gradient(problem.layout.start)[1][0])
+
+    assert slope() == 4 + 24 / 14**2
+    assert slope(third=20.0) == 4 + 20 / 14**2
+    assert slope(second="2 * second(x)") == 4 + 48 / 26**2
+    assert slope(first="jax.lax.stop_gradient(first(x))") == 4
     monkeypatch.setattr(compilation, "_compile", lambda *arguments: pytest.fail("it compiled again"))
-    assert derivatives() == (12, 24)
+    assert slope() == 4 + 24 / 14**2
+
+
+def test_a_sweep_over_a_setting_that_only_a_callback_reads(tmp_path):
+    inside = CALLBACK.format("jax.pure_callback").replace("VALUE", "self.settings.s")
+    model = BOWL.format(top="", inside=inside) + "    class Settings(assess.Settings):\n        s: float = 1.0\n"
+    results = assess.sweep({"model": write_model(tmp_path, model)}, {"settings.s": [2, 3]})
+    assert results.tables["sweep"]["a"].tolist() == pytest.approx([2, 3])
+    assert not results.warnings
+
+
+def test_a_checkpoint_is_not_reused_once_a_file_that_its_settings_name_has_changed(tmp_path, monkeypatch):
+    inside = "TARGET = np.loadtxt(HERE / self.settings.s, ndmin=1)"
+    model = BOWL.format(top="", inside=inside) + "    class Settings(assess.Settings):\n        s: str = '1'\n"
+    config, vary = {"model": write_model(tmp_path, model)}, {"settings.s": ["2", "3"]}
+    for name in "123":
+        (tmp_path / name).write_text(name)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("assess.analyses.sweep.command.sweep_section", lambda *arguments: 1 / 0)
+        assess.sweep(config, vary, out=tmp_path / "out")
+    (tmp_path / "3").write_text("7")
+    results = assess.sweep(config, vary, out=tmp_path / "out", report=False)
+    assert results.tables["sweep"]["a"].tolist() == pytest.approx([2, 7])
+    assert "1 of the fits were taken from an interrupted run." in results.sections["sweep"].notes
 
 
 def test_a_stored_program_that_fails_only_when_run_is_replaced(tmp_path, empty_cache, monkeypatch):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import run_cli
+from helpers import run_cli, write_model
 from line_model import line_config
 
 import assess
@@ -112,6 +112,44 @@ def test_the_numbers_are_saved_before_a_chart_is_drawn_and_outlive_its_failure(l
     assess.fit(line, out=tmp_path / "out")
     assert "Drawing the report failed" in assess.load(tmp_path / "out").warnings[0]
     assert not asides(tmp_path / "out")
+
+
+def test_a_failure_in_summarise_is_a_warning_with_the_line(line, tmp_path):
+    model = tmp_path / "model.py"
+    model.write_text(model.read_text().replace('fit.value("bend") > 0.5', "1 / 0"))
+    results = assess.fit(line)
+    assert results.converged
+    assert "model.py, line" in results.warnings[0]
+
+
+def test_a_distribution_whose_expected_is_a_method(tmp_path):
+    source = """
+    from dataclasses import dataclass
+    from assess import Distribution
+
+    @dataclass(frozen=True)
+    class Unit(Distribution):
+        centre: object
+
+        def log_density(self, x):
+            return -0.5 * (x - self.expected()) ** 2
+
+        def residual(self, x):
+            return x - self.expected()
+
+        def expected(self):
+            return self.centre
+
+    class Mean(Model):
+        def parameters(self):
+            return {"a": Parameter(0.0)}
+
+        def evaluate(self, p, out):
+            out.observe("y", np.array([1.0, 3.0]), Unit(p["a"]))
+    """
+    results = assess.fit({"model": write_model(tmp_path, source)})
+    assert results.tables["fit_y"]["expected"].tolist() == pytest.approx([2, 2])
+    assert not results.warnings
 
 
 def test_chains_outlive_arviz_and_netcdf(line, tmp_path, monkeypatch, drawn):
