@@ -35,7 +35,8 @@ def fit_results(fit: Fit) -> Results:
     add_correlations(fit, out)
     one_step = _one_step_residuals(fit, out)
     for number, observation in enumerate(problem.trace.observations.values(), start=1):
-        _add_observations(fit, observation, number, one_step.get(observation.name), out)
+        with salvaging(f"Tabulating the fit to '{observation.name}'", out.warn):
+            _add_observations(fit, observation, number, one_step.get(observation.name), out)
     if np.isfinite(fit.objective):
         with salvaging("The model's `summarise`", out.warn), users_code(problem.study.source.name):
             problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
