@@ -1,7 +1,7 @@
 """The log determinant of a sparse symmetric matrix, in JAX, by nested dissection (George 1973).
 
 The nodes are halved again and again, each time by taking out a separator. Elimination runs from the smallest parts
-back to the first separator, and all the parts of one level are one batch of small dense factorisations. A mesh of n
+back to the first separator, and the parts of one level are one loop of small dense factorisations. A mesh of n
 nodes thus takes about n^1.5 operations and n log n numbers, and JAX's own rules give every derivative.
 """
 
@@ -100,12 +100,18 @@ def log_determinant(levels: list[Level], values: jax.Array) -> jax.Array:
             front = front.reshape(parts, 2, width, width).sum(1)
             rows, rest = rows + front[:, :height], front[:, height:, height:]
         square = rows[:, :, :height] + level.padding[:, None] * jnp.eye(height)
-        root = jax.lax.linalg.cholesky(square, symmetrize_input=False)
-        side = jax.lax.linalg.triangular_solve(root, rows[:, :, height:], left_side=True, lower=True)
-        update = rest - side.swapaxes(1, 2) @ side
-        pivots = jnp.diagonal(root, 0, 1, 2) ** 2
+        # One by one: two of jaxlib's batched LAPACK calls can wait for each other's threads for ever.
+        pivots, taken = jax.lax.map(_eliminated, (square, rows[:, :, height:]))
+        update = rest - taken
         total += jnp.log(jnp.where(pivots > least, pivots, jnp.nan)).sum()
     return total
+
+
+def _eliminated(blocks: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    """A part's pivots, and what eliminating it takes from its border."""
+    root = jax.lax.linalg.cholesky(blocks[0], symmetrize_input=False)
+    side = jax.lax.linalg.triangular_solve(root, blocks[1], left_side=True, lower=True)
+    return jnp.diagonal(root) ** 2, side.T @ side
 
 
 def _rows_of(blocks: jax.Array, rows: np.ndarray) -> jax.Array:

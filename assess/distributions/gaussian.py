@@ -1,5 +1,6 @@
 """Normal distributions of whole arrays, each written as a map to independent standard normals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import ClassVar, NamedTuple, Self
@@ -141,11 +142,11 @@ class MultivariateNormal(Gaussian):
                 kinds, kind = np.unique(present.reshape(-1, size), axis=0, return_inverse=True)
                 rows = kind.reshape(x.shape[:-1])
             covariance = xp.where(kinds[..., None] & kinds[..., None, :], covariance, np.eye(size))
-        root = _cholesky(covariance, xp)
-        # Inverting first keeps the values out of the solver, where the Hessian's zeros would not show.
-        inverse = _inverse(root, xp)[rows]
+        # Inverting first keeps the values, and so every derivative in the random effects, out of the solver.
+        roots = _inverse_root(covariance, xp)
+        inverse = roots[rows]
         z = deviation @ inverse.T if inverse.ndim == 2 else (inverse * deviation[..., None, :]).sum(-1)
-        return Innovations(z, xp.log(xp.diagonal(root, 0, -2, -1))[rows] + xp.log(scale), present)
+        return Innovations(z, xp.log(scale) - xp.log(xp.diagonal(roots, 0, -2, -1))[rows], present)
 
     def _colour(self, z: Array, xp: ModuleType) -> Array:
         return self.mean + self.scale * xp.einsum("...ij,...j->...i", _cholesky(self.covariance, xp), z)
@@ -169,14 +170,24 @@ def check_covariance(what: str, name: str, matrix: Numbers, shape: tuple[int, ..
 
 def _cholesky(matrix: Array, xp: ModuleType) -> Array:
     """NaN if there is none, in NumPy as in JAX."""
+    if xp is not np:
+        return _one_by_one(jnp.linalg.cholesky, matrix)
     try:
-        return xp.linalg.cholesky(xp.asarray(matrix, dtype=float))
+        return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return np.full(matrix.shape, np.nan)
 
 
-def _inverse(root: Array, xp: ModuleType) -> Array:
-    if xp is np:
-        return np.tril(np.linalg.inv(root))
-    identity = jnp.broadcast_to(jnp.eye(root.shape[-1]), root.shape)
-    return jax.lax.linalg.triangular_solve(root, identity, left_side=True, lower=True)
+def _inverse_root(matrix: Array, xp: ModuleType) -> Array:
+    def of_one(one: jax.Array) -> jax.Array:
+        return jax.lax.linalg.triangular_solve(jnp.linalg.cholesky(one), jnp.eye(len(one)), left_side=True, lower=True)
+
+    return np.tril(np.linalg.inv(_cholesky(matrix, np))) if xp is np else _one_by_one(of_one, matrix)
+
+
+def _one_by_one(function: Callable[[jax.Array], jax.Array], matrices: Array) -> jax.Array:
+    """Two of jaxlib's batched LAPACK calls can wait for each other's threads for ever."""
+    stack = jnp.asarray(matrices, dtype=float)
+    if stack.ndim == 2:
+        return function(stack)
+    return jax.lax.map(function, stack.reshape(-1, *stack.shape[-2:])).reshape(stack.shape)
