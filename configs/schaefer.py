@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from assess import Model, Number, Output, Parameter, RelativeIndex, Table, Year
+from assess import Model, Number, Output, Parameter, Plan, RelativeIndex, Table, Year
 
 
 class Schaefer(Model):
@@ -16,17 +16,39 @@ class Schaefer(Model):
     def parameters(self) -> dict[str, Parameter]:
         return {"r": Parameter(0.2, scale="log"), "K": Parameter(self.data["fishery"]["catch"].sum(), scale="log")}
 
-    def evaluate(self, p: dict, out: Output) -> None:
-        table, r, K = self.data["fishery"], p["r"], p["K"]
+    def history(self, p: dict) -> tuple[jax.Array, jax.Array]:
+        """Biomass at the start of each year and of the next, and how far each catch pushed it below 1% of K."""
 
         def year(biomass: jax.Array, catch: ArrayLike) -> tuple[jax.Array, tuple]:
-            left = (biomass + r * biomass * (1 - biomass / K) - catch) / K
+            left = (grown(p, biomass) - catch) / p["K"]
             below = jnp.maximum(0.01 - left, 0.0)  # like ADMB's posfun: stay positive, and pay for it
-            return K * jnp.where(below > 0, 0.01 / (1 + below / 0.01), left), (biomass, below)
+            return p["K"] * jnp.where(below > 0, 0.01 / (1 + below / 0.01), left), (biomass, below)
 
-        last, (biomass, below) = jax.lax.scan(year, K, table["catch"])
-        out.observe("cpue", table["cpue"], RelativeIndex(biomass), by={"year": table["year"]})
+        last, (biomass, below) = jax.lax.scan(year, p["K"], self.data["fishery"]["catch"])
+        return jnp.append(biomass, last), below
+
+    def evaluate(self, p: dict, out: Output) -> None:
+        table, (biomass, below) = self.data["fishery"], self.history(p)
+        index = out.observe("cpue", table["cpue"], RelativeIndex(biomass[:-1]), by={"year": table["year"]})
         out.penalise("collapse", 1000 * below**2)
-        years = np.append(table["year"], table["year"][-1] + 1)
-        out.derive("biomass", jnp.append(biomass, last), by={"year": years}, scale="log", unit="t")
-        out.derive("msy", r * K / 4, scale="log", unit="t")
+        out.derive("biomass", biomass, by={"year": table["year"][0] + np.arange(len(biomass))}, scale="log", unit="t")
+        out.derive("msy", p["r"] * p["K"] / 4, scale="log", unit="t")
+        # These two are in closed form, so their own sampling variance is added.
+        q, sigma, n = jnp.asarray(index.q)[0], jnp.asarray(index.sd)[0], np.isfinite(table["cpue"]).sum()
+        out.derive("q", q, scale="log", added_variance=(q * sigma) ** 2 / n)
+        out.derive("sigma", sigma, scale="log", added_variance=sigma**2 / (2 * n))
+
+    def project(self, p: dict, plan: Plan, out: Output) -> None:
+        def year(biomass: jax.Array, amount: jax.Array) -> tuple[jax.Array, tuple]:
+            wanted, there = amount if plan.kind == "catch" else amount * biomass, grown(p, biomass)
+            taken = jnp.clip(there - 0.01 * p["K"], 0.0, wanted)
+            return there - taken, (biomass, taken)
+
+        last, (biomass, taken) = jax.lax.scan(year, self.history(p)[0][-1], plan.amounts)
+        years = self.data["fishery"]["year"][-1] + 1 + np.arange(len(taken) + 1)
+        out.derive("catch", taken, by={"year": years[:-1]}, unit="t")
+        out.derive("biomass", jnp.append(biomass, last), by={"year": years}, unit="t")
+
+
+def grown(p: dict, biomass: jax.Array) -> jax.Array:
+    return biomass + p["r"] * biomass * (1 - biomass / p["K"])

@@ -1,11 +1,9 @@
 """Projections of small models whose answers are known."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CONFIGS, ROOT, run_cli, write_model
+from helpers import CONFIGS, run_cli, write_model
 from scipy import stats
 
 import assess
@@ -167,13 +165,14 @@ def test_bad_requests_are_refused(config, arguments, message):
 
 
 def test_a_model_without_a_projection_says_so(tmp_path, capsys):
-    assert run_cli("project", CONFIGS / "schaefer.yaml", "--out", tmp_path) == 2
+    assert run_cli("project", CONFIGS / "tag_growth.yaml", "--out", tmp_path) == 2
     assert "has no `project` method" in capsys.readouterr().err
 
 
-def test_the_documented_schaefer_projection_sustains_its_surplus_production(tmp_path):
-    method = re.search(r"```python\n(    def project.*?)```", (ROOT / "docs/projections.md").read_text(), re.DOTALL)
-    (tmp_path / "schaefer.py").write_text((CONFIGS / "schaefer.py").read_text() + "\n" + method[1])
-    results = assess.project(CONFIGS / "schaefer.yaml", overrides={"model": str(tmp_path / "schaefer.py")}, draws=50)
+def test_the_schaefer_example_reports_its_index_and_sustains_its_surplus_production():
+    results = assess.project(CONFIGS / "schaefer.yaml", draws=50)
+    ratios = np.log(results.tables["fit_cpue"]["observed"] / results.table("biomass")["value"].to_numpy()[:-1])
+    assert [results.value("q"), results.value("sigma")] == pytest.approx([np.exp(ratios.mean()), ratios.std(ddof=0)])
+    assert results.se("sigma") == pytest.approx(results.value("sigma") / np.sqrt(2 * len(ratios)), rel=1e-3)
     r, k, biomass = results.value("r"), results.value("K"), results.value("biomass", year=2021)
     assert results.tables["sustainable_catch"]["estimate"][0] == pytest.approx(r * biomass * (1 - biomass / k))
