@@ -1,0 +1,55 @@
+"""The simulation test of models with declared processes."""
+
+import numpy as np
+import pytest
+from diagnosing import tiny, verdict
+from helpers import problem_of
+from scipy import stats
+
+import assess
+from assess.analyses.diagnose.processes import draw_processes
+
+EFFECTS = '{"u": Parameter(0.0, by=by, random=True), "sd": Parameter(1.0, scale="log")}'
+
+
+def test_coupled_processes_are_drawn_each_from_its_conditional_distribution(tmp_path):
+    model = (
+        '{"prey": Parameter(1.0, by=by, scale="log", random=True), "rate": Parameter(0.3, by=by, random=True)}',
+        "prey, rate = p['prey'], p['rate']",
+        "out.process('prey', Lognormal(prey[:-1] * jnp.exp(rate[:-1] * (1 - prey[:-1])), 0.05), at=np.s_[1:])",
+        "out.process('rate', Normal(0.9 * rate[:-1] + 0.05 * prey[1:], 0.01), at=np.s_[1:])",
+    )
+    problem = problem_of(tiny(tmp_path, model, np.zeros(300)))
+    x = draw_processes(problem, problem.layout.start, [0, 1], np.random.default_rng(0))
+    prey, rate = problem.layout.unpack(x).values()
+    z = (
+        (np.diff(np.log(prey)) - rate[:-1] * (1 - prey[:-1])) / 0.05,
+        (rate[1:] - 0.9 * rate[:-1] - 0.05 * prey[1:]) / 0.01,
+    )
+    assert (prey[0], rate[0]) == (1.0, 0.3)
+    assert min(stats.kstest(each, "norm").pvalue for each in z) > 0.01 and abs(np.corrcoef(z)[0, 1]) < 0.15
+
+
+def test_refits_of_a_linear_model_have_the_spread_of_its_likelihood_and_no_laplace_bias(tmp_path):
+    lines = "out.process('u', Normal(0.0, p['sd']))", "out.observe('y', t['y'], Normal(p['u'], 0.3), by=by)"
+    config = tiny(tmp_path, (EFFECTS, *lines), np.random.default_rng(1).normal(0, 1, 100))
+    results = assess.diagnose(config, checks="simulation", refits=60)
+    (row,), (check,) = results.tables["simulation_test"].itertuples(), results.tables["laplace_check"].itertuples()
+    # Effects drawn given the real data would give little more than half of this spread.
+    assert row.bootstrap_se == pytest.approx(row.se, rel=0.25)
+    assert check.its_error == pytest.approx(0.1, rel=0.25) and abs(check.bias_in_se) < 3 * check.its_error
+    assert verdict(results, "simulation")[0] == "pass"
+
+
+@pytest.mark.slow
+def test_the_laplace_approximation_is_found_biased_for_two_binary_trials_to_an_effect(tmp_path):
+    rng = np.random.default_rng(2)
+    lines = (
+        "from assess import Binomial; out.process('u', Normal(0.0, p['sd']))",
+        "out.observe('y', t['y'], Binomial(2.0, 1 / (1 + jnp.exp(-p['u']))), by=by)",
+    )
+    y = rng.binomial(2, 1 / (1 + np.exp(-rng.normal(0, 2, 1000))))
+    results = assess.diagnose(tiny(tmp_path, (EFFECTS, *lines), y), checks="simulation", refits=20)
+    (check,) = results.tables["laplace_check"].itertuples()
+    assert check.bias_in_se < -1 and check.p < 1e-6 and check.p_joint > 0.01
+    assert "The Laplace approximation is biased" in verdict(results, "simulation")[1]
