@@ -136,6 +136,9 @@ class _LogDeterminant(LaplaceSurface):
         joint, gradient = self.objective.value_and_gradient(self.complete(x), self.inputs)
         return marginal - joint, slope - gradient[self.free]
 
+    def _hessian(self, x: np.ndarray) -> np.ndarray:
+        return self._central_differences(x)
+
 
 class _PinnedSurface(Surface):
     """The objective plus the pins' penalty.

@@ -4,18 +4,21 @@ from contextlib import suppress
 
 import numpy as np
 
+from assess.errors import InputError
 from assess.inference.problem import Problem
 from assess.programs.derivatives import in_chunks, unit_directions
 
 FEW_ELEMENTS = 1000
 """A pass forwards for each of so many takes less time than compiling a pass backwards."""
+NO_WAY_BACK = InputError, NotImplementedError, ValueError
+"""What is raised for a function that has derivatives only forwards, as a while loop has."""
 
 
 def derived_gradients(problem: Problem, x: np.ndarray, wanted: np.ndarray, elements: np.ndarray) -> np.ndarray:
     """A row for each wanted derived element, over these elements of x."""
     if elements.size > FEW_ELEMENTS:
-        # A while loop cannot be run backwards, and there one quantity with no finite gradient spoils them all.
-        with suppress(ValueError, NotImplementedError):
+        # Backwards, one quantity with no finite gradient spoils them all.
+        with suppress(*NO_WAY_BACK):
             if np.isfinite(gradients := _backwards(problem, x, wanted)[:, elements]).all():
                 return gradients
     chunks = in_chunks(elements, max(x.size, problem.derived_size))

@@ -33,7 +33,7 @@ class Curvature(NamedTuple):
     """With as much added to the diagonal as it took to make it positive definite."""
     definite: bool
     """That was nothing."""
-    known: Seeded
+    seeded: Seeded
 
 
 _patterns: WeakKeyDictionary[InnerDerivatives, dict[bytes, Seeded]] = WeakKeyDictionary()
@@ -58,7 +58,7 @@ class InnerHessian:
 
     def log_determinant_gradient(self, x: np.ndarray, curvature: Curvature) -> np.ndarray:
         """In all of x. It is trace(H⁻¹ dH), which needs the inverse only where H has entries."""
-        pattern, directions = curvature.known
+        pattern, directions = curvature.seeded
         weights = pattern.trace_weights(curvature.factor.inverse_in_pattern())
         left = self._derivatives.batched(np.vstack([weights, np.zeros(pattern.size)]), self._elements)
         return self._derivatives.curvature_gradient(x, left, directions, self._inputs)

@@ -13,6 +13,8 @@ from assess.programs.layout import Layout
 from assess.programs.tracing import Inputs
 
 _SETTLED = 1e-20
+_SHORT_STEP = 1e-6
+_COVARIANCE_TOLERANCE = 1e-4
 _FRACTIONS = 0.4 ** np.arange(40)
 
 
@@ -42,6 +44,7 @@ class LaplaceSurface(Surface):
     """The marginal objective. The integral is over the scale of estimation, and knows no bounds."""
 
     hessian_cost = 2.0
+    exact_hessian = False
 
     def __init__(
         self, inner: InnerDerivatives, inputs: Inputs, layout: Layout, free: np.ndarray, integrated: np.ndarray
@@ -62,17 +65,32 @@ class LaplaceSurface(Surface):
         return mode.marginal, total[self.free]
 
     def _hessian(self, x: np.ndarray) -> np.ndarray:
-        """Central differences of the exact gradient, as in TMB; one-sided at a bound."""
+        """One-sided differences of the exact gradient where they are surely good enough, and else central ones.
+
+        Their asymmetry shows their error, which reaches the covariance divided by the least eigenvalue.
+        """
+        rows = self._forward_differences(x, self.value_and_gradient(x)[1], _SHORT_STEP)
+        if rows.size > 1 and np.isfinite(rows).all() and (np.diag(rows) > 0).all():
+            scaled = rows / np.sqrt(np.outer(np.diag(rows), np.diag(rows)))
+            error = max(np.abs(scaled - scaled.T).max(), _SHORT_STEP)
+            if error < _COVARIANCE_TOLERANCE * np.linalg.eigvalsh(scaled)[0]:
+                return (rows + rows.T) / 2
+        return self._central_differences(x)
+
+    def search_hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        rows = self._forward_differences(x, gradient, 10 * _SHORT_STEP)
+        return (rows + rows.T) / 2
+
+    def _forward_differences(self, x: np.ndarray, gradient: np.ndarray, share: float) -> np.ndarray:
+        z, step = x[self.free], share * self._sizes(x)
+        ends = np.where(z + step <= self.upper, z + step, z - step)
+        return (self._gradients_at(x, ends) - gradient) / (ends - z)[:, None]
+
+    def _central_differences(self, x: np.ndarray) -> np.ndarray:
+        """One-sided at a bound. They are close enough to tell a flat direction from a poorly known one."""
         z, step = x[self.free], 1e-4 * self._sizes(x)
         above, below = np.minimum(z + step, self.upper), np.maximum(z - step, self.lower)
         rows = (self._gradients_at(x, above) - self._gradients_at(x, below)) / (above - below)[:, None]
-        return (rows + rows.T) / 2
-
-    def search_hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """One-sided differences, at half the cost."""
-        z, step = x[self.free], 1e-5 * self._sizes(x)
-        ends = np.where(z + step <= self.upper, z + step, z - step)
-        rows = (self._gradients_at(x, ends) - gradient) / (ends - z)[:, None]
         return (rows + rows.T) / 2
 
     def _sizes(self, x: np.ndarray) -> np.ndarray:

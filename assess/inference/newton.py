@@ -74,8 +74,9 @@ def newton(
             radius = max(2 * np.abs(taken / typical).max(), radius / 4, 1e-8)
         else:
             radius = 2 * radius if damped else max(radius, 1.0)
-        # Near the optimum an exact Hessian ends the search in a step or two.
-        age += 1 if decrement > _NEAR else 1 + steps_per_hessian // 4
+        # Near the optimum an exact Hessian ends the search in a step or two. Differences cost more than the steps
+        # that they would save, so there the last Hessian is the verdict's.
+        age += 1 + steps_per_hessian // 4 if decrement <= _NEAR and surface.exact_hessian else 1
         if age < steps_per_hessian:
             curvature = _bfgs(curvature, taken, after.gradient - point.gradient)
         point = after

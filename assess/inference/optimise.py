@@ -54,7 +54,7 @@ def minimise(
             return Stop(surface.complete(x), steps)
     # Spend about as long on quasi-Newton steps as on the exact Hessians between them.
     # A small model's first fit gets an exact one at every step, which is surest; a refit starts near its optimum.
-    cost = int(size * surface.hessian_cost)
+    cost = max(int(size * surface.hessian_cost), 0 if surface.exact_hessian else 10)
     steps_per_hessian = 1 if options.optimizer == "newton" else cost if cost >= 10 else 5 if refit else 1
     limit = min(500 * steps_per_hessian, 5000) if limit is None else limit
     x, newton_steps = newton(surface, x, limit, steps_per_hessian=steps_per_hessian, rough=rough, progress=progress)

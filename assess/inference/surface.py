@@ -15,6 +15,8 @@ class Surface:
 
     hessian_cost = 0.3
     """Roughly what each column of the Hessian costs, in gradients."""
+    exact_hessian = True
+    """Otherwise it is from differences of the gradient."""
     integrated = np.zeros(0, dtype=int)
 
     def __init__(self, objective: Objective, inputs: Any, layout: Layout, free: np.ndarray) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 from scipy.sparse import csc_array
 
-_LEAST_WIDTH = 32
+_LEAST_WIDTH = 40
 
 
 class _Block(NamedTuple):
@@ -42,7 +42,13 @@ class SelectedInverse:
     """The plan for the entries (rows, columns), for any L with the pattern of `lower`, which has no diagonal."""
 
     def __init__(self, lower: csc_array, rows: np.ndarray, columns: np.ndarray, most_work: float = np.inf) -> None:
-        rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
+        place = _postorder(lower)
+        rows, columns = np.maximum(place[rows], place[columns]), np.minimum(place[rows], place[columns])
+        self._column_order = np.argsort(place)
+        lower = csc_array((np.arange(lower.nnz), place[lower.indices], lower.indptr), lower.shape)[
+            :, self._column_order
+        ]
+        self._entry_order = lower.data
         counts, edges = np.diff(lower.indptr), [0]
         while edges[-1] < counts.size:
             edges.append(min(edges[-1] + max(_LEAST_WIDTH, counts[edges[-1]] // 2), counts.size))
@@ -67,7 +73,7 @@ class SelectedInverse:
 
     def __call__(self, entries: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
         """From L's entries, in the order of the pattern, and D."""
-        selected = np.empty(self._size)
+        entries, diagonal, selected = entries[self._entry_order], diagonal[self._column_order], np.empty(self._size)
         known: dict[int, np.ndarray] = {}
         for number in reversed(range(len(self._blocks))):
             block = self._blocks[number]
@@ -86,3 +92,22 @@ class SelectedInverse:
             for child, places in block.children:
                 known[child] = front.take(places, 0).take(places, 1)
         return selected
+
+
+def _postorder(lower: csc_array) -> np.ndarray:
+    """A new place for each column, straight after its descendants in the elimination tree. That changes no entry.
+
+    The largest subtree goes first, so that twigs lie beside the columns that they hang from and fronts stay small.
+    """
+    size, used = lower.shape[0], np.diff(lower.indptr) > 0
+    first_rows = np.full(size, size)
+    first_rows[used] = np.minimum.reduceat(lower.indices, lower.indptr[:-1][used])
+    parent, subtree = first_rows.tolist(), [1] * (size + 1)
+    for column in range(size):
+        subtree[parent[column]] += subtree[column]
+    place = [0] * (size + 1)
+    for column in sorted(range(size), key=subtree.__getitem__, reverse=True):
+        # A column starts where its subtree does, and each child's subtree moves it on.
+        place[column] = place[parent[column]]
+        place[parent[column]] += subtree[column]
+    return np.array(place[:size])

@@ -92,6 +92,16 @@ def test_a_long_chain_with_full_rows_takes_few_products_to_find_and_to_read():
     assert len(Pattern(graph).seeds) <= 7
 
 
+def test_the_inverse_of_a_chain_with_twigs_takes_work_in_step_with_its_length():
+    states, twigs = band(5000, 1), sparse.eye_array(5000)
+    shape = sparse.block_array([[states, twigs], [None, twigs]])
+    upper = sparse.triu(shape, k=1, format="csr")
+    pattern = Pattern(upper + upper.T)
+    factor = pattern.elimination.factorise(np.where(pattern.rows == pattern.columns, 4.0, 1.0))
+    variances = factor.inverse_at(np.arange(10_000), np.arange(10_000), most_work=10_000 * 50**2)
+    assert variances[2500] == pytest.approx(1 / np.sqrt(3.75**2 - 4))
+
+
 def test_a_missing_entry_is_noticed_and_too_many_are_refused():
     matrix = definite(SHAPES["chain"], np.random.default_rng(2))
     pattern = pattern_of(matrix)
