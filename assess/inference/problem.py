@@ -133,6 +133,10 @@ class Problem:
             return np.zeros((len(directions), self.derived_size))
         return self._compiled.derived_tangents(x, directions, self.inputs)
 
+    def derived_curvature(self, x: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """The second derivative of every derived element along each pair of rows, added up over the pairs."""
+        return self._compiled.derived_curvature(x, left, right, self.inputs)
+
     def distributions(self, evaluation: Evaluation) -> dict[str, Distribution]:
         """Each data set's distribution, holding NumPy arrays."""
         return {name: data.make(**evaluation.distributions[name]) for name, data in self.trace.observations.items()}

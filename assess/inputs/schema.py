@@ -109,6 +109,9 @@ class FitConfig(Settings):
         "auto", description="auto is Newton's method, with quasi-Newton steps between Hessians where that is faster."
     )
     method: Literal["ml", "reml"] = Field("ml", description="reml also integrates out the mean parameters.")
+    bias_correction: bool = Field(
+        False, description="Also give the mean of each derived quantity over the random effects, in bias_corrected.csv."
+    )
     polish: bool = Field(True, description="End lbfgsb and simplex with Newton steps.")
     max_iterations: int | None = Field(None, ge=0, description="The limit in each phase; by default, ample.")
     compilation: Literal["auto", "quick", "optimised"] = Field(

@@ -10,7 +10,7 @@ from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.model import Model
 from assess.programs.compilation import Program
-from assess.programs.derivatives import BATCH, Objective, Tangents
+from assess.programs.derivatives import BATCH, Objective, SecondTangents, Tangents
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
 from assess.programs.tracing import Evaluation, Inputs, Trace, trace_key
@@ -66,6 +66,11 @@ class Compiled:
 
         example = np.zeros(self.derived_size), self.inputs
         return Objective(trace.identity + " derived sum", derived_sum, self._x, example, self._is_quick(trace.work), 1)
+
+    @cached_property
+    def derived_curvature(self) -> SecondTangents:
+        trace, quick = self.trace, self._is_quick(self._estimated * self.trace.work)
+        return SecondTangents(trace.identity + " derived", trace.derived, self._x, self.inputs, quick, self._batch)
 
     @cached_property
     def derived_tangents(self) -> Tangents:

@@ -90,6 +90,35 @@ class Tangents:
         return np.concatenate(in_threads(of_block, list(_blocks(directions, self._batch))))[: len(directions)]
 
 
+class SecondTangents:
+    """The second derivatives of a vector function along pairs of directions, added up over the pairs."""
+
+    def __init__(self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool, batch: int) -> None:
+        def second_tangents(x: jax.Array, left: jax.Array, right: jax.Array, inputs: Any) -> jax.Array:
+            return summed_along(lambda x: function(x, inputs), x, left, right)
+
+        self._batch, pairs = batch, np.zeros(_block_shape(x.size, batch)[1:])
+        self._program = Program(identity, second_tangents, x, pairs, pairs, inputs, quick=quick)
+
+    def __call__(self, x: np.ndarray, left: np.ndarray, right: np.ndarray, inputs: Any) -> np.ndarray:
+        total = np.zeros(())
+        for (us, used), (vs, _) in zip(_blocks(left, self._batch), _blocks(right, self._batch), strict=True):
+            for u, v in zip(us[:used], vs[:used], strict=True):
+                total = total + np.asarray(self._program(x, u, v, inputs))
+        return total
+
+
+def summed_along(
+    function: Callable[[jax.Array], jax.Array], x: jax.Array, left: jax.Array, right: jax.Array
+) -> jax.Array:
+    """The sum over rows of left' f''(x) right."""
+
+    def along(u: jax.Array, v: jax.Array) -> jax.Array:
+        return jax.jvp(lambda x: jax.jvp(function, (x,), (u,))[1], (x,), (v,))[1]
+
+    return jax.vmap(along)(left, right).sum(0)
+
+
 class Objective:
     """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
 

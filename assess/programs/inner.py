@@ -10,7 +10,7 @@ import numpy as np
 from jax.extend.core import JaxprEqn
 
 from assess.programs.compilation import Program
-from assess.programs.derivatives import Objective
+from assess.programs.derivatives import Objective, summed_along
 from assess.programs.tracing import Inputs
 
 _NUMBERS_IN_A_BATCH = 2_000_000
@@ -68,18 +68,12 @@ class InnerDerivatives:
             return jax.lax.map(jax.vmap(product), batches) if len(batches) > 1 else jax.vmap(product)(batches[0])
 
         def third(x: jax.Array, left: jax.Array, right: jax.Array, inputs: Inputs) -> jax.Array:
-            def along(x: jax.Array, u: jax.Array, v: jax.Array) -> jax.Array:
-                def slope(inner: jax.Array) -> jax.Array:
-                    return jax.jvp(lambda inner: self._split(inner, x, inputs), (inner,), (u,))[1]
-
-                return jax.jvp(slope, (x,), (v,))[1]
-
-            def of_batch(pair: tuple[jax.Array, jax.Array]) -> jax.Array:
-                return jax.grad(lambda x: jax.vmap(along, (None, 0, 0))(x, *pair).sum())(x)
+            def trace(x: jax.Array, pair: tuple[jax.Array, jax.Array]) -> jax.Array:
+                return summed_along(lambda inner: self._split(inner, x, inputs), x, *pair)
 
             if len(left) == 1:
-                return of_batch((left[0], right[0]))
-            return jax.lax.scan(lambda total, pair: (total + of_batch(pair), None), jnp.zeros_like(x), (left, right))[0]
+                return jax.grad(trace)(x, (left[0], right[0]))
+            return jax.lax.scan(lambda total, pair: (total + jax.grad(trace)(x, pair), None), 0 * x, (left, right))[0]
 
         if count not in self._programs:
             batches = self.batched(np.zeros((count, 0)), np.zeros(0, dtype=int))

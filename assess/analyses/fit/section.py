@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.analyses.fit.bias_corrected import add_bias_corrected
 from assess.analyses.fit.correlations import add_correlations
 from assess.charts import Chart, Layer
 from assess.compositions import Composition
@@ -33,6 +34,8 @@ def fit_results(fit: Fit) -> Results:
     _note_scale_of_densities(problem, out)
     out.table("components", pd.DataFrame(fit.components.items(), columns=["component", "value"]))
     add_correlations(fit, out)
+    with salvaging("The bias correction", out.warn):
+        add_bias_corrected(fit, out)
     one_step = _one_step_residuals(fit, out)
     for number, observation in enumerate(problem.trace.observations.values(), start=1):
         with salvaging(f"Tabulating the fit to '{observation.name}'", out.warn):
