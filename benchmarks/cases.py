@@ -1,19 +1,27 @@
 """The models that both sides fit: each one's config, and its data and parameters as its TMB twin takes them."""
 
 import json
+import runpy
 
 import numpy as np
 import pandas as pd
 from measuring import ROOT
+from scipy.sparse import find, issparse
+from scipy.sparse.linalg import spsolve
 
-CASES = ["delagoae", "catch_at_age", "monthly", "thetalog"]
+CASES = ["delagoae", "catch_at_age", "monthly", "thetalog", "state_space", "markov_field"]
+SHIPPED = {"delagoae": "delagoae", "monthly": "monthly_length", "state_space": "state_space"}
 
 
 def config_of(case, folder):
     """Shipped configs as they are; the others are written to `folder`, with simulated data."""
-    if case in ("delagoae", "monthly"):
-        return ROOT / "configs" / ("delagoae.yaml" if case == "delagoae" else "monthly_length.yaml")
-    name, simulate = {"catch_at_age": ("at_age", _catch_at_age), "thetalog": ("series", _thetalog)}[case]
+    if case in SHIPPED:
+        return ROOT / "configs" / f"{SHIPPED[case]}.yaml"
+    name, simulate = {
+        "catch_at_age": ("at_age", _catch_at_age),
+        "thetalog": ("series", _thetalog),
+        "markov_field": ("hauls", _markov_field),
+    }[case]
     simulate(np.random.default_rng(1)).to_csv(folder / f"{case}.csv", index=False)
     config = {"model": str(ROOT / "benchmarks" / "models" / f"{case}.py"), "data": {name: f"{case}.csv"}}
     (folder / f"{case}.yaml").write_text(json.dumps(config))
@@ -44,6 +52,17 @@ def _thetalog(rng, length=200):
     return pd.DataFrame({"t": np.arange(1, length + 1), "y": rng.normal(states, 0.2)})
 
 
+def _mesh_matrices():
+    return runpy.run_path(str(ROOT / "benchmarks" / "models" / "markov_field.py"))["mesh_matrices"]()
+
+
+def _markov_field(rng, hauls=3000, kappa=0.3):
+    mass, stiffness, _ = _mesh_matrices()
+    field = spsolve((kappa**2 * mass + stiffness).tocsc(), rng.normal(0, np.sqrt(mass.diagonal())))
+    node, depth = rng.integers(field.size, size=hauls), rng.normal(size=hauls)
+    return pd.DataFrame({"node": node, "depth": depth, "count": rng.poisson(np.exp(1 + 0.4 * depth + field[node]))})
+
+
 def export(case, problem):
     """Data, parameters (in the order of our free elements), map and random effects, for MakeADFun."""
     model, x = problem.model, problem.layout.start
@@ -54,6 +73,15 @@ def export(case, problem):
         return export(problem, x)
     if case == "thetalog":
         return {"data": {"y": model.data["series"]["y"]}, "parameters": start, "random": "x"}
+    if case == "state_space":
+        from tmb.state_space_case import export
+
+        return export(problem)
+    if case == "markov_field":
+        data = {column: model.data["hauls"][column] for column in ("count", "depth", "node")} | {"with_data": 1}
+        data |= dict(zip(["m0", "m1", "m2"], _mesh_matrices(), strict=True))
+        parameters = dict(zip(["beta", "log_kappa", "log_tau", "field"], start.values(), strict=True))
+        return {"data": data, "parameters": parameters, "random": "field"}
     if case == "catch_at_age":
         names = ["log_recruits", "log_initial", "log_f", "age50", "log_width", "log_q", "log_sd"]
         data = {"log_catch": model.logs["catch"], "log_survey": model.logs["survey"], "M": 0.2}
@@ -77,5 +105,8 @@ def for_r(value):
     """Arrays as column-major values with their shape, which run.R folds again."""
     if isinstance(value, dict):
         return {name: for_r(item) for name, item in value.items()}
+    if issparse(value):
+        rows, columns, values = find(value)
+        return {"dim": list(value.shape), "i": rows.tolist(), "j": columns.tolist(), "values": values.tolist()}
     array = np.asarray(value)
     return {"dim": list(array.shape), "values": array.ravel(order="F").tolist()}

@@ -2,23 +2,28 @@
 
     python benchmarks/versus_tmb.py [CASE ...] [--device cpu|gpu] [--repeats N] [--cold-repeats N]
 
-Without R, TMB and jsonlite it prints our figures alone.
+Without R, TMB and jsonlite it prints our figures alone. Compiled twins are kept in the user's cache folder, so that
+--cold-repeats 0 need not wait for them again.
 """
 
 import argparse
+import hashlib
 import json
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import platformdirs
 from cases import CASES, config_of
 from measuring import ASSESS, ROOT, machine, process
 
 COLD, AGAIN = "new model to SEs, whole process", "second run, whole process"
+TWINS = platformdirs.user_cache_path("stock-assess-twins")
 
 
 class Side:
@@ -53,14 +58,26 @@ class Ours(Side):
 
 class Tmb(Side):
     def run(self, task):
-        twins = ROOT / "benchmarks" / "tmb"
-        shutil.copy(twins / f"{self.case}.cpp", self.folder)
-        return process(["Rscript", twins / "run.R", task, self.case, self.folder])
+        source = ROOT / "benchmarks" / "tmb" / f"{self.case}.cpp"
+        digest = hashlib.sha256(source.read_bytes() + tmb_version().encode()).hexdigest()[:16]
+        library, kept = self.folder / f"{self.case}.so", TWINS / f"{self.case}-{digest}.so"
+        shutil.copy(source, self.folder)
+        if not kept.exists():
+            task = "cold"
+        elif not library.exists():
+            shutil.copy(kept, library)
+        measured = process(["Rscript", source.with_name("run.R"), task, self.case, self.folder])
+        if task == "cold":
+            TWINS.mkdir(parents=True, exist_ok=True)
+            shutil.copy(library, kept)
+        return measured
 
 
-def has_tmb():
-    probe = ["Rscript", "-e", "library(TMB); library(jsonlite)"]
-    return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
+@cache
+def tmb_version():
+    """Of R and TMB; empty if either is absent."""
+    probe = ["Rscript", "-e", "library(TMB); library(jsonlite); cat(R.version.string, format(packageVersion('TMB')))"]
+    return subprocess.run(probe, capture_output=True, text=True).stdout if shutil.which("Rscript") else ""
 
 
 def require_agreement(case, ours, theirs):
@@ -87,6 +104,9 @@ def compare(case, folder, options, with_tmb):
     for _ in range(options.cold_repeats):
         for side in sides:
             side.record(COLD, side.run("cold"))
+    if not options.cold_repeats:
+        for side in sides:
+            side.run("fit")
     same_minimum = not with_tmb or require_agreement(
         case, answers[0], sides[1].answer("many" if "many" in answers[0] else None)
     )
@@ -116,9 +136,9 @@ def main():
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}")
-    with_tmb = not options.no_tmb and has_tmb()
-    if options.repeats < 1 or options.cold_repeats < with_tmb:
-        parser.error("each kind of run needs at least one repeat")
+    with_tmb = not options.no_tmb and bool(tmb_version())
+    if options.repeats < 1:
+        parser.error("--repeats must be at least 1")
     print(f"{machine()}, {options.device}" + ("" if with_tmb else "; without TMB"))
     rows = ["| Case | Work | assess | TMB | TMB / assess | Peak MB |", "|---|---|---|---|---|---|"]
     try:

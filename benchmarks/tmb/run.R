@@ -13,12 +13,18 @@ if (task == "cold") {
 dyn.load(dynlib(twin))
 
 inputs <- jsonlite::fromJSON("twin.json")
-fold <- function(item) if (length(item$dim) > 1) array(item$values, item$dim) else unlist(item$values)
-numbers <- function(items) lapply(items, function(item) if (length(item$values)) fold(item) + 0 else numeric(0))
+fold <- function(item) {
+  if (!is.null(item[["i"]])) {
+    return(Matrix::sparseMatrix(item$i, item$j, x = item$values, dims = item$dim, index1 = FALSE, repr = "T"))
+  }
+  if (length(item$dim) > 1) array(item$values + 0, item$dim) else unlist(item$values) + 0
+}
+numbers <- function(items) lapply(items, function(item) if (length(item$values)) fold(item) else numeric(0))
 model <- MakeADFun(
   numbers(inputs$data), numbers(inputs$parameters), lapply(inputs$map, function(item) factor(fold(item))),
   random = inputs$random, DLL = twin, silent = TRUE
 )
+if (!is.null(inputs$data$with_data)) model <- normalize(model, flag = "with_data")
 lower <- ifelse(inputs$lower <= -1e300, -Inf, inputs$lower)
 upper <- ifelse(inputs$upper >= 1e300, Inf, inputs$upper)
 initial <- model$env$last.par.best
