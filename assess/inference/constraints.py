@@ -9,11 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.errors import InputError
 from assess.inference.fit import Fit
 from assess.inference.laplace import LaplaceSurface
 from assess.inference.optimise import minimise
-from assess.inference.problem import MAX_ELEMENTS, Problem
+from assess.inference.problem import Problem
 from assess.inference.surface import Surface
 from assess.programs.compilation import fingerprint
 from assess.programs.derivatives import Objective
@@ -150,11 +149,6 @@ class _PinnedSurface(Surface):
     def __init__(self, problem: Problem, hold: np.ndarray | None, penalty: Objective, terms: _Terms) -> None:
         layout = problem.layout
         moving = layout.estimated if hold is None else layout.estimated & ~hold
-        if moving.sum() > MAX_ELEMENTS:
-            raise InputError(
-                "A profile of a derived quantity or a random effect moves every random effect at once, with a dense "
-                f"Hessian. The model has {moving.sum():,} estimated elements; the limit for that is {MAX_ELEMENTS:,}."
-            )
         super().__init__(problem.objective, problem.inputs, layout, moving)
         self.penalty, self.terms, self._moving = penalty, terms, moving
         integrated = moving & problem.layout.integrated

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from assess.distributions import Distribution
-from assess.errors import InputError
 from assess.findings import Estimate
 from assess.inference.blas import one_blas_thread
 from assess.inference.covariance import Covariance, natural_gradients
 from assess.inference.derived_gradients import derived_gradients
 from assess.inference.optimise import FitProgress, optimise
-from assess.inference.problem import MAX_ELEMENTS, Problem
+from assess.inference.problem import Problem
 from assess.inference.surface import Surface
 from assess.inference.verdict import Verdict, judge
 from assess.intervals import Z_95, interval
@@ -92,11 +91,7 @@ class Fit:
         """Dense rows R over all of x, with R'R its covariance, for what cannot do without."""
         if self.covariance is None:
             return None
-        if self.covariance.rank > MAX_ELEMENTS:
-            raise InputError(
-                f"This needs the whole covariance matrix, of {self.covariance.rank:,} parameters and random effects; "
-                f"the limit for that is {MAX_ELEMENTS:,}."
-            )
+        self.problem.check_dense("This analysis")
         return self.covariance.draw(np.eye(self.covariance.rank)) if self.covariance.effects else self.covariance.rows
 
     def gradients_of(self, elements: np.ndarray) -> np.ndarray:

@@ -75,6 +75,14 @@ class Problem:
             if count > limit:
                 raise InputError(f"The model has {count:,} {what}; the limit is {limit:,}.")
 
+    def check_dense(self, what: str) -> None:
+        """Refuse work that needs a dense matrix over the random effects too, if that would be too large."""
+        if (count := self.layout.estimated.sum()) > MAX_ELEMENTS:
+            raise InputError(
+                f"{what} needs a dense matrix of all {count:,} estimated elements, random effects included; the limit "
+                f"for that is {MAX_ELEMENTS:,}. Standard errors, projections and profiles of parameters have none."
+            )
+
     def _weights(self) -> np.ndarray:
         names, given = self.trace.components, self.options.weights
         problems = [

@@ -66,6 +66,8 @@ def find_axes(problem: Problem, names: Sequence[str], grids: Sequence[np.ndarray
     if len({axis.element for axis in axes}) < len(axes):
         raise InputError(f"Both names mean {axes[0].name}.")
     for axis, grid in zip(axes, grids, strict=True):
+        if axis.pinned:
+            problem.check_dense(f"A profile of {axis.name}")
         if grid is not None and not ((grid >= axis.lower) & (grid <= axis.upper) & np.isfinite(axis.z(grid))).all():
             ends = "" if axis.scale == "linear" else f", and short of the ends of its {axis.scale} scale"
             raise InputError(f"--grid must keep {axis.name} from {axis.lower:g} to {axis.upper:g}{ends}.")

@@ -65,7 +65,7 @@ def sample(
     try_now("Loading the netCDF libraries", lambda: write_groups({}))
 
     with on_device(device):
-        fit, results = fit_study(study, start, out=out)
+        fit, results = fit_study(study, start, check=lambda problem: problem.check_dense("MCMC"), out=out)
         if not fit.layout.estimated.any():
             raise InputError("Every parameter is fixed, so there is nothing to sample.")
         if not math.isfinite(fit.objective):

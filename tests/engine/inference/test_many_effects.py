@@ -142,9 +142,9 @@ def test_what_needs_a_dense_matrix_is_thinned_or_refused(tmp_path):
     assert sorted(name[-3:] for name in results.sections["fit"].files) == ["par", "std"]
     assert any("No .cor file" in warning for warning in results.warnings)
     assert any("leaves out the random effects" in note for note in results.sections["fit"].notes)
-    with pytest.raises(assess.InputError, match="whole covariance matrix, of 12,001"):
-        _ = fit_problem(problem_of(config)).covariance_factor
-    with pytest.raises(assess.InputError, match="12,001 estimated elements"):
+    with pytest.raises(assess.InputError, match="MCMC needs a dense matrix of all 12,001"):
+        assess.sample(config)
+    with pytest.raises(assess.InputError, match="A profile of total needs a dense matrix"):
         assess.profile(config, "total")
     with pytest.raises(assess.InputError, match="12,001 parameter elements that are not integrated out"):
         problem_of(config, {"parameters.level.random": False})
