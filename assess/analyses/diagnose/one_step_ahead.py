@@ -33,7 +33,8 @@ class Residuals(NamedTuple):
 
 
 def one_step_ahead(fit: Fit, out: Findings) -> Check:
-    rows, quantiles, concerns, limit = [], [], [], -ndtri(_LEVEL / 2)
+    rows, quantiles, limit = [], [], -ndtri(_LEVEL / 2)
+    concerns: list[str] = []
     for found in _all_residuals(fit):
         if (z := found.z[np.isfinite(found.z)]).size < 2:
             continue

@@ -142,9 +142,10 @@ def _main_elements(fit: Fit, usable: np.ndarray) -> np.ndarray:
         if label and name == fit.problem.model.stock_measure:
             parts.append(e.labels[label] == e.labels[label].max())
         else:
-            short = not label and e.value.size <= (_SHORT if e.kind == "parameter" else 1)
+            size = np.unique(fit.layout.blocks[name].leader).size if e.kind == "parameter" else e.value.size
+            short = not label and size <= (_SHORT if e.kind == "parameter" else 1)
             parts.append(np.broadcast_to(short & (e.status == "estimated"), e.value.shape))
-    main = usable & np.concatenate(parts)
+    main = usable & np.concatenate(parts) & ~np.pad(fit.layout.tied, (0, usable.size - fit.layout.size))
     return main if main.any() else usable & np.pad(fit.layout.estimated, (0, main.size - fit.layout.size))
 
 

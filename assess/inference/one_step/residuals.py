@@ -43,7 +43,8 @@ class OneStep:
 
     def residuals(self, name: str) -> np.ndarray:
         """In the shape of the data. Where the set was not `filtered`, they take the random effects as known."""
-        return quantile_residuals(self.steps[name], *self.filtered.get(name, (0.0, 0.0)), self._generator(name, 1))
+        mean, variance = self.filtered.get(name, (0.0, 0.0))
+        return quantile_residuals(self.steps[name], mean, variance, self._generator(name, 1))
 
     def _generator(self, name: str, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, self._sets[name].number, purpose, *b"one step"])
