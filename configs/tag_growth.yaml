@@ -10,7 +10,7 @@ settings:
   by: [sex]
   length_unit: mm
   # entry_length: 98.5             # smaller releases are left out; by default weights.recruit_length
-  # reference_lengths: [95, 125]   # for grotag, whose g_alpha and g_beta are a year's growth at these
+  reference_lengths: [95, 125]     # g_alpha and g_beta are a year's growth at these, on the mean curve
   moults: {summer: 01-01, winter: 07-01}   # without this, growth is continuous, and may have `season: true`
   variability: linear              # the SD of growth is nu times its mean
   measurement_bias: false

@@ -32,8 +32,11 @@ class Returns:
             raise InputError(f"{tags.source}: growth needs increments that differ, and some time at liberty.")
         self.variability = settings.variability or ("none" if settings.method == "fabens" else "linear")
         self.times = tags.require_times("settings.season") if settings.season else None
+        given = None if settings.method == "fabens" else settings.reference_lengths
+        self.by_rates = settings.method == "grotag" or given is not None
+        """Whether the parameters of mean growth are g_alpha and g_beta, or else linf and kappa."""
         # Called for every method, since it refuses releases that are all of one length.
-        self.reference = (settings.method == "grotag" and settings.reference_lengths) or _reference_lengths(tags)
+        self.reference = given or _reference_lengths(tags)
 
 
 def _entry_length(settings: TagGrowthSettings, tags: Tags) -> float:

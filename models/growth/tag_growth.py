@@ -40,6 +40,9 @@ class TagGrowth(TagModel):
         return tag_parameters.declare(self.returns)
 
     def evaluate(self, p: Mapping[str, jax.Array], out: Output) -> None:
+        if self.own_linf and self.returns.by_rates:
+            mean_curve = AnnualGrowth.through(self.returns.reference, p["g_alpha"], p["g_beta"])
+            p = {**p, "linf": jnp.asarray(mean_curve.linf), "kappa": jnp.asarray(mean_curve.kappa)}
         tags, groups, own = self.tags, self.tags.groups, _of(p, self.tags.group)
         by = {**groups.of(tags.group), "row": tags.rows}
         observe = partial(out.observe, unit=tags.unit)
@@ -48,7 +51,7 @@ class TagGrowth(TagModel):
         if self.own_linf:
             lengths = ReleaseLength(**self._population(own))
             observe("release_length", tags.release, lengths, by=by, description="lengths at release")
-        if self.grotag:
+        if self.returns.by_rates:
             growth = self._growth(_of(p, np.arange(groups.count)))
             self._derive(out, "linf", growth.linf, {}, tags.unit, "Asymptotic length")
             self._derive(out, "kappa", growth.kappa, {}, "per year", "Growth coefficient")
@@ -59,9 +62,9 @@ class TagGrowth(TagModel):
     def summarise(self, fit: Estimates, out: Findings) -> None:
         tags = self.tags
         tags.report(out)
-        if self.grotag:
+        if self.returns.by_rates:
             out.note("g_alpha and g_beta are a year's growth at lengths {:g} and {:g}.".format(*self.returns.reference))
-        elif self.own_linf:
+        if self.own_linf:
             out.note(f"linf is the mean among animals; mean_age counts from a length of {self.returns.entry:g}.")
         tag_summary.chart_growth(fit, tags, out)
         tag_summary.check_moult_dates(self.returns, out)

@@ -7,7 +7,7 @@ import numpy as np
 
 from assess import InputError, Parameter
 
-from .annual_growth import rough_growth, rough_season
+from .annual_growth import AnnualGrowth, rough_growth, rough_season
 from .returns import Returns
 
 _OF_MEASUREMENT_AND_SEASON = ["s", "m", "u", "w", "p"]
@@ -43,11 +43,7 @@ def _for_animals(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
     scatter = max(np.std(increment - rough.at(length) * years), 0.01 * np.ptp(tags.increment))
     error = _positive(scatter / 2, unit=unit, description="SD of measurement error")
     if settings.method == "grotag":
-        declared = {
-            name: Parameter(rough.at(at), unit=f"{unit} per year".strip(), description=f"Growth at length {at:g}")
-            for name, at in zip(("g_alpha", "g_beta"), returns.reference, strict=True)
-        }
-        declared["s"] = error
+        declared = _rates(returns, rough) | {"s": error}
     elif settings.method == "fabens":
         declared = {
             "linf": _positive(rough.linf, unit=unit, description="Asymptotic length"),
@@ -77,6 +73,14 @@ def _for_animals(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
     return declared
 
 
+def _rates(returns: Returns, growth: AnnualGrowth) -> dict[str, Parameter]:
+    unit = f"{returns.tags.unit} per year".strip()
+    return {
+        name: Parameter(growth.at(at), unit=unit, description=f"Growth at length {at:g}")
+        for name, at in zip(("g_alpha", "g_beta"), returns.reference, strict=True)
+    }
+
+
 def _of_own_linf(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
     """A regression on length would start linf far too high, so it starts near the longest animals."""
     tags, entry, unit = returns.tags, returns.entry, returns.tags.unit
@@ -86,9 +90,13 @@ def _of_own_linf(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
     kappa = np.clip(tags.increment[chosen].sum() / max(left @ years, 1e-9), 0.02, 2.0)
     age = np.log1p((length - entry) / left) / kappa
     least_sd = 1e-3 * tags.release.mean()
-    return {
+    curve = {
         "linf": _positive(linf, unit=unit, description="Mean asymptotic length"),
         "kappa": _positive(kappa, unit="per year", description="Growth coefficient"),
+    }
+    if returns.by_rates:
+        curve = _rates(returns, AnnualGrowth(-linf * np.expm1(-kappa), np.expm1(-kappa)))
+    return curve | {
         "linf_sd": _positive(0.15 * linf, lower=least_sd, unit=unit, description="SD of asymptotic length"),
         "mean_age": _positive(age.mean(), unit="years", description="Mean time from the entry length to release"),
         # The quadrature cannot resolve a narrower spread.

@@ -16,7 +16,9 @@ class TagGrowthSettings(TagSettings):
         "each animal a linf of its own.",
     )
     reference_lengths: tuple[PositiveFloat, PositiveFloat] | None = Field(
-        None, description="Where g_alpha and g_beta apply; by default the 10th and 90th percentiles at release."
+        None,
+        description="Where g_alpha and g_beta apply; by default the 10th and 90th percentiles at release. Given them, "
+        "laslett estimates those two in place of linf and kappa.",
     )
     entry_length: float | None = Field(
         None,
