@@ -23,7 +23,7 @@ from assess.programs.tracing import Inputs
 class Seeded(NamedTuple):
     pattern: Pattern
     directions: jax.Array
-    """The pattern's, as the programs take them."""
+    """The pattern's, over all of x."""
 
 
 class Curvature(NamedTuple):
@@ -60,7 +60,7 @@ class InnerHessian:
         """In all of x. It is trace(H⁻¹ dH), which needs the inverse only where H has entries."""
         pattern, directions = curvature.seeded
         weights = pattern.trace_weights(curvature.factor.inverse_in_pattern())
-        left = self._derivatives.batched(np.vstack([weights, np.zeros(pattern.size)]), self._elements)
+        left = widened(np.vstack([weights, np.zeros(pattern.size)]), self._elements, x.size)
         return self._derivatives.curvature_gradient(x, left, directions, self._inputs)
 
     def coupling(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -85,7 +85,7 @@ class InnerHessian:
 
     def _read(self, x: np.ndarray, known: Seeded) -> tuple[np.ndarray, np.ndarray]:
         products = self._derivatives.products(x, known.directions, self._inputs).take(self._elements, axis=1)
-        return known.pattern.entries(products), products[len(known.pattern.seeds)]
+        return known.pattern.entries(products), products[-1]
 
     def _probed(self, x: np.ndarray, known: Seeded | None) -> Seeded:
         try:
@@ -99,7 +99,7 @@ class InnerHessian:
         if known and (graph := graph + known.pattern.graph).nnz == known.pattern.graph.nnz:
             return known
         pattern = Pattern(graph)
-        return Seeded(pattern, jax.device_put(self._derivatives.batched(pattern.directions, self._elements)))
+        return Seeded(pattern, jax.device_put(widened(pattern.directions, self._elements, x.size)))
 
 
 def nearby_point(layout: Layout, x: np.ndarray) -> np.ndarray:

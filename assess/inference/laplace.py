@@ -13,6 +13,7 @@ from assess.programs.layout import Layout
 from assess.programs.tracing import Inputs
 
 _SETTLED = 1e-20
+_CHORD_GAIN = 300
 _SHORT_STEP = 1e-6
 _COVARIANCE_TOLERANCE = 1e-4
 _FRACTIONS = 0.4 ** np.arange(40)
@@ -132,7 +133,7 @@ class LaplaceSurface(Surface):
 
     def _search(self, x: np.ndarray) -> _Mode | None:
         """Damped Newton steps on the random effects. None if they have no strict minimum."""
-        point = _Point(x, *self.objective.value_and_gradient(x, self.inputs))
+        point = _Point(x, *self._inner.slope(x, self.inputs))
         if self._best is not None:
             point = self._chord_steps(point, self._best.hessian)
         previous = np.inf
@@ -143,7 +144,8 @@ class LaplaceSurface(Surface):
             step, decrement = self._step(point, hessian)
             # Newton's method squares the decrement until rounding stops it.
             if decrement < _SETTLED or (decrement < 1e-10 and decrement > previous / 4):
-                return _Mode(*point, hessian) if hessian.definite else None
+                whole = _Point(point.x, *self.objective.value_and_gradient(point.x, self.inputs))
+                return _Mode(*whole, hessian) if hessian.definite and whole.finite else None
             previous = decrement
             trials = (self._trial(point, fraction * step, fraction * decrement) for fraction in _FRACTIONS)
             if (lower := next(filter(None, trials), None)) is None:
@@ -155,7 +157,7 @@ class LaplaceSurface(Surface):
         """Go on with an old Hessian while that converges fast, since a gradient costs far less than a new one."""
         while point.finite:
             step, decrement = self._step(point, hessian)
-            if not _SETTLED / 10 < decrement < previous / 300 or not (lower := self._trial(point, step, decrement)):
+            if not _SETTLED / 10 < decrement < previous / _CHORD_GAIN or not (lower := self._trial(point, step, decrement)):
                 break
             point, previous = lower, decrement
         return point
@@ -169,5 +171,5 @@ class LaplaceSurface(Surface):
         """None unless the objective falls."""
         x = point.x.copy()
         x[self.integrated] += step
-        trial = _Point(x, *self.objective.value_and_gradient(x, self.inputs))
+        trial = _Point(x, *self._inner.slope(x, self.inputs))
         return trial if trial.value <= point.value - 1e-4 * decrement + 1e-10 * (1 + abs(point.value)) else None

@@ -54,7 +54,7 @@ class Compiled:
 
     @cached_property
     def inner(self) -> InnerDerivatives:
-        return InnerDerivatives(self.objective, self._integrated, self._x, self.inputs, self.trace.objective_work)
+        return InnerDerivatives(self.objective, self._integrated, self._x, self.inputs)
 
     @cached_property
     def derived_sum(self) -> Objective:

@@ -7,10 +7,10 @@ from functools import cached_property
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import JaxprEqn
 
 from assess.programs.compilation import Program
 from assess.programs.derivatives import Objective, summed_along
+from assess.programs.splitting import Split
 from assess.programs.tracing import Inputs
 
 _NUMBERS_IN_A_BATCH = 2_000_000
@@ -20,34 +20,25 @@ _NUMBERS_IN_A_BATCH = 2_000_000
 class InnerDerivatives:
     """Directions are rows over all of x. Each number of them has its own programs, which take them in one call."""
 
-    def __init__(self, objective: Objective, integrated: np.ndarray, x: np.ndarray, inputs: Inputs, work: int) -> None:
+    def __init__(self, objective: Objective, integrated: np.ndarray, x: np.ndarray, inputs: Inputs) -> None:
         self.objective, self._integrated, self._x, self._inputs = objective, integrated, x, inputs
         self._identity = f"{objective.identity} {hashlib.sha256(integrated.tobytes()).hexdigest()}"
-        self._widest_batch = max(_NUMBERS_IN_A_BATCH // max(work, 1), 1)
         self._programs: dict[int, tuple[Program, Program]] = {}
 
     @cached_property
-    def _split(self) -> Callable[[jax.Array, jax.Array, Inputs], jax.Array]:
-        """The objective of two copies of x. A parameter with nothing to integrate is read from the second.
-
-        JAX then knows its tangents to be zero, and drops from H whatever depends on such parameters alone, such as
-        the determinant of a covariance.
-        """
-        traced = jax.make_jaxpr(lambda inner, _, inputs: self.objective.function(inner, inputs))
-        closed = traced(self._x, self._x, self._inputs)
-        inner, outer = closed.jaxpr.invars[:2]
-
-        def reads_outer(equation: JaxprEqn) -> bool:
-            if equation.primitive.name != "slice" or equation.invars[0] is not inner:
-                return False
-            return not self._integrated[equation.params["start_indices"][0] : equation.params["limit_indices"][0]].any()
-
-        equations = [each.replace(invars=[outer]) if reads_outer(each) else each for each in closed.jaxpr.eqns]
-        jaxpr = closed.jaxpr.replace(eqns=equations)
-        return lambda *arguments: jax.core.eval_jaxpr(jaxpr, closed.consts, *jax.tree.leaves(arguments))[0]
+    def _split(self) -> Split:
+        return Split(self.objective.function, self._integrated, self._x, self._inputs)
 
     def _program(self, function: Callable[..., jax.Array], *directions: np.ndarray) -> Program:
         return Program(self._identity, function, self._x, *directions, self._inputs, quick=self.objective.quick)
+
+    @cached_property
+    def _slope(self) -> Program:
+        def slope(x: jax.Array, inputs: Inputs) -> jax.Array:
+            value, gradient = jax.value_and_grad(self._split.up_to_a_constant)(x, x, inputs)
+            return jnp.append(gradient, value)
+
+        return self._program(slope)
 
     @cached_property
     def _coupling(self) -> Program:
@@ -63,43 +54,47 @@ class InnerDerivatives:
         return self._program(coupling, self._x)
 
     def _for_directions(self, count: int) -> tuple[Program, Program]:
-        def hessian(x: jax.Array, batches: jax.Array, inputs: Inputs) -> jax.Array:
-            product = jax.linearize(lambda inner: jax.grad(self._split)(inner, x, inputs), x)[1]
-            return jax.lax.map(jax.vmap(product), batches) if len(batches) > 1 else jax.vmap(product)(batches[0])
+        def hessian(x: jax.Array, directions: jax.Array, inputs: Inputs) -> jax.Array:
+            product = jax.vmap(jax.linearize(lambda inner: jax.grad(self._split)(inner, x, inputs), x)[1])
+            if len(batches := self._batches(directions)) == 1:
+                return product(directions)
+            return jax.lax.map(product, batches).reshape(-1, x.size)[:count]
 
         def third(x: jax.Array, left: jax.Array, right: jax.Array, inputs: Inputs) -> jax.Array:
             def trace(x: jax.Array, pair: tuple[jax.Array, jax.Array]) -> jax.Array:
                 return summed_along(lambda inner: self._split(inner, x, inputs), x, *pair)
 
-            if len(left) == 1:
-                return jax.grad(trace)(x, (left[0], right[0]))
-            return jax.lax.scan(lambda total, pair: (total + jax.grad(trace)(x, pair), None), 0 * x, (left, right))[0]
+            if len((pairs := (self._batches(left), self._batches(right)))[0]) == 1:
+                return jax.grad(trace)(x, (left, right))
+            return jax.lax.scan(lambda total, pair: (total + jax.grad(trace)(x, pair), None), 0 * x, pairs)[0]
 
         if count not in self._programs:
-            batches = self.batched(np.zeros((count, 0)), np.zeros(0, dtype=int))
-            self._programs[count] = self._program(hessian, batches), self._program(third, batches, batches)
+            rows = np.zeros((count, self._x.size))
+            self._programs[count] = self._program(hessian, rows), self._program(third, rows, rows)
         return self._programs[count]
+
+    def _batches(self, rows: jax.Array) -> jax.Array:
+        """Padded to one size."""
+        count = -(-len(rows) // max(_NUMBERS_IN_A_BATCH // max(self._split.work, 1), 1))
+        return jnp.pad(rows, ((0, -len(rows) % count), (0, 0))).reshape(count, -1, self._x.size)
 
     def compile(self) -> None:
         """Start on what is needed before the number of directions is known."""
-        _ = self._coupling
+        _ = self._coupling, self._slope
 
-    def batched(self, rows: np.ndarray, elements: np.ndarray) -> np.ndarray:
-        """Rows over these elements, widened to all of x and padded to batches of one size."""
-        batches = -(-len(rows) // self._widest_batch)
-        wide = np.zeros((batches * -(-len(rows) // batches), self._x.size))
-        wide[: len(rows), elements] = rows
-        return wide.reshape(batches, -1, self._x.size)
+    def slope(self, x: np.ndarray, inputs: Inputs) -> tuple[float, np.ndarray]:
+        """The objective, but for terms that the effects do not move; and a gradient that is right for the effects."""
+        packed = np.asarray(self._slope(x, inputs))
+        return float(packed[-1]), packed[:-1]
 
     def coupling(self, x: np.ndarray, directions: np.ndarray, inputs: Inputs) -> np.ndarray:
         """Hessian-vector products, one by one. They leave out entries whose row and column are both not integrated."""
         return np.reshape([self._coupling(x, direction, inputs) for direction in directions], directions.shape)
 
-    def products(self, x: np.ndarray, batches: jax.Array, inputs: Inputs) -> np.ndarray:
+    def products(self, x: np.ndarray, directions: jax.Array, inputs: Inputs) -> np.ndarray:
         """H times each direction, a row for each."""
-        program = self._for_directions(batches.size // x.size)[0]
-        return np.asarray(program(x, batches, inputs)).reshape(-1, x.size)
+        return np.asarray(self._for_directions(len(directions))[0](x, directions, inputs))
 
     def curvature_gradient(self, x: np.ndarray, left: np.ndarray, right: jax.Array, inputs: Inputs) -> np.ndarray:
-        """The gradient in all of x of the sum over directions of left' H right."""
-        return np.asarray(self._for_directions(right.size // x.size)[1](x, left, right, inputs))
+        """The gradient in all of x of the sum over rows of left' H right."""
+        return np.asarray(self._for_directions(len(right))[1](x, left, right, inputs))

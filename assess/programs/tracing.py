@@ -74,19 +74,19 @@ class Hoisted:
 
     def work(self, part: Part = lambda whole: whole) -> int:
         """Roughly how many numbers one evaluation computes."""
-        return _work(self._pruned(part))
+        return work_of(self._pruned(part))
 
     def _pruned(self, part: Part) -> Any:
         used = jax.tree.leaves(part(self._places))
         return dce_jaxpr(self._jaxpr, [place in used for place in jax.tree.leaves(self._places)], instantiate=True)[0]
 
 
-def _work(jaxpr: Any) -> int:
+def work_of(jaxpr: Any) -> int:
     total = 0
     for equation in jaxpr.eqns:
         inner = [getattr(value, "jaxpr", value) for value in equation.params.values()]
         repeats = equation.params.get("length", 1) if equation.primitive.name == "scan" else 1
-        total += repeats * sum(_work(value) for value in inner if hasattr(value, "eqns"))
+        total += repeats * sum(work_of(value) for value in inner if hasattr(value, "eqns"))
         total += sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
     return total
 
