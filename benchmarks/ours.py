@@ -64,7 +64,8 @@ def check(case, problem, folder):
 
 def times(case, problem):
     fit, surface = fit_problem(problem), problem.surface()
-    work = {"fit with SEs": lambda: fit_problem(problem).estimates}
+    # With inputs of its own, a fit cannot be given the last Hessian of the one before.
+    work = {"fit with SEs": lambda: fit_problem(problem.with_observations({})).estimates}
     if not problem.layout.integrated.any():
         work |= {"gradient": lambda: surface.value_and_gradient(fit.x), "Hessian": lambda: surface._hessian(fit.x)}
     if case == "delagoae":

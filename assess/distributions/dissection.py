@@ -2,7 +2,8 @@
 
 The nodes are halved again and again, each time by taking out a separator. Elimination runs from the smallest parts
 back to the first separator, and the parts of one level are one loop of small dense factorisations. A mesh of n
-nodes thus takes about n^1.5 operations and n log n numbers, and JAX's own rules give every derivative.
+nodes thus takes about n^1.5 operations and n log n numbers. The gradient is the inverse's entries, which
+Takahashi's recursion gives on the way back down in a fraction of the memory that JAX's own rules would take.
 """
 
 import math
@@ -24,12 +25,13 @@ class Level(NamedTuple):
 
     padding: np.ndarray
     """Part by own node."""
-    width: int
     entries: np.ndarray
     places: np.ndarray
     """Where those entries of the matrix go in the own nodes' rows of the fronts."""
     inherited: np.ndarray
-    """For each half of each part, the row of its update that adds to each row of the front."""
+    """Part by half by row of the front: the row of that half's update which adds to it, or one past the last."""
+    handed_down: np.ndarray
+    """Half by node of its border: that node's row in the front."""
 
 
 def dissect(rows: np.ndarray, columns: np.ndarray, size: int) -> list[Level]:
@@ -71,7 +73,7 @@ def _level(
 ) -> Level:
     height = max(1, *map(len, own))
     width, below = height + max(1, *map(len, borders)), max([1, *map(len, halves)]) + 1
-    inherited = np.full((len(halves), width), below - 1)
+    inherited, handed_down = np.full((len(halves), width), below - 1), np.zeros((len(halves), below - 1), dtype=int)
     entries, places, place = [], [], np.full(graph.shape[0], -1)
     for number, (nodes, border) in enumerate(zip(own, borders, strict=True)):
         place[nodes], place[border] = np.arange(nodes.size), height + np.arange(border.size)
@@ -81,39 +83,70 @@ def _level(
         places.append((number * height + block.row[later]) * width + place[block.col[later]])
         for half in (2 * number, 2 * number + 1) if halves else ():
             inherited[half, place[halves[half]]] = np.arange(halves[half].size)
+            handed_down[half, : halves[half].size] = place[halves[half]]
         place[nodes], place[border] = -1, -1
     padding = np.arange(height) >= np.array([len(nodes) for nodes in own])[:, None]
-    inherited += below * np.arange(len(halves))[:, None]
-    return Level(padding, width, np.concatenate(entries), np.concatenate(places), inherited)
+    inherited = inherited.reshape(len(own), len(halves) // len(own), width)
+    return Level(padding, np.concatenate(entries), np.concatenate(places), inherited, handed_down)
 
 
+@jax.custom_jvp
 def log_determinant(levels: list[Level], values: jax.Array) -> jax.Array:
     """NaN unless the matrix is positive definite."""
-    total, update = jnp.zeros(()), jnp.zeros(0)
+    return _factorise(levels, values)[0]
+
+
+@log_determinant.defjvp
+def _change(primals: tuple[list[Level], jax.Array], tangents: tuple[object, jax.Array]) -> tuple[jax.Array, jax.Array]:
+    levels, values = primals
+    total, factors = _factorise(levels, values)
+    gradient, borders = jnp.zeros_like(values), jnp.zeros((1, 1, 1))
+    for level, (root, side) in zip(levels[::-1], factors[::-1], strict=True):
+        handed_down = level.handed_down.reshape(*level.inherited.shape[:2], level.handed_down.shape[1])
+        rows, borders = jax.lax.map(_inverted, (root, side, borders, handed_down))
+        borders = borders.reshape(-1, *borders.shape[2:])
+        gradient = gradient.at[level.entries].set(rows.ravel()[level.places], unique_indices=True)
+    return total, gradient @ tangents[1]
+
+
+def _factorise(levels: list[Level], values: jax.Array) -> tuple[jax.Array, list[tuple[jax.Array, jax.Array]]]:
+    """The log determinant, and the own nodes' rows of the factor at each level."""
+    total, updates, factors = jnp.zeros(()), jnp.zeros((0, 1, 1)), []
     for level in levels:
-        (parts, height), width = level.padding.shape, level.width
+        (parts, height), (_, halves, width) = level.padding.shape, level.inherited.shape
         rows = jnp.zeros(parts * height * width).at[level.places].set(values[level.entries], unique_indices=True)
-        rows, rest = rows.reshape(parts, height, width), jnp.zeros(())
-        least = _LEAST_PIVOT * jnp.diagonal(rows, 0, 1, 2)
-        if level.inherited.size:
-            front = _rows_of(_rows_of(update, level.inherited).swapaxes(1, 2), level.inherited)
-            front = front.reshape(parts, 2, width, width).sum(1)
-            rows, rest = rows + front[:, :height], front[:, height:, height:]
-        square = rows[:, :, :height] + level.padding[:, None] * jnp.eye(height)
+        rows, updates = rows.reshape(parts, height, width), updates.reshape(parts, halves, *updates.shape[1:])
         # One by one: two of jaxlib's batched LAPACK calls can wait for each other's threads for ever.
-        pivots, taken = jax.lax.map(_eliminated, (square, rows[:, :, height:]))
-        update = rest - taken
+        root, side, updates = jax.lax.map(_eliminated, (rows, level.padding, updates, level.inherited))
+        pivots, least = jnp.diagonal(root, 0, 1, 2) ** 2, _LEAST_PIVOT * jnp.diagonal(rows, 0, 1, 2)
         total += jnp.log(jnp.where(pivots > least, pivots, jnp.nan)).sum()
-    return total
+        factors.append((root, side))
+    return total, factors
 
 
-def _eliminated(blocks: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-    """A part's pivots, and what eliminating it takes from its border."""
-    root = jax.lax.linalg.cholesky(blocks[0], symmetrize_input=False)
-    side = jax.lax.linalg.triangular_solve(root, blocks[1], left_side=True, lower=True)
-    return jnp.diagonal(root) ** 2, side.T @ side
+def _eliminated(part: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """A part's rows of the factor, and its update to its border, with a last row and column of zeros."""
+    rows, padding, updates, inherited = part
+    height, width = rows.shape
+    front = sum(map(_submatrix, updates, inherited), jnp.zeros((width, width)))
+    rows = rows + front[:height]
+    root = jax.lax.linalg.cholesky(rows[:, :height] + padding * jnp.eye(height), symmetrize_input=False)
+    side = jax.lax.linalg.triangular_solve(root, rows[:, height:], left_side=True, lower=True)
+    return root, side, jnp.pad(front[height:, height:] - side.T @ side, (0, 1))
 
 
-def _rows_of(blocks: jax.Array, rows: np.ndarray) -> jax.Array:
-    """Each block gains a last row of zeros. Whole rows move at once, so the derivative scatters no single numbers."""
-    return jnp.pad(blocks, ((0, 0), (0, 1), (0, 0))).reshape(-1, blocks.shape[-1])[rows]
+def _inverted(part: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+    """From the inverse over a part's border: the gradient in its rows, and the inverse over each half's border."""
+    root, side, border, handed_down = part
+    inverse = jax.lax.linalg.triangular_solve(root, jnp.eye(len(root)), left_side=True, lower=True)
+    reach = inverse.T @ side
+    beside = -reach @ border
+    own = inverse.T @ inverse - beside @ reach.T
+    front = jnp.block([[own, beside], [beside.T, border]])
+    # An entry beside the own nodes stands for its mirror image too.
+    return jnp.hstack([own, 2 * beside]), jax.vmap(_submatrix, (None, 0))(front, handed_down)
+
+
+def _submatrix(symmetric: jax.Array, rows: jax.Array) -> jax.Array:
+    """Whole rows move at once, which is faster than single numbers."""
+    return symmetric.take(rows, 0, mode="clip").T.take(rows, 0, mode="clip")

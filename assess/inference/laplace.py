@@ -13,7 +13,7 @@ from assess.programs.layout import Layout
 from assess.programs.tracing import Inputs
 
 _SETTLED = 1e-20
-_CHORD_GAIN = 300
+_CHORD_GAIN = 30
 _SHORT_STEP = 1e-6
 _COVARIANCE_TOLERANCE = 1e-4
 _FRACTIONS = 0.4 ** np.arange(40)
@@ -157,7 +157,9 @@ class LaplaceSurface(Surface):
         """Go on with an old Hessian while that converges fast, since a gradient costs far less than a new one."""
         while point.finite:
             step, decrement = self._step(point, hessian)
-            if not _SETTLED / 10 < decrement < previous / _CHORD_GAIN or not (lower := self._trial(point, step, decrement)):
+            if not _SETTLED / 10 < decrement < previous / _CHORD_GAIN or not (
+                lower := self._trial(point, step, decrement)
+            ):
                 break
             point, previous = lower, decrement
         return point

@@ -53,11 +53,13 @@ def newton(
         typical = surface.layout.typical(point.x)[surface.free]
         step, damped = _step(surface, point, curvature, typical, radius)
         decrement = -point.gradient @ step
-        settled = (not damped or radius >= 1) and (
-            decrement < 1e-3 if rough else decrement < 1e-14 and point.steepest < 1e-6
-        )
+        # A Hessian from differences is too dear to take twice, unless the verdict must judge if a direction is flat.
+        differenced = not surface.exact_hessian and not age and decrement < 1e-10
+        doubtful = differenced and _nearly_flat(curvature)
+        close = point.steepest < 1e-5 if differenced and not doubtful else decrement < 1e-14 and point.steepest < 1e-6
+        settled = (not damped or radius >= 1) and (decrement < 1e-3 if rough else close)
         # Where Hessians are dear, a last step of 1e-7 standard errors is not worth another for the verdict.
-        tries = 40 if not settled else 1 if age or (steps_per_hessian < 10 and decrement > 1e-22) else 0
+        tries = 40 if not settled else 1 if age or ((steps_per_hessian < 10 or doubtful) and decrement > 1e-22) else 0
         after, fraction = _search(surface, point, step, tries)
         if settled or after is None:
             point = after or point
@@ -106,6 +108,11 @@ def _positive_definite(hessian: np.ndarray, point: _Point) -> tuple[np.ndarray, 
         scaled = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
         downhill = vectors[:, 0] / scale if values[0] < -1e-6 else None
     return scaled * scale * scale[:, None], downhill
+
+
+def _nearly_flat(curvature: np.ndarray) -> bool:
+    scale = np.sqrt(np.diag(curvature))
+    return bool(np.linalg.eigvalsh(curvature / scale / scale[:, None])[0] < 1e-3)
 
 
 def _step(

@@ -42,7 +42,9 @@ class Split:
         handed = list(dict.fromkeys(value for value in used if isinstance(value, Var) and value not in moving))
         unnamed = closed.jaxpr.debug_info.with_unknown_names()
         self._still = closed.jaxpr.replace(eqns=still_steps, outvars=handed, debug_info=unnamed)
-        self._moving = closed.jaxpr.replace(constvars=[], invars=[inner, *handed], eqns=moving_steps, debug_info=unnamed)
+        self._moving = closed.jaxpr.replace(
+            constvars=[], invars=[inner, *handed], eqns=moving_steps, debug_info=unnamed
+        )
 
     def __call__(self, inner: jax.Array, outer: jax.Array, inputs: Inputs) -> jax.Array:
         return jax.core.eval_jaxpr(self._whole, self._constants, inner, outer, *jax.tree.leaves(inputs))[0]

@@ -46,6 +46,12 @@ class Pattern:
         self.directions = np.vstack([colour == np.arange(colour.max() + 1)[:, None], check])
         """A seed for each colour, and last a random direction that checks the pattern."""
         self.seeds = self.directions[:-1]
+        across, down = (
+            csr_array((self._copies / 2 * check[other], (own, np.arange(own.size))))
+            for own, other in ((self.rows, self.columns), (self.columns, self.rows))
+        )
+        self._to_check = across + down
+        """From the entries to the matrix's product with the last direction."""
 
     @cached_property
     def elimination(self) -> Elimination:
@@ -57,13 +63,8 @@ class Pattern:
 
     def explains(self, entries: np.ndarray, product: np.ndarray) -> bool:
         """Whether these entries give the product with the last direction, as they do unless one is missing."""
-        check, halves = self.directions[-1], entries * self._copies / 2
-        across, down = halves * check[self.columns], halves * check[self.rows]
-
-        def row_sums(across: np.ndarray, down: np.ndarray) -> np.ndarray:
-            return np.bincount(self.rows, across, self.size) + np.bincount(self.columns, down, self.size)
-
-        return not np.any(np.abs(row_sums(across, down) - product) > 1e-8 * row_sums(np.abs(across), np.abs(down)))
+        error = np.abs(self._to_check @ entries - product)
+        return not np.any(error > 1e-8 * (self._to_check @ np.abs(entries)))
 
     def trace_weights(self, entries: np.ndarray) -> np.ndarray:
         """From a symmetric Z, rows W whose sum of W' A seeds is trace(ZA), for any A in the pattern."""
