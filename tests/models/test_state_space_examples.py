@@ -78,7 +78,9 @@ def test_without_noise_spicts_projection_settles_at_msy(n):
     p = problem.layout.unpack(problem.layout.start) | {"n": n, "sd_B": 1e-12}
     best = p["K"] * (np.exp(-1) if n == 1 else n ** (1 / (1 - n)))
     ours = projected(problem, p, "F", [p["m"] / best] * 100)
-    assert [ours["biomass"][-1], ours["catch"][-1], ours["B_over_Bmsy"][-1]] == pytest.approx([best, p["m"], 1], 1e-4)
+    assert [ours["biomass"][-1], ours["catch"][-1], ours["B_over_Bmsy"][-1]] == pytest.approx(
+        [best, float(p["m"]), 1], 1e-4
+    )
     assert projected(problem, p, "catch", [5.0, 7.0])["catch"] == pytest.approx([5, 7])
 
 

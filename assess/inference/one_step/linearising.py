@@ -58,19 +58,21 @@ class Linearisation:
         curvatures, changes = jax.tree.map(lambda *rows: np.array(rows), *found)
         return curvatures[:, self._effects], changes
 
-    def slopes(self, name: str, rows: np.ndarray) -> sparse.csr_array | None:
-        """Of these predictors of a data set in the effects; None if they do not show how it depends on them.
+    def slopes(self, name: str, rows: np.ndarray, scale: np.ndarray) -> sparse.csr_array | None:
+        """Of these predictors of a data set, times `scale`; None if they do not show how it depends on the effects.
 
         The effects behind one observation are all neighbours in the Hessian, so no two of them share a colour.
         """
-        changes, size = self._changes[name][:, rows], self._effects.size
+        changes, size = self._changes[name][:, rows] * scale, self._effects.size
         if not np.isfinite(changes).all():
             return None
         (numbered, plain), check = np.split(changes[:-1], 2), changes[-1]
-        colour, row = np.nonzero(np.abs(plain) > 1e-10 * np.abs(plain).max(axis=0))
+        rounding = 1e-12 * np.abs(plain).max()
+        colour, row = np.nonzero(np.abs(plain) > rounding)
         column = np.rint(numbered[colour, row] / plain[colour, row]).clip(1, size).astype(int) - 1
         slopes = sparse.csr_array((plain[colour, row], (row, column)), shape=(rows.size, size))
-        explained = np.abs(slopes @ self._pattern.directions[-1] - check) <= 1e-6 * np.abs(plain).sum(axis=0)
+        error = np.abs(slopes @ self._pattern.directions[-1] - check)
+        explained = error <= 1e-6 * np.abs(plain).sum(axis=0) + 1e3 * rounding
         others = set(self._fit.problem.trace.components) - {name}
         return slopes if explained.all() and (slopes.nnz or not self.gradient(others).any()) else None
 

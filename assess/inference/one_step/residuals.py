@@ -54,9 +54,9 @@ class OneStep:
         rows, slopes = {}, []
         for name, steps in self.steps.items():
             scored = np.flatnonzero(np.isfinite(steps.residual))
-            if scored.size and (found := linear.slopes(name, scored)) is not None:
+            if scored.size and (found := linear.slopes(name, scored, _slopes_of(steps)[scored])) is not None:
                 rows[name] = scored
-                slopes.append(sparse.diags_array(_slopes_of(steps)[scored]) @ found)
+                slopes.append(found)
         if not rows:
             return
         observed = np.concatenate([self.steps[name].residual.ravel()[scored] for name, scored in rows.items()])
