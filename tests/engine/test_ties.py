@@ -47,6 +47,7 @@ def test_a_group_has_the_estimate_error_and_interval_of_its_mean(config, tmp_pat
     assert again.objective == pytest.approx(fit.objective) and again.sections["fit"].summary["iterations"] <= 1
 
 
+@pytest.mark.slow
 def test_profiling_any_member_moves_the_group_even_if_it_is_fixed(config):
     for more in ({}, {"parameters.mu.fixed": {"2001": True, "2003": True, "2005": True}}):
         profile = assess.profile(config, "mu[2005]", overrides=more)

@@ -11,7 +11,6 @@ import assess
 
 # TMB's versions leave out the normal's constant, and the Poisson's.
 OFFSETS = {"orange_big": 36757.5413, "spatial": 320.9410}
-SLOW = [pytest.param(name, marks=pytest.mark.slow) for name in ("orange_big", "sdv_multi", "spatial", "spde")]
 
 
 def example(name):
@@ -34,7 +33,8 @@ def error_of_the_wbc_effect(config, expected):
     return errors(1e-5)[3]
 
 
-@pytest.mark.parametrize("name", ["tweedie", *SLOW])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["tweedie", "orange_big", "sdv_multi", "spatial", "spde"])
 def test_the_example_matches_tmb(name):
     config, expected = example(name)
     fit = assess.fit(config)

@@ -96,6 +96,7 @@ def test_samples_have_the_mean_and_covariance(name):
     np.testing.assert_allclose(fitted.expected, np.broadcast_to(mean, X.shape))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["scaled", "ar1", "walk", "separable"])
 def test_a_draw_in_jax_is_made_of_standard_normals(name):
     fitted, key = observed(X, CASES[name][0])[1], jax.random.key(1)

@@ -25,6 +25,7 @@ def test_the_cdf_matches_scipy(ours, theirs):
     np.testing.assert_allclose(ours.cdf(x), theirs.cdf(x), rtol=1e-10, atol=1e-300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ours", "theirs"), WITH_SCIPY[:5])
 def test_draws_in_jax_follow_the_distribution(ours, theirs):
     x = jax.jit(lambda key: ours._spread((3000,)).draw(key))(jax.random.key(0))

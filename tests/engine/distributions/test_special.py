@@ -14,6 +14,7 @@ def test_both_gamma_tails_match_scipy():
     np.testing.assert_allclose(tails, exact, rtol=1e-8, atol=1e-250)
 
 
+@pytest.mark.slow
 def test_three_derivatives_in_the_shape_match_integrals_of_the_densitys():
     shape, x = np.array([0.3, 2.0, 2.0, 3.9, 9.0, 9.0, 150.0]), np.array([1.0, 0.5, 2.0, 2.5, 7.0, 12.0, 140.0])
 

@@ -180,6 +180,7 @@ def test_on_data_from_the_true_model_residuals_are_independent_and_standard(tmp_
     assert np.abs([z.mean(), (z.std() - 1) * 2**0.5, *lags]).max() < 3.5 / np.sqrt(z.size)
 
 
+@pytest.mark.slow
 def test_data_whose_spread_alone_is_random_are_said_to_have_none(tmp_path):
     rng = np.random.default_rng(6)
     lines = "out.process('u', Normal(0.0, p['sd']))", "out.observe('y', t['y'], Normal(0.0, jnp.exp(p['u'])), by=by)"
