@@ -155,7 +155,8 @@ class Catches:
             self.table.select(known).refuse(effort[known] != effort[row][same], "effort", "it differs within a season.")
             group = self.region[row] * self.shape[1] + self.rows.season[row] * (how == "fitted_by_season")
             by = {label: values for label, values in self._by(row).items() if label != "sex"}
-            out.observe(f"{name}_effort", effort[row], RelativeIndex(f[row], q_group=group), by=by)
+            sd = None if (cv := self.fleets.options[fleet].effort_cv) is None else np.sqrt(np.log1p(cv**2))
+            out.observe(f"{name}_effort", effort[row], RelativeIndex(f[row], sd=sd, q_group=group), by=by)
             return
         if fleet in self.deviating:
             places = self.rows.year, self.rows.season, fleet, self.rows.groups[:, 0]

@@ -83,6 +83,7 @@ class Fleet(Settings):
     )
     f: Literal["solved", "estimated"] = Field("solved", description="Solved from a catch, or fitted to its catches.")
     catch_cv: float | None = Field(None, gt=0, description="For its fitted catches that have no cv.")
+    effort_cv: float | None = Field(None, gt=0, description="Of fitted effort; by default it is found in closed form.")
     female_deviations: bool = Field(False, description="F on females deviates wherever they have their own catch row.")
     effort: Literal["gaps", "fitted", "fitted_by_season"] = Field(
         "gaps",

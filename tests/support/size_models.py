@@ -34,6 +34,7 @@ def evaluated(model, p):
 
     def run(p):
         outputs.append(out := assess.Output())
+        out._parameters = p
         model.evaluate(p, out)
         return out._components, out._derived, {name: one.expected for name, one in out._distributions.items()}
 
