@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import pandas as pd
+from size_tables import size_tables
 
 import assess
 
@@ -50,7 +51,21 @@ def qr_from_tags(tables: Tables) -> pd.DataFrame:
     return qr(tables, growth.tables["weights"])
 
 
+def size_structured(tables: Tables) -> pd.DataFrame:
+    data = {f"data.{name}": table for name, table in size_tables(tables).items()}
+    fit = assess.fit(CONFIGS / "size_structured.yaml", overrides=data)
+    return beside_truth(fit, "legal_biomass", tables["truth"])
+
+
+def tags_at(f: float, seed: int) -> pd.DataFrame:
+    """As many tags, on animals that grow alike but have long been fished at another F. A small stock will do."""
+    other = {"settings.fishing.F": f, "settings.settlement.mean": 40_000}
+    return assess.simulate(SIMULATION, seed=seed, overrides=other).tables["tags"]
+
+
+TAGGED_AT = {"size_structured_tags_at_low_f": 0.15, "size_structured_tags_at_high_f": 0.9}
 MODELS: dict[str, Callable[[Tables], pd.DataFrame]] = {
+    **dict.fromkeys(["size_structured", *TAGGED_AT], size_structured),
     "monthly_length": monthly_length,
     "qr": qr,
     "qr_from_tags": qr_from_tags,
@@ -97,7 +112,8 @@ def main() -> None:
         (options.folder / name).mkdir(parents=True, exist_ok=True)
         for seed in options.seeds:
             if not (path := options.folder / name / f"seed_{seed}.csv").exists():
-                MODELS[name](simulated(options.folder, seed)).to_csv(path, index=False)
+                tags = {"tags": tags_at(TAGGED_AT[name], seed)} if name in TAGGED_AT else {}
+                MODELS[name]({**simulated(options.folder, seed), **tags}).to_csv(path, index=False)
     print_table(options.folder, options.seeds)
 
 
