@@ -6,53 +6,79 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, DirichletMultinomial, Estimates, Findings, Multinomial, Output
+from assess import Data, DirichletMultinomial, Estimates, Findings, InputError, Multinomial, Output
 
-from ..biology.baranov import mean_survival
-from ..biology.bins import bin_of
 from ..biology.curves import length_shares
 from ..compositions import sample_sizes
 from ..messages import rows_of
 from ..sample_bins import SampleBins
-from .dynamics import History, Stock
-from .fishery import Fishery, row_timings
+from .ageing import Ageing
+from .fishery import Fishery
+from .pooling import Pooling
+from .sampling import Run, by_fleet, distinct, read_rows, sex_shares
 from .schedules import Schedules
+
+_SAMPLE = ("part", "sample", "ageing", "length_from", "length_below")
 
 
 class Samples:
-    """One fleet's samples of one kind. Those with no timing are of the year's catch."""
+    """One fleet's samples of one kind. The females and males of a sample are one composition."""
 
-    def __init__(self, name: str, column: str, table: Data, fleet: int, fishery: Fishery, schedules: Schedules) -> None:
+    def __init__(
+        self, name: str, column: str, table: Data, fleet: int, fishery: Fishery, schedules: Schedules, ageing: Ageing
+    ) -> None:
         self.name, self.column, self.fleet, self.schedules = name, column, fleet, schedules
         self.notes: list[str] = []
-        ages = schedules.ages
+        ages, options = schedules.ages, getattr(fishery.options[fleet], f"{column}s")
+        self.distribution = options.distribution or schedules.settings.compositions
         if column == "age":
             table = self._within_ages(table, ages)
-        timing = row_timings(table, fishery.timing[fleet])
-        position = fishery.year_positions(table, at_start=timing == 0)
-        _, first, sample = np.unique(
-            2 * position + np.nan_to_num(timing, nan=1.5), return_index=True, return_inverse=True
-        )
-        self.positions, self.timing = position[first], timing[first]
+        first, sample, self.labels = distinct(table, fishery.timing[fleet], _SAMPLE)
+        self.rows = read_rows(table, first, fleet, fishery)
+        self.timing = self.rows.timing
+
+        sex = table["sex"] if "sex" in table else np.full(len(table), "")
+        sexes, of_sex = np.unique(sex.astype(str), return_inverse=True)
+        self.sex_shares = sex_shares(table, sexes, schedules)
+        unsexed = np.isin(sample, sample[sex == ""])
+        table.refuse(unsexed & (sex != ""), "sex", "the same sample has rows with no sex. Part them by `sample`.")
         self.bins = SampleBins(
             table,
             column,
-            sample,
-            len(first),
+            sample * len(sexes) + of_sex,
+            len(first) * len(sexes),
             trailing_blanks=schedules.settings.trailing_blanks,
             least=ages[0] if column == "age" else 0.0,
             last_edge=ages[-1] if column == "age" else np.inf,
         )
-        self.labels = {"year": table["year"][first]}
-        if len(np.unique(self.positions)) < len(first):
-            self.labels["time"] = self.timing
-        self.labels[column] = self.bins.labels.astype(table[column].dtype)
+        bins = self.bins.labels.astype(table[column].dtype)
+        self.labels[column] = (
+            np.array([f"{one or 'both'} {edge:g}" for one in sexes for edge in bins]) if len(sexes) > 1 else bins
+        )
+        if column == "age":
+            self.read_as = ageing.keys(table, first, self.bins.edges)
+            self.of_lengths = self._of_lengths(table, first)
 
-        total = np.nansum(self.bins.counts, axis=1)
-        all_zero = (total == 0) & ~np.isnan(self.bins.counts).all(axis=1)
+        counts = self.bins.counts.reshape(len(first), len(sexes), -1)
+        total = np.nansum(counts, axis=(1, 2))
+        all_zero = (total == 0) & ~np.isnan(counts).all(axis=(1, 2))
         table.refuse(np.isin(np.arange(len(table)), first[all_zero]), "year", "this year's composition is all zero.")
-        size = sample_sizes(table, sample, total)
-        self.size = size if "sample_size" in table else None
+        self.pooling, self.size = Pooling(counts, list(sexes), options), sample_sizes(table, sample, total)
+        self.size_given = "sample_size" in table
+
+    def _of_lengths(self, table: Data, first: np.ndarray) -> np.ndarray | None:
+        """For ages at length: by sample, sex and length class, the share that could be in the sample."""
+        lower, upper = (
+            np.nan_to_num(table[column], nan=end) if column in table else np.full(len(table), end)
+            for column, end in (("length_from", -np.inf), ("length_below", np.inf))
+        )
+        if np.isinf(lower).all() and np.isinf(upper).all():
+            return None
+        if not (classes := self.schedules.classes):
+            raise InputError(f"{table.source}: ages at length need settings.growth.")
+        shares = classes.shares_between(lower, upper)
+        table.refuse(shares.max(1) <= 0, "year", "length_from and length_below hold none of the length classes.")
+        return shares[first, None]
 
     def _within_ages(self, table: Data, ages: np.ndarray) -> Data:
         lower, upper = table.edges("age")
@@ -65,29 +91,31 @@ class Samples:
             self.notes.append(f"Ages past max_age are pooled in the plus group, {ages[-1]}+: {rows_of(table, old)}.")
         return table.select(~young)
 
-    def observe(
-        self, p: Mapping[str, jax.Array], theta: jax.Array | None, stock: Stock, history: History, out: Output
-    ) -> None:
-        schedules, timed = self.schedules, ~np.isnan(self.timing)
-        # A sample from after the last catch is taken before any of that year's mortality.
-        mortality = history.mortality[np.minimum(self.positions, len(history.mortality) - 1)]
-        alive = jnp.exp(-np.nan_to_num(self.timing)[:, None] * mortality)
-        alive = alive if timed.all() else jnp.where(timed[:, None], alive, mean_survival(mortality))
-        at_age = history.numbers[self.positions] * alive * stock.at_age.selectivity[self.fleet]
+    def observe(self, theta: jax.Array | None, run: Run, out: Output) -> None:
         if self.column == "length":
-            times, time = np.unique(
-                np.where(timed, self.timing, schedules.catch_times[self.fleet]), return_inverse=True
-            )
-            length = jnp.maximum(schedules.length(p, times), 1e-6)
-            key, unit = length_shares(length, p["length_cv"] * length, self.bins.edges), schedules.settings.length_unit
-            in_cells = at_age @ key[0] if len(times) == 1 else jnp.einsum("sa,sac->sc", at_age, key[time])
+            in_cells, unit = self._lengths(run), self.schedules.settings.length_unit
         else:
-            in_cells, unit = at_age @ np.eye(len(self.bins.edges))[bin_of(schedules.ages, self.bins.edges)], "years"
-        shares = self.bins.total(in_cells / in_cells.sum(1, keepdims=True))
-        distribution = (
-            Multinomial(shares, self.size) if theta is None else DirichletMultinomial(shares, theta, self.size)
-        )
-        out.observe(self.name, self.bins.counts, distribution, by=self.labels, unit=unit)
+            in_cells, unit = jnp.einsum("rsa,rac->rsc", self.rows.by_age(run, self.of_lengths), self.read_as), "years"
+        in_cells = in_cells / in_cells.sum((1, 2), keepdims=True)
+        if self.sex_shares.size > 1:
+            in_cells = jnp.einsum("ks,rsc->rkc", self.sex_shares, in_cells)
+        shares = self.pooling.expected(self.bins.total(in_cells.reshape(-1, in_cells.shape[-1])))
+        size = self.size if self.size_given else None
+        if theta is not None and self.distribution.startswith("saturating"):
+            theta = theta / np.maximum(self.size, 1e-9)
+        distribution = Multinomial(shares, size) if theta is None else DirichletMultinomial(shares, theta, size)
+        out.observe(self.name, self.pooling.counts, distribution, by=self.labels, unit=unit)
+
+    def _lengths(self, run: Run) -> jax.Array:
+        """By sample, sex and cell."""
+        schedules, p, edges = self.schedules, run.animals.p, self.bins.edges
+        if schedules.classes:
+            cells = schedules.classes.shares_between(np.append(-np.inf, edges[1:]), np.append(edges[1:], np.inf))
+            return self.rows.by_length(run) @ cells.T
+        times, time = np.unique(self.rows.times(run), return_inverse=True)
+        length = jnp.maximum(schedules.length(p, times), 1e-6)
+        key = length_shares(length, schedules.structure.value(p, "length_cv") * length, edges)
+        return jnp.einsum("rsa,rsac->rsc", self.rows.by_age(run), key if len(times) == 1 else key[time])
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.notes:
@@ -124,13 +152,9 @@ class Samples:
             )
 
 
-def read_samples(data: Mapping[str, Data], fishery: Fishery, schedules: Schedules) -> list[Samples]:
-    samples = []
-    for kind, column in (("lengths", "length"), ("ages", "age")):
-        if kind in data:
-            owners = fishery.fleet_of_rows(data[kind])
-            for fleet in dict.fromkeys(owners):
-                name = kind if len(fishery.fleets) == 1 else f"{kind}_{fleet}"
-                rows = data[kind].select(owners == fleet)
-                samples.append(Samples(name, column, rows, fishery.fleets.index(fleet), fishery, schedules))
-    return samples
+def read_samples(data: Mapping[str, Data], fishery: Fishery, schedules: Schedules, ageing: Ageing) -> list[Samples]:
+    return [
+        Samples(name, column, rows, fleet, fishery, schedules, ageing)
+        for column in ("length", "age")
+        for name, rows, fleet in by_fleet(data, f"{column}s", fishery)
+    ]

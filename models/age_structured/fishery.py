@@ -92,6 +92,15 @@ class Fishery:
         table.refuse(~np.isin(table["fleet"], self.fleets), "fleet", cause)
         return table["fleet"]
 
+    def span_positions(self, span: list[float], setting: str) -> np.ndarray:
+        """A span that runs past the last year is moved back, as a retrospective peel needs."""
+        first, last = np.array(span) - max(span[1] - self.years[-1], 0)
+        if not (positions := np.flatnonzero((self.years >= first) & (self.years <= last))).size:
+            raise InputError(f"settings.{setting}: it holds none of the model's years.")
+        if last < span[1]:
+            self.notes.append(f"settings.{setting} runs past the catches, so it is moved back to end in {last:g}.")
+        return positions
+
     def year_positions(self, table: Data, at_start: np.ndarray | bool = False) -> np.ndarray:
         """What is observed at the very start of a year may come from the year after the last catch."""
         first, last = self.years[0], self.years[-1]

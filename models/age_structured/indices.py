@@ -10,12 +10,13 @@ import numpy as np
 from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
 
 from ..index_errors import ERRORS, error_columns, log_variances, warn_of_wrong_scale
-from .dynamics import History, Stock
 from .fishery import Fishery, row_timings
-from .schedules import Schedules
+from .sampling import Rows, Run
 from .settings import AgeStructuredSettings, IndexSettings
 
 _MID_YEAR = 0.5
+_SELECTED = ("numbers", "biomass")
+_OF_A_FLEET = (*_SELECTED, "effort")
 
 
 class Indices:
@@ -43,15 +44,16 @@ class Indices:
         self.q_owner, self.sigma_owner = self._owners("q_ratio_of", "q"), self._owners("sigma_of", "sigma")
         self.fleet = np.array([self._fleet(i, fishery) for i in range(len(self.names))])[self.series]
         self.measure = np.array([option.measure for option in self.options])[self.series]
-        self.of_catch = self.fleet < len(fishery.fishing)
+        self.fishery = fishery
         self.timing = np.concatenate([self._timing(number, fishery) for number in range(len(self.names))])
         self.year = fishery.year_positions(table, at_start=self.timing == 0)
+        self._check_measures(settings)
 
         numbers = np.arange(len(self.names))
         self.sigma_mode = np.array([self.options[owner].sigma for owner in self.sigma_owner])
         self.with_ratio = numbers[self.q_owner != numbers]
         self.with_q = np.unique([owner for owner in self.q_owner if self.options[owner].q == "estimated"])
-        self.with_sigma = np.unique(self.sigma_owner[np.char.endswith(self.sigma_mode, "estimated")])
+        self.with_sigma = np.unique(self.sigma_owner[~np.isin(self.sigma_mode, ["closed_form", "given"])])
         self.given_variance = self._given_variance()
         self._check_closed_forms()
 
@@ -75,7 +77,7 @@ class Indices:
 
     def _fleet(self, number: int, fishery: Fishery) -> int:
         option = self.options[number]
-        if option.fleet is None and (len(fishery.fleets) == 1 or option.measure == "spawning_biomass"):
+        if option.fleet is None and (len(fishery.fleets) == 1 or option.measure not in _OF_A_FLEET):
             return 0
         if option.fleet not in fishery.fleets:
             raise InputError(
@@ -88,6 +90,10 @@ class Indices:
         """Of each row of one series."""
         rows, option = self.series == number, self.options[number]
         table = self.table.select(rows)
+        if option.measure not in (*_SELECTED, "spawning_biomass"):
+            return np.full(len(table), np.nan if option.measure == "effort" else 0.0)
+        if option.whole_year:
+            return row_timings(table, None)
         if option.timing is not None:
             timing = row_timings(table, option.timing)
             if not np.allclose(timing, option.timing):
@@ -97,6 +103,15 @@ class Indices:
             return timing
         of_fleet = fishery.timing[self.fleet[rows][0]] if option.fleet or len(fishery.fleets) == 1 else None
         return row_timings(table, _MID_YEAR if of_fleet is None else of_fleet)
+
+    def _check_measures(self, settings: AgeStructuredSettings) -> None:
+        catch, effort = self.fishery.catch, self.measure == "effort"
+        fished = np.pad(catch, ((0, 1), (0, len(self.fishery.fleets))))[self.year, self.fleet] > 0
+        self.table.refuse(effort & ~fished, "year", "effort follows F, but its fleet has no catch in this year.")
+        if (self.measure == "recruitment_deviation").any() and not settings.recruitment_deviations:
+            raise InputError(
+                "settings.indices: the measure recruitment_deviation needs settings.recruitment_deviations."
+            )
 
     def _given_variance(self) -> np.ndarray:
         table, mode = self.table, self.sigma_mode[self.series]
@@ -158,36 +173,44 @@ class Indices:
             parameters["sigma"] = Parameter(0.3, scale="log", by=by(self.with_sigma), description="SD of a log index")
         return parameters
 
-    def _per_animal(self, p: Mapping[str, jax.Array], schedules: Schedules, stock: Stock) -> jax.Array:
-        """What an animal of each age adds to each row, at the weight that it has just then."""
-        per_animal = stock.at_age.selectivity[self.fleet]
-        times, time = np.unique(self.timing, return_inverse=True)
-        for rows, weight in (
-            ((self.measure == "biomass") & self.of_catch, schedules.catch_weight),
-            ((self.measure == "biomass") & ~self.of_catch, schedules.weight),
-        ):
-            if rows.any():
-                per_animal *= jnp.where(rows[:, None], weight(p, times)[time], 1.0)
-        if (rows := self.measure == "spawning_biomass").any():
-            spawning = stock.at_age.maturity * schedules.spawning_weight(p, times)
-            per_animal = jnp.where(rows[:, None], spawning[time], per_animal)
-        return per_animal
+    def _abundance(self, run: Run, measure: str, fleet: int, chosen: np.ndarray) -> jax.Array:
+        year, history = self.year[chosen], run.history
+        rows = Rows(self.fishery, fleet, year, self.timing[chosen], np.full(len(year), "retained"))
+        match measure:
+            case "effort":
+                return history.f[year, fleet]
+            case "recruitment":
+                return run.recruitment()[year]
+            case "recruitment_deviation":
+                return run.deviations[year]
+            case "depletion":
+                return (history.numbers * run.spawning()).sum(1)[year] / run.stock.unfished_spawning
+            case "spawning_biomass":
+                return (rows.alive(run, "both") * run.animals.spawning(rows.times(run), rows.years)).sum((1, 2))
+        return rows.by_age(run, weighed=measure == "biomass").sum((1, 2))
 
-    def observe(self, p: Mapping[str, Any], schedules: Schedules, stock: Stock, history: History, out: Output) -> None:
+    def observe(self, p: Mapping[str, Any], run: Run, out: Output) -> None:
         def by_series(name: str, numbers: np.ndarray, otherwise: float) -> Any:
             values = np.full(len(self.names), otherwise)
             return jnp.asarray(values).at[numbers].set(p[name]) if name in p else values
 
-        numbers = history.numbers[self.year]
-        if self.timing.any():
-            mortality = history.mortality[np.minimum(self.year, len(history.mortality) - 1)]
-            numbers = numbers * jnp.exp(-self.timing[:, None] * mortality)
+        kinds = {
+            kind: (self.measure == kind[0]) & (self.fleet == kind[1])
+            for kind in zip(self.measure, self.fleet, strict=True)
+        }
+        abundance = jnp.concatenate([self._abundance(run, *kind, chosen) for kind, chosen in kinds.items()])
+        if len(kinds) > 1:
+            abundance = abundance[np.argsort(np.concatenate([np.flatnonzero(chosen) for chosen in kinds.values()]))]
         ratio = by_series("q_ratio", self.with_ratio, 1.0)
-        abundance = ratio[self.series] * (numbers * self._per_animal(p, schedules, stock)).sum(1)
+        abundance = ratio[self.series] * abundance
 
         q_group, sd_group = self.q_owner[self.series], self.sigma_owner[self.series]
         closed = self.sigma_mode[self.series] == "closed_form"
-        variance = self.given_variance + by_series("sigma", self.with_sigma, 0.0)[sd_group] ** 2
+        more = by_series("sigma", self.with_sigma, 0.0)[sd_group]
+        variance = self.given_variance + more**2
+        if (added := self.sigma_mode[self.series] == "given_plus_added_sd").any():
+            variance = variance + 2 * added * np.sqrt(self.given_variance) * more
+        weight = np.array([option.weight for option in self.options])[self.series]
         sd = jnp.where(closed, np.nan, jnp.sqrt(variance + closed))
         labels = {"series": self.labels, "year": self.table["year"]}
         if len(set(zip(*labels.values(), strict=True))) < len(self.table):
@@ -197,18 +220,19 @@ class Indices:
             self.table["value"],
             RelativeIndex(abundance, by_series("q", self.with_q, np.nan)[q_group], sd, q_group, sd_group),
             by=labels,
+            weight=weight,
             description="the index",
         )
         # A closed-form estimate has sampling error of its own, beyond what the parameters pass on to it.
         every_q, every_sd = jnp.asarray(fitted.q), jnp.asarray(fitted.sd)
         first = np.unique(self.series, return_index=True)[1]
         q, sigma = every_q[first] * ratio, every_sd[first]
-        own = ~np.isin(self.q_owner, self.with_q) * q**2 / ((self.q_owner[:, None] == q_group) @ every_sd**-2)
+        own = ~np.isin(self.q_owner, self.with_q) * q**2 / ((self.q_owner[:, None] == q_group) @ (weight / every_sd**2))
         out.derive(
             "catchability", q, by={"series": self.names}, scale="log", added_variance=own, description="Catchability"
         )
         if (shown := np.flatnonzero(closed[first])).size:
-            own = sigma**2 / (2 * (self.sigma_owner[:, None] == sd_group).sum(1))
+            own = sigma**2 / (2 * (self.sigma_owner[:, None] == sd_group) @ weight)
             by = {"series": self.labels[first[shown]]}
             out.derive(
                 "index_sigma",

@@ -1,14 +1,14 @@
-"""Equilibrium yield, and its maximum."""
+"""The F of the largest equilibrium yield, and of other targets."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology.baranov import mean_survival
-from ..biology.recruitment import equilibrium_recruitment, survivorship
-from .dynamics import Stock
+from .dynamics import Stock, equilibrium
+
+T = TypeVar("T")
 
 _POINTS = 32
 _LEAST_F = 1e-5
@@ -17,32 +17,37 @@ _STEP = 1e-4
 
 
 class Pattern(NamedTuple):
-    """The fleets fishing as one, in their shares of F. Both are by age."""
+    """The fleets fishing as one, in their shares of F. Each is by class, for one unit of F."""
 
-    selectivity: jax.Array
-    landed: jax.Array
-    """Selectivity times the weight in the catch."""
-
-
-class Equilibrium(NamedTuple):
-    spr: Any
-    exposed: jax.Array
-    """Mean numbers at age during the year, per recruit. Yield per recruit is F × this @ `Pattern.landed`."""
-    recruitment: Any
-    """Over its unfished value; negative where the stock would die out."""
+    dead: jax.Array
+    weight: jax.Array
+    """What is landed, or what else a yield counts."""
+    numbers: jax.Array
 
 
-def equilibrium(stock: Stock, fishing: Any) -> Equilibrium:
-    """Under fishing mortality at age, along the last axis."""
-    mortality, spawning = stock.natural + fishing, stock.at_age.spawning
-    alive = survivorship(mortality)
-    spr = alive @ spawning * stock.unfished[0] / stock.unfished_spawning
-    exposed = alive * mean_survival(mortality)
-    if stock.lag == 0:
-        # As in the dynamics, recruits are not among their own parents.
-        own = spawning[0] * stock.unfished[0] / stock.unfished_spawning
-        return Equilibrium(spr, exposed, equilibrium_recruitment((spr - own) / (1 - own), stock.steepness))
-    return Equilibrium(spr, exposed, equilibrium_recruitment(spr, stock.steepness))
+def _frozen(tree: T) -> T:
+    return jax.tree.map(lambda a: jax.lax.stop_gradient(a) if isinstance(a, jax.Array) else a, tree)
+
+
+def f_at_targets(stock: Stock, pattern: Pattern, max_f: float, targets: dict[str, float]) -> jax.Array:
+    """The F that gives each target, of spr or depletion, or else `max_f`."""
+    of_spr, wanted = np.array([name == "spr" for name in targets]), np.array(list(targets.values()))
+
+    def excess(log_f: jax.Array, stock: Stock, pattern: Pattern) -> jax.Array:
+        state = equilibrium(stock, jnp.exp(log_f)[..., None] * pattern.dead)
+        return state.spr * jnp.where(of_spr, 1.0, state.recruitment) - wanted
+
+    frozen = _frozen((stock, pattern))
+
+    def halve(_: int, ends: jax.Array) -> jax.Array:
+        middle = ends.mean(0)
+        return jnp.where((excess(middle, *frozen) > 0) == np.array([[True], [False]]), middle, ends)
+
+    log_f = jax.lax.fori_loop(0, 30, halve, np.log([[_LEAST_F], [max_f]]) * np.ones(len(wanted))).mean(0)
+    below, middle, above = excess(log_f + _STEP * np.array([[-1.0], [0.0], [1.0]]), stock, pattern)
+    inside = below * above < 0
+    slope = jax.lax.stop_gradient(jnp.where(inside, above - below, 1.0)) / (2 * _STEP)
+    return jnp.exp(log_f - jnp.where(inside, middle / slope, 0.0))
 
 
 def f_msy(stock: Stock, pattern: Pattern, max_f: float) -> jax.Array:
@@ -50,12 +55,12 @@ def f_msy(stock: Stock, pattern: Pattern, max_f: float) -> jax.Array:
 
     def height(log_f: jax.Array, stock: Stock, pattern: Pattern) -> jax.Array:
         f = jnp.exp(log_f)
-        state = equilibrium(stock, f[:, None] * pattern.selectivity)
-        return f * (state.exposed @ pattern.landed) * state.recruitment
+        state = equilibrium(stock, f[:, None] * pattern.dead)
+        return f * (state.exposed @ pattern.weight) * state.recruitment
 
-    frozen = jax.tree.map(lambda a: a if isinstance(a, int) else jax.lax.stop_gradient(a), (stock, pattern))
+    frozen = _frozen((stock, pattern))
 
-    def narrow(_: Any, ends: Any) -> Any:
+    def narrow(_: int, ends: jax.Array) -> jax.Array:
         grid = ends[0] + (ends[1] - ends[0]) * np.linspace(0, 1, _POINTS)
         # Spawners can underflow to nothing at the highest F.
         top = jnp.argmax(jnp.fmax(height(grid, *frozen), 0.0))

@@ -1,16 +1,28 @@
-"""The settings and tables of `age_structured`."""
+"""The settings of `age_structured`."""
 
 from typing import Literal
 
 from pydantic import Field, PositiveFloat
 
-from assess import Integer, Number, Settings, Table, Text, Year
+from assess import Settings
 
 from ..bias_correction import Ramp
 from ..bin_labels import TrailingBlanks
+from ..biology.curve_library import Product
 from ..biology.units import CatchMeasure, WeightUnit
-from ..compositions import COUNTS, TRAILING_BLANKS
-from ..index_errors import ERRORS
+from ..compositions import TRAILING_BLANKS
+from .parts import (
+    AgeCurve,
+    Distribution,
+    Growth,
+    Mortality,
+    ReferencePoints,
+    SampleSettings,
+    Sectors,
+    Sexes,
+    Span,
+    Varying,
+)
 
 
 class FleetSettings(Settings):
@@ -22,11 +34,32 @@ class FleetSettings(Settings):
         description="The time of year of its samples, of its animals' length and weight, and by default of its "
         "indices. By default a survey has its index's, and other compositions are of the year's catch.",
     )
+    selectivity: Product | None = Field(
+        None, description="A number, a curve's name, or a list to multiply; by default a logistic curve at age."
+    )
+    retention: Product | None = Field(None, description="The share that is kept, in the same forms; by default all.")
+    discard_mortality: Product = Field(1.0, description="The share of discards that die, in the same forms.")
+    discards_in: Literal["weight", "numbers", "fraction"] = Field(
+        "weight", description="What data.discards measures. A fraction is of all that is caught, as catch_in measures."
+    )
+    discard_errors: Literal["normal", "lognormal"] | PositiveFloat = Field(
+        "normal", description="Their distribution; a number is the degrees of freedom of Student's t."
+    )
+    sector: Literal["fished", "unfished", "both"] = Field("fished", description="Where it fishes or samples.")
+    fished_before: bool = Field(False, description="The stock starts in equilibrium with its `initial_F`.")
+    initial_catch: PositiveFloat | None = Field(None, description="Its yearly catch in that equilibrium.")
+    initial_catch_sd: PositiveFloat = Field(0.05, description="The SD of the logarithm of that catch.")
+    lengths: SampleSettings = Field(default_factory=SampleSettings, description="How its lengths are fitted.")
+    ages: SampleSettings = Field(default_factory=SampleSettings, description="How its ages are fitted.")
 
 
 class IndexSettings(Settings):
-    measure: Literal["numbers", "biomass", "spawning_biomass"] = Field(
-        "biomass", description="What it follows. Numbers and biomass are those that its fleet selects."
+    measure: Literal[
+        "numbers", "biomass", "spawning_biomass", "depletion", "recruitment", "recruitment_deviation", "effort"
+    ] = Field(
+        "biomass",
+        description="What it follows. Numbers and biomass are those that its fleet selects and retains; effort "
+        "follows its F.",
     )
     timing: float | None = Field(
         None,
@@ -35,11 +68,15 @@ class IndexSettings(Settings):
         description="The time of year, from 0 to 1. By default the fraction of a year such as 2001.25, or else its "
         "fleet's timing, or else 0.5.",
     )
+    whole_year: bool = Field(False, description="Rows with no timing of their own follow the mean over the year.")
+    weight: PositiveFloat = Field(1.0, description="It multiplies the log likelihood of the series.")
     fleet: str | None = Field(None, description="Whose selectivity it has; needed if there are several fleets.")
     q: Literal["closed_form", "estimated"] = Field("closed_form", description="estimated makes the parameter `q`.")
     q_ratio_of: str | None = Field(None, description="Its q is `q_ratio` times the q of this series.")
-    sigma: Literal["closed_form", "estimated", "given", "given_plus_estimated"] = Field(
-        "closed_form", description="given takes the table's errors; estimated makes the parameter `sigma`."
+    sigma: Literal["closed_form", "estimated", "given", "given_plus_estimated", "given_plus_added_sd"] = Field(
+        "closed_form",
+        description="given takes the table's errors; estimated makes the parameter `sigma`. given_plus_estimated adds "
+        "their variances, and given_plus_added_sd their SDs.",
     )
     sigma_of: str | None = Field(None, description="It shares the sigma, and the sigma setting, of this series.")
 
@@ -57,13 +94,40 @@ class Deviations(Settings):
         description="true subtracts sigma_r²/2, so the curve is the mean, not the median. A ramp subtracts less in "
         "years of which the data say little.",
     )
+    sum_to_zero: bool = Field(False, description="Those from first_year to last_year sum to zero.")
+    initial_ages: bool = Field(False, description="Years up to the first have them too, which shape the first stock.")
+    early_from: int | None = Field(None, description="The start of `early_deviations`, which run up to first_year.")
+    late: bool = Field(False, description="`late_deviations` run from after last_year to the last year of catch.")
 
 
 class AgeStructuredSettings(Settings):
     min_age: int = Field(0, ge=0, le=100, description="The age of recruits.")
     max_age: int | None = Field(None, ge=1, le=500, description="The plus group; by default the last age of at_age.")
     scale: Literal["K", "R0"] = Field("K", description="Estimate unfished numbers, K, or unfished recruitment, R0.")
-    maturity: Literal["knife_edge", "logistic"] = Field("knife_edge", description="Used unless at_age gives it.")
+    maturity: Literal["knife_edge", "logistic", "logistic_at_length"] = Field(
+        "knife_edge", description="Used unless a table gives it."
+    )
+    first_mature_age: int = Field(0, ge=0, description="No younger animal is mature.")
+    spawning_time: float = Field(0.0, ge=0, lt=1, description="Spawners are those that survive to this time of year.")
+    stock_recruitment: Literal["beverton_holt", "ricker"] = Field("beverton_holt", description="The curve.")
+    initial_recruitment: Literal["equilibrium", "unfished"] = Field(
+        "equilibrium", description="Of a stock that was fished before: on the curve, or R0."
+    )
+    sexes: Sexes | None = Field(None, description="Follow females and males apart. Only females spawn.")
+    sectors: Sectors | None = Field(None, description="Part the stock into a fished and an unfished sector.")
+    growth: Growth | None = Field(None, description="Growth between two ages, with animals spread over length classes.")
+    natural_mortality: Mortality | None = Field(None, description="M that changes with age.")
+    curves: dict[str, AgeCurve] = Field({}, description="By name, for the fleets to use. Two uses share parameters.")
+    varying: dict[str, Varying] = Field({}, description="By name, the parameters of curves that change over the years.")
+    reference_points: ReferencePoints = Field(default_factory=ReferencePoints, description="Their years and targets.")
+    projection_years: Span | None = Field(
+        None,
+        description="The first and last year whose selectivity and shares of F are projected; by default as in "
+        "reference_points.",
+    )
+    mean_size_df: PositiveFloat | None = Field(
+        None, description="mean_sizes follow Student's t with these degrees of freedom; by default the normal."
+    )
     recruitment_lag: int | None = Field(
         None, ge=0, le=100, description="Years from spawning to recruitment; by default min_age."
     )
@@ -104,76 +168,5 @@ class AgeStructuredSettings(Settings):
         None, description="What a projected catch measures; by default numbers if all its fleets' do, or else weight."
     )
     indices: dict[str, IndexSettings] = Field({}, description="By the name in the table's series column.")
-    compositions: Literal["multinomial", "dirichlet_multinomial"] = Field(
-        "multinomial", description="The distribution of length and age samples."
-    )
+    compositions: Distribution = Field("multinomial", description="The distribution of length and age samples.")
     trailing_blanks: TrailingBlanks = Field(None, description=TRAILING_BLANKS)
-
-
-_WHEN = {
-    "year": Year("It may carry the time of year, as 2001.25 does.", fraction="timing"),
-    "timing": Number("The time of year, in place of the settings'.", minimum=0, maximum=1, optional=True, missing=True),
-}
-
-
-def _composition(bins: str, column: Number) -> Table:
-    return Table(
-        {
-            "fleet": Text("Needed if there are several fleets.", optional=True),
-            **_WHEN,
-            bins: column,
-            **COUNTS,
-        },
-        key=["fleet", "year", "timing", bins],
-        wide=(bins, "count"),
-        optional=True,
-        description=f"Samples of {bins}. An end bin is open unless its label closes it.",
-    )
-
-
-TABLES = {
-    "catch": Table(
-        {
-            "fleet": Text("Needed if there are several fleets, surveys included.", optional=True),
-            "year": Year(consecutive=True),
-            "catch": Number("In catch_unit, or in numbers.", minimum=0),
-        },
-        key=["fleet", "year"],
-        description="The stock is unfished at the start of the first year.",
-    ),
-    "index": Table(
-        {
-            "series": Text("Needed if there are several.", optional=True),
-            **_WHEN,
-            "value": Number(positive=True, missing=True, aliases=["obs", "index", "cpue"]),
-            **ERRORS,
-        },
-        key=["series", "year", "timing"],
-        optional=True,
-        description="Indices of abundance. A row's error is its se_log, or else its cv, or else its se.",
-    ),
-    "lengths": _composition(
-        "length", Number("The lower edge of the bin, or a label: 20-25, <20, 90+.", minimum=0, edges=True)
-    ),
-    "ages": _composition("age", Integer("The youngest age in the bin, or a label: 1-2, 7+.", minimum=0, edges=True)),
-    "at_age": Table(
-        {
-            "age": Integer(minimum=0),
-            "length": Number(positive=True, optional=True),
-            "weight": Number("In the stock, in weight_unit.", minimum=0, optional=True, aliases=["stock_weight"]),
-            "catch_weight": Number("In the catch; by default, weight.", minimum=0, optional=True),
-            "spawning_weight": Number("By default, weight.", minimum=0, optional=True),
-            "maturity": Number(minimum=0, maximum=1, optional=True),
-            "selectivity": Number("For every fleet.", minimum=0, optional=True),
-        },
-        key=["age"],
-        optional=True,
-        description="Each column that is given replaces a curve and its parameters.",
-    ),
-    "selectivity": Table(
-        {"fleet": Text(), "age": Integer(minimum=0), "selectivity": Number(minimum=0)},
-        key=["fleet", "age"],
-        optional=True,
-        description="Selectivity at age for the fleets that it names.",
-    ),
-}

@@ -1,8 +1,9 @@
 """The warnings and charts that `age_structured` adds to a fit."""
 
 import numpy as np
+import pandas as pd
 
-from assess import Chart, Estimates, Findings, Layer
+from assess import Chart, Data, Estimates, Findings, Layer
 
 from .fishery import Fishery
 from .settings import AgeStructuredSettings
@@ -18,6 +19,11 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
         )
     if fit.value("f_msy") > settings.max_f * 0.999:
         out.warn(f"Yield still rises at F = {settings.max_f:g}, so msy and f_msy are the values at that limit.")
+    for target in ("spr", "depletion"):
+        if f"f_{target}_target" in fit and fit.value(f"f_{target}_target") > settings.max_f * 0.999:
+            out.warn(
+                f"No F up to {settings.max_f:g} reaches the {target} target, so its values are those at that limit."
+            )
     if "msy_numbers" in fit:
         out.note(
             f"msy and the yield curves are weights, in {settings.catch_unit}. That MSY is "
@@ -63,3 +69,28 @@ def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
             caption=f"From {fishing['year'].iloc[0]} (white square) to {fishing['year'].iloc[-1]} (black dot).",
         )
     )
+
+
+def compare(fit: Estimates, other: Data, out: Findings) -> None:
+    """Set another program's results beside these."""
+    year = other["year"].astype(float) if "year" in other else np.full(len(other), np.nan)
+    theirs = pd.DataFrame({"quantity": other["quantity"], "year": year, "other": other["value"]})
+    theirs["other_se"] = other["se"] if "se" in other else np.full(len(other), np.nan)
+    ours = [fit.table(name).assign(quantity=name) for name in dict.fromkeys(other["quantity"]) if name in fit]
+    ours = [table for table in ours if set(table) <= {"quantity", "year", "value", "se", "lower", "upper"}]
+    if unknown := sorted(set(other["quantity"]) - {table["quantity"].iloc[0] for table in ours}):
+        out.warn(f"{other.source}: this fit has no {', '.join(unknown)}, as one number or by year.")
+    if not ours:
+        return
+    found = pd.concat(ours).reindex(columns=["quantity", "year", "value", "se"]).astype({"year": float})
+    both = theirs.merge(found).astype({"year": "Int64"})
+    both = both.assign(ratio=both["value"] / both["other"], se_ratio=both["se"] / both["other_se"].replace(0, np.nan))
+    out.table("other_results", both, title="Beside the other program's results")
+    for name in both.loc[both["year"].notna(), "quantity"].unique():
+        where, words = {"quantity": name}, name.replace("_", " ")
+        layers = [
+            Layer("other_results", "year", "value", where=where),
+            Layer("other_results", "year", "other", kind="points", where=where),
+        ]
+        caption = f"The line is this fit, and the points are from {other.source}."
+        out.chart(Chart(f"Both programs: {words}", layers, y_label=words, from_zero=True, caption=caption))

@@ -1,9 +1,10 @@
-"""Beverton-Holt recruitment with steepness, and the per-recruit sums of a stock in equilibrium."""
+"""Beverton-Holt and Ricker recruitment, and the per-recruit sums of a stock in equilibrium."""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 
 def beverton_holt(depletion: Any, steepness: Any) -> jax.Array:
@@ -20,3 +21,12 @@ def survivorship(mortality: jax.Array) -> jax.Array:
     """Numbers at age per recruit, from total mortality at age along the last axis. The last age is a plus group."""
     alive = jnp.exp(mortality - jnp.cumsum(mortality, axis=-1))
     return jnp.concatenate([alive[..., :-1], alive[..., -1:] / -jnp.expm1(-mortality[..., -1:])], axis=-1)
+
+
+def ricker(depletion: ArrayLike, beta: ArrayLike) -> jax.Array:
+    """As `beverton_holt`. The slope at the origin is exp(beta)."""
+    return depletion * jnp.exp(beta * (1 - depletion))
+
+
+def equilibrium_ricker(spr: ArrayLike, beta: ArrayLike) -> jax.Array:
+    return (1 + jnp.log(spr) / beta) / spr

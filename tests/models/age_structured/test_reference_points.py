@@ -9,9 +9,8 @@ from scipy.optimize import minimize_scalar
 import assess
 from assess.analyses.fit.fitting import fit_study
 from assess.inputs.study import load_study
-from assess_models.age_structured.dynamics import Stock
+from assess_models.age_structured.dynamics import Life, Stock
 from assess_models.age_structured.reference_points import Pattern, f_msy
-from assess_models.age_structured.schedules import AtAge
 
 AGES = np.arange(51)
 MAX_F = 4.0
@@ -90,8 +89,8 @@ def test_the_curve_peaks_at_msy_and_the_kobe_plot_pairs_each_year(delagoae):
 
 def solved_f(lag):
     def solve(natural, steepness, weight, spawning, selectivity):
-        stock = Stock.of(AtAge(None, weight, None, spawning, None, None), natural, steepness, 1.0, lag)
-        return f_msy(stock, Pattern(selectivity, selectivity * weight), MAX_F)
+        stock = Stock.of(Life(natural, steepness, lag), 1.0, spawning)
+        return f_msy(stock, Pattern(selectivity, selectivity * weight, selectivity), MAX_F)
 
     return jax.jit(solve)
 

@@ -113,10 +113,10 @@ def test_a_projection_in_numbers_takes_that_many(truth):
 def test_tables_are_interpolated_only_when_their_time_is_known():
     table = {"age": AGES, "length": 10.0 * AGES, "weight": 1.0 * AGES, "catch_weight": 3.0 * AGES}
     fixed, moving = (load_study(config({"at_age": table}, at_age_timing=time)).model for time in (None, 0.5))
-    np.testing.assert_allclose(fixed.schedules.length({}, 0.75), 10 * AGES)
-    np.testing.assert_allclose(moving.schedules.length({}, 0.75), np.minimum(10 * AGES + 2.5, 80))
-    np.testing.assert_allclose(moving.schedules.weight({}, 0.0), (AGES - 0.5) / 1000)
-    np.testing.assert_allclose(moving.schedules.catch_weight({}, 0.0), 3 * AGES / 1000)
+    np.testing.assert_allclose(fixed.schedules.length({}, np.array([0.75]))[0, 0], 10 * AGES)
+    np.testing.assert_allclose(moving.schedules.length({}, np.array([0.75]))[0, 0], np.minimum(10 * AGES + 2.5, 80))
+    np.testing.assert_allclose(moving.schedules.weight({}, np.zeros(1))[0, 0], (AGES - 0.5) / 1000)
+    np.testing.assert_allclose(moving.schedules.weight({}, np.zeros(1), "catch_weight")[0, 0], 3 * AGES / 1000)
     fixed.samples[0]._review_time(out := Findings())
     assert "settings.at_age_timing" in out._warnings[0]
 
@@ -125,9 +125,9 @@ def test_the_catchs_offset_leaves_the_stocks_weights_alone():
     setup = config(catch_weight_offset=0.5)
     p = setup["parameters"]
     schedules = load_study(setup).model.schedules
-    at_age = schedules.at_age(p)
-    np.testing.assert_allclose(at_age.weight, weight(0))
-    np.testing.assert_allclose(at_age.catch_weight, [weight(0.5)] * 3)
+    np.testing.assert_allclose(schedules.weight(p, np.zeros(1))[0, 0], weight(0))
+    caught = schedules.weight(p, schedules.catch_times, "catch_weight")
+    np.testing.assert_allclose(caught[:, 0], [weight(0.5)] * 3)
 
 
 def test_years_that_can_have_no_deviation_are_pointed_out():
