@@ -5,6 +5,7 @@ from .analyses.compare.command import compare as compare
 from .analyses.diagnose.command import diagnose as diagnose
 from .analyses.estimate import estimate as estimate
 from .analyses.fit.command import fit as fit
+from .analyses.importing import import_model as import_model
 from .analyses.init import init as init
 from .analyses.profile.command import profile as profile
 from .analyses.project.command import project as project

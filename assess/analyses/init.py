@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from assess.analyses.new_files import write_new_files
 from assess.errors import InputError, suggestion
 from assess.inputs.config import load_config
 from assess.inputs.files import each_path
@@ -26,20 +27,7 @@ def init(name: str | None = None, folder: str | os.PathLike[str] = ".") -> pd.Da
     if name not in examples:
         raise InputError(f"There is no example '{name}'. {suggestion(name, examples)}")
     copies = {Path(folder) / path.relative_to(root): path.read_bytes() for path in _needed(examples[name], root)}
-    clashes = [path for path, content in copies.items() if path.exists() and not _holds(path, content)]
-    if clashes:
-        raise InputError(*(f"{path} exists and differs from the example; choose another folder." for path in clashes))
-    try:
-        for path, content in copies.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"The example cannot be copied to {folder}: {error}") from None
-    return pd.DataFrame({"file": [str(path) for path in copies]})
-
-
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.read_bytes() == content
+    return write_new_files(copies, "example", folder)
 
 
 def _needed(example: Path, root: Path) -> list[Path]:

@@ -1,0 +1,186 @@
+"""Natural mortality, growth, maturity and weights."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from assess import InputError
+
+from .control_file import ControlFile
+from .data_file import DataFile
+from .draft import Draft, Entry, held
+
+_GROWTH = ["length_young", "length_old", "kappa", "spread_young", "spread_old"]
+_SPREADS = ["cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age"]
+_FECUNDITY = ["per_weight", "per_weight", "power_of_length", "power_of_weight", "linear_in_length", "linear_in_weight"]
+_WEIGHT = ["weight_a", "weight_b"]
+
+
+class Biology:
+    def __init__(self, data: DataFile, control: ControlFile, draft: Draft) -> None:
+        self.data, self.control, self.draft = data, control, draft
+        kind = control.mortality_kind
+        self.mortality = [f"M_at_{age:g}" for age in control.mortality_ages] if kind == 1 else ["M"] * (kind in (0, 2))
+        growth = _GROWTH[:3] + ["shape"] * (control.growth_kind in (2, 8)) + _GROWTH[3:]
+        both = [*self.mortality, *growth, *_WEIGHT]
+        names = [
+            *both,
+            "maturity",
+            "maturity_slope",
+            "fecundity_a",
+            "fecundity_b",
+            *(f"{name}_male" for name in both * (data.sexes - 1)),
+        ]
+        count = len(names) + {2: 3, 3: 1}.get(control.settling, 0) + 2
+        self.sound = len(control.biology) == count
+        if not self.sound and not draft.refused:
+            place = control.biology[-1].place if control.biology else control.text.name
+            raise InputError(
+                f"{place}: there are {len(control.biology)} parameters of biology, where the options ask for {count}."
+            )
+        self.lines = dict(zip(names, control.biology, strict=False))
+        self.males: dict[str, list[str]] = {"own": [], "offset": []}
+
+    def translate(self, needs_lengths: bool, weighs_samples: bool) -> None:
+        control, draft, data = self.control, self.draft, self.data
+        grows = needs_lengths or not control.tabled_weights or control.mortality_kind == 2
+        draft.refuse(
+            "Richards growth" if control.growth_kind == 2 else "growth cessation",
+            control.growth_place,
+            grows and control.growth_kind in (2, 8),
+        )
+        draft.refuse("lognormal length at age", control.growth_place, grows and control.spread_kind == 4)
+        if not self.sound:
+            return
+        self.share = control.biology[-1]
+        draft.refuse(
+            "a cohort growth deviation", control.biology[-2].place, grows and control.biology[-2].value not in (0, 1)
+        )
+        self._mortality()
+        if grows:
+            self._growth()
+        else:
+            draft.leave_out("Growth and maturity, since wtatage.ss replaces them and no lengths are fitted.")
+        if not control.tabled_weights or weighs_samples:
+            for name in _WEIGHT:
+                self._sexed(name, offsets=False)
+        if not control.tabled_weights:
+            self._spawning()
+        if data.sexes == 2:
+            draft.settings["sexes"] = {key: names for key, names in self.males.items() if names}
+            if self.share.value != 0.5 or draft.estimated(self.share):
+                draft.put("female_share", self.share)
+
+    @property
+    def spawners(self) -> float:
+        """The share of the modelled animals that count in spawning biomass."""
+        return self.control.biology[-1].value if self.data.females_only else 1.0
+
+    def _sexed(self, name: str, offsets: bool = True) -> None:
+        draft, female, male = self.draft, self.lines[name], self.lines.get(f"{name}_male")
+        draft.put(name, female, positive=name != "length_young")
+        if male is None or (male.value == 0 and not draft.estimated(male)):
+            return
+        if offsets and self.control.offset_kind > 1:
+            self.males["offset"].append(name)
+            draft.put(f"{name}_male_offset", male)
+        elif male.value != female.value or draft.estimated(male) or draft.estimated(female):
+            self.males["own"].append(name)
+            draft.put(f"{name}_male", male, positive=name != "length_young")
+
+    def _chain(self, names: list[str]) -> None:
+        """Where each is an offset from the one before, those that are fixed are worked out."""
+        if self.control.offset_kind != 3 or len(names) < 2:
+            return
+        lines = [self.lines[name + sex] for sex in ("", "_male")[: self.data.sexes] for name in names]
+        what = "estimated parameters that are offsets from younger ages"
+        self.draft.refuse(what, lines[0].place, any(map(self.draft.estimated, lines)))
+        female, male = (np.cumsum([line.value for line in own]) for own in (lines[1 : len(names)], lines[len(names) :]))
+        for number, name in enumerate(names[1:]):
+            self.lines[name] = held(lines[0].value * np.exp(female[number]), lines[0])
+            if male.size:
+                self.lines[f"{name}_male"] = held(male[number + 1] - female[number], lines[0])
+
+    def _mortality(self) -> None:
+        control, draft = self.control, self.draft
+        self._chain(self.mortality)
+        for name in self.mortality:
+            self._sexed(name)
+        if control.mortality_kind == 1:
+            draft.settings["natural_mortality"] = {"at": control.mortality_ages.tolist()}
+        elif control.mortality_kind == 2:
+            draft.settings["natural_mortality"] = {"lorenzen_age": int(control.mortality_ages[0])}
+        for column, values in zip(("M", "M_male"), control.mortality_at_age, strict=False):
+            self._at_age(column, values)
+
+    def _at_age(self, column: str, values: np.ndarray) -> None:
+        self.draft.tables.setdefault("at_age", pd.DataFrame({"age": range(len(values))}))[column] = values
+
+    def _growth(self) -> None:
+        control, draft, classes = self.control, self.draft, self.data.classes
+        growth: Entry = {"length_classes": np.maximum(classes, 0.001).tolist(), "young_age": control.young_age}
+        if control.old_age <= self.data.max_age:
+            growth["old_age"] = control.old_age
+        growth |= {"spread": _SPREADS[control.spread_kind % 4], "steps_per_year": self.data.steps}
+        if control.added_sd:
+            growth["added_sd"] = control.added_sd
+        if control.plus_decay == -999:
+            growth |= {"plus_group_decay": 0.2, "plus_group_growth": "linear"}
+        elif control.plus_decay > 0.0001:
+            growth["plus_group_decay"] = control.plus_decay
+        self.growth = growth
+        draft.settings |= {"length_unit": "cm", "catch_weight_offset": 0.5, "growth": growth}
+        draft.comments["catch_weight_offset"] = "animals are caught at their mid-year size"
+        self._chain(_GROWTH[3:])
+        for name in _GROWTH:
+            self._sexed(name)
+
+    def _spawning(self) -> None:
+        control, draft, lines, kind = self.control, self.draft, self.lines, self.control.maturity_kind
+        if kind == 4:
+            output = dict(enumerate(self.spawners * control.maturity_at_age))
+            draft.tables["weights"] = pd.DataFrame([{"purpose": "spawning_output", **output}])
+            return
+        draft.refuse("maturity from wtatage.ss, which is not read", control.growth_place, kind == 5)
+        if kind == 3:
+            self._at_age("maturity", control.maturity_at_age)
+        else:
+            slope = lines["maturity_slope"]
+            draft.refuse(
+                "an estimated or rising slope of maturity", slope.place, draft.estimated(slope) or slope.value >= 0
+            )
+            draft.settings["maturity"] = "logistic_at_length" if kind == 1 else "logistic"
+            draft.put("maturity_length" if kind == 1 else "maturity_age", lines["maturity"])
+            draft.put("maturity_width", held(-1 / (slope.value or -1), slope))
+        if control.first_mature_age:
+            draft.settings["first_mature_age"] = control.first_mature_age
+        else:
+            draft.leave_out("Animals of age 0 count in spawning biomass in every year, but are never parents.")
+        form, a, b = _FECUNDITY[control.fecundity_kind], lines["fecundity_a"], lines["fecundity_b"]
+        draft.refuse("estimated fecundity", a.place, draft.estimated(a) or draft.estimated(b))
+        terms = a.value * self.spawners, b.value * (1 if form.startswith("power") else self.spawners)
+        if (form, *terms) not in (("per_weight", 1, 0), ("power_of_weight", 1, 1), ("linear_in_weight", 0, 1)):
+            self.growth["fecundity"] = form
+            for name, line, value in zip(("fecundity_a", "fecundity_b"), (a, b), terms, strict=True):
+                draft.put(name, replace(line, value=value))
+
+    def weights(self, weights: dict[tuple[int, int], dict[int, np.ndarray]], fleets: set[int]) -> None:
+        data, rows = self.data, []
+        for fleet in (0, -2, *sorted(fleets)):
+            purpose = {0: "stock", -2: "spawning_output"}.get(fleet, "catch")
+            for sex, name in enumerate(["female", "male"][: 1 if fleet == -2 else data.sexes], 1):
+                by_year, before = weights.get((fleet, sex), {}), None
+                for year in range(data.first, data.last + 2):
+                    if year not in by_year and (not by_year or year < max(by_year)):
+                        raise InputError(f"wtatage.ss: fleet {fleet}, sex {sex} has no row for {year}.")
+                    if year in by_year and not np.array_equal(by_year[year], before):  # type: ignore[arg-type]
+                        start = {
+                            "purpose": purpose,
+                            "fleet": data.fleets[fleet].name if fleet > 0 else "",
+                            "sex": name,
+                            "year": year,
+                        }
+                        before = by_year[year]
+                        rows.append(start | dict(enumerate(before * (self.spawners if fleet == -2 else 1))))
+        self.draft.tables["weights"] = pd.DataFrame(rows).drop(columns=["sex"] * (data.sexes == 1))

@@ -1,0 +1,249 @@
+"""The data, as tidy tables, with the settings of their likelihoods."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from assess import InputError
+
+from .control_file import ControlFile, Line
+from .data_file import DataFile, Rows
+from .draft import Draft, Entry
+
+THOUSAND = 1000.0
+# The numbers by which the control file names each kind of data, in its lambdas and its variance adjustments.
+_LAMBDAS = {"index": 1, "discards": 2, "mean_sizes": 3, "lengths": 4, "ages": 5, "sizes_at_age": 7}
+_ADJUSTMENTS = {**_LAMBDAS, "sizes_at_age": 6}
+_SEXES = ("female", "male")
+_LEAST_SD = 0.001
+
+
+class Observations:
+    def __init__(
+        self, data: DataFile, control: ControlFile, draft: Draft, lambdas: dict[tuple[int, int], float]
+    ) -> None:
+        self.data, self.control, self.draft, self.lambdas = data, control, draft, lambdas
+        self.sampling: set[int] = set()
+        """The fleets whose selectivity matters."""
+        self.overdispersed: dict[tuple[str, int], int] = {}
+        """For each kind of composition and fleet, the number of its Dirichlet parameter."""
+        self.components: dict[tuple[str, int], float] = {}
+        self.ageing: set[int] = set()
+        self._times: dict[tuple[int, int, int], float] = {}
+        self._seen: Counter[tuple[object, ...]] = Counter()
+
+    def fitted(self, kind: str, rows: Rows) -> Iterator[tuple[str, int, Entry, np.ndarray]]:
+        """The place, fleet, leading columns and remaining values of each row that is in the likelihood."""
+        data = self.data
+        for place, row in rows:
+            year, month, fleet = int(row[0]), row[1], int(row[2])
+            self.draft.refuse("super-periods", place, month < 0)
+            weight = self.lambdas.get((_LAMBDAS[kind], fleet), 1.0)
+            if fleet < 0 or not data.first <= year <= data.last or not weight:
+                self.draft.leave_out(
+                    f"Rows of {kind} that are not fitted: outside the years, or with a negative fleet or a lambda of 0."
+                )
+                continue
+            self.components[kind, fleet] = weight
+            timing = np.nan if data.fleets[fleet].whole_year and month < 1000 else (abs(month) % 1000 - 1) / 12
+            # All that a fleet samples in one subseason has the time of the first.
+            step = data.steps // 2 if np.isnan(timing) else int(timing * data.steps + 1e-9)
+            timing = self._times.setdefault((fleet, year, step), timing)
+            yield place, fleet, {"fleet": data.fleets[fleet].name, "year": year, "timing": timing}, row[3:]
+
+    def adjustment(self, kind: str, fleet: int, otherwise: float) -> float:
+        value = self.control.adjustments.get((_ADJUSTMENTS[kind], fleet), otherwise)
+        self.draft.leave_out(
+            "Variance adjustments are worked into the tables' errors and sample sizes.", value != otherwise
+        )
+        return value
+
+    def table(self, name: str, rows: list[Entry]) -> None:
+        """Columns that say nothing are dropped."""
+        if rows:
+            frame = pd.DataFrame(rows).replace("", np.nan).dropna(axis=1, how="all")
+            self.draft.tables[name] = (
+                frame.drop(columns="sample") if "sample" in frame and frame["sample"].max() == 1 else frame
+            )
+
+    def _sample(self, kind: str, fleet: int, start: Entry, part: float, **more: object) -> Entry:
+        self.sampling.add(fleet)
+        discards = any(self.control.patterns[over, fleet][1][1] for over in ("length", "age"))
+        start = start | {"part": {1: "discarded", 2: "retained" * discards}.get(int(part), ""), **more}
+        self._seen[key := (kind, *map(str, start.values()))] += 1
+        return start | {"sample": self._seen[key]}
+
+    def catches(self) -> dict[int, tuple[float, float]]:
+        """Return the initial catch and its SD, of each fleet that has one."""
+        data, years = self.data, np.arange(self.data.first, self.data.last + 1)
+        catch = {number: np.zeros(len(years)) for number, fleet in data.fleets.items() if fleet.fishes}
+        initial, loose = {}, set()
+        for place, (year, _, number, amount, sd) in data.catch:
+            if (fleet := int(number)) not in catch or not amount:
+                continue
+            amount *= THOUSAND if data.fleets[fleet].in_numbers else 1
+            if year == -999:
+                initial[fleet] = amount, sd
+            elif year in years:
+                catch[fleet][int(year) - data.first] += amount
+                if fleet in self.control.estimates_f and fleet not in loose:
+                    self.draft.leave_out(
+                        "F is solved from each catch. Stock Synthesis estimates it, and lets the catch miss within "
+                        "its SE."
+                    )
+                    if sd > 0.05 or self.lambdas.get((8, fleet), 1) < 1:
+                        loose.add(fleet)
+                        self.draft.refuse("F as parameters, with a catch SE above 0.05 or a lambda below 1", place)
+        for fleet in catch:
+            self.sampling.add(fleet)
+            self.draft.fleets[fleet] |= {"catch_in": "numbers"} if data.fleets[fleet].in_numbers else {}
+        self.table(
+            "catch",
+            [
+                {"fleet": data.fleets[fleet].name, "year": year, "catch": amount}
+                for fleet, amounts in catch.items()
+                for year, amount in zip(years, amounts, strict=True)
+            ],
+        )
+        return dict(sorted(initial.items()))
+
+    def discards(self) -> None:
+        rows = []
+        for place, fleet, start, (value, error) in self.fitted("discards", self.data.discards):
+            if fleet not in self.data.discard_kinds:
+                raise InputError(f"{place}: this fleet is not among those with discards.")
+            units, kind = self.data.discard_kinds[fleet]
+            self.draft.refuse("discards with truncated normal errors", place, kind == -3)
+            measure = (
+                "fraction"
+                if units == 2
+                else "numbers"
+                if units == 3 or self.data.fleets[fleet].in_numbers
+                else "weight"
+            )
+            error = (error if error > 0 else _LEAST_SD) * (value if kind >= 0 else 1)
+            error, scale = (
+                max(error + self.adjustment("discards", fleet, 0.0), _LEAST_SD),
+                THOUSAND if measure == "numbers" else 1,
+            )
+            errors = {"se_log": error} if kind == -2 else {"se": error * scale}
+            rows.append({"fleet": start["fleet"], "year": start["year"], "value": value * scale, **errors})
+            self.draft.fleets[fleet] |= {
+                "discards_in": measure,
+                "discard_errors": kind if kind > 0 else "lognormal" if kind == -2 else "normal",
+            }
+        self.table("discards", rows)
+
+    def mean_sizes(self) -> None:
+        rows = []
+        for _, fleet, start, (part, kind, mean, cv) in self.fitted("mean_sizes", self.data.mean_sizes):
+            cv += self.adjustment("mean_sizes", fleet, 0.0)
+            start = self._sample("mean_sizes", fleet, start, part, measure="weight" if kind == 2 else "length")
+            rows.append(start | {"mean": mean, "cv": cv if cv > 0 else _LEAST_SD})
+            self.draft.settings["mean_size_df"] = self.data.mean_size_df
+        self.table("mean_sizes", rows)
+
+    def compositions(self, kind: str) -> None:
+        data, rows = self.data, []
+        for place, fleet, start, values in self.fitted(kind, getattr(data, kind)):
+            bins, options = (
+                (data.age_bins, data.age_options) if kind == "ages" else (data.length_bins, data.length_options)
+            )
+            (sex, part, *more, size), counts = np.split(values, [len(values) - data.sexes * len(bins)])
+            if sex not in range(4) or (counts < 0).any():
+                raise InputError(f"{place}: the sex should be from 0 to 3, and no count below 0.")
+            about = {"ageing": self._ageing(more[0], place), **self._length_range(*more[1:], place)} if more else {}
+            start = self._sample(kind, fleet, start, part, **about)
+            start["sample_size"] = max(size * self.adjustment(kind, fleet, 1.0), options[fleet][6], _LEAST_SD)
+            halves = counts.reshape(data.sexes, -1)
+            for half in {2: [1], 3: [0, 1]}.get(int(sex) * (data.sexes - 1), [0]):
+                name = _SEXES[half] if sex and data.sexes == 2 else ""
+                rows.append(
+                    start | {"sex": name} | {f"{edge:g}": count for edge, count in zip(bins, halves[half], strict=True)}
+                )
+            self._options(kind, fleet, options[fleet], place)
+        self.table(kind, rows)
+
+    def _options(self, kind: str, fleet: int, options: np.ndarray, place: str) -> None:
+        tails, added, together, last, error, parameter, _ = options
+        self.draft.refuse("Tweedie compositions", place, error == 3 and kind not in self.draft.fleets[fleet])
+        given = {
+            "added_proportion": added,
+            "pool_last": int(last),
+            "sexes_together": int(together) * (self.data.sexes - 1),
+        }
+        own: Entry = {key: value for key, value in given.items() if value > 0} | (
+            {"pool_tails": tails} if tails >= 0 else {}
+        )
+        if error in (1, 2):
+            own["distribution"] = "saturating_" * int(error == 2) + "dirichlet_multinomial"
+            self.overdispersed[kind, fleet] = int(parameter)
+        self.draft.fleets[fleet][kind] = own
+
+    def _ageing(self, number: float, place: str) -> str:
+        if number not in self.data.ageing:
+            raise InputError(f"{place}: there is no ageing error {number:g}.")
+        self.ageing.add(int(number))
+        return f"reading_{number:g}"
+
+    def _length_range(self, low: float, high: float, place: str) -> Entry:
+        classes, method = self.data.classes, self.data.range_method
+        bins = self.data.length_bins if method == 2 else classes
+        if not len(bins) or (method != 2 and low <= 0 and high <= 0):
+            return {}
+        if method == 3:
+            ends = [low if low > 0 else bins[0], high if 0 < high <= bins[-1] else bins[-1]]
+        else:
+            ends = [bins[int(np.clip(low, 1, len(bins))) - 1], bins[int(high) - 1 if 0 < high <= len(bins) else -1]]
+        if not np.isclose(np.c_[ends], classes).any(1).all():
+            raise InputError(f"{place}: its range of lengths does not fall on the population's bins.")
+        first, last = np.isclose(np.c_[ends], classes).argmax(1)
+        return {
+            "length_from": classes[first] if first else "",
+            "length_below": classes[last + 1] if last + 1 < len(classes) else "",
+        }
+
+    def sizes_at_age(self) -> None:
+        data, rows = self.data, []
+        for place, fleet, start, values in self.fitted("sizes_at_age", data.sizes_at_age):
+            (_, part, ageing, _), (means, sizes) = values[:4], values[4:].reshape(2, data.sexes, -1)
+            measure = "length" if ageing > 0 else "weight"
+            start = self._sample(
+                "sizes_at_age", fleet, start, part, measure=measure, ageing=self._ageing(abs(ageing), place)
+            )
+            sizes = np.where((means > 0) & (sizes > 0), sizes * self.adjustment("sizes_at_age", fleet, 1.0), np.nan)
+            for (sex, number), size in np.ndenumerate(sizes):
+                found = {"mean": means[sex, number], "sample_size": size} if size > 0 else {}
+                rows.append(start | {"sex": _SEXES[sex] * (data.sexes - 1), "age": data.age_bins[number], **found})
+        self.table("sizes_at_age", rows)
+
+    def ageing_errors(self) -> None:
+        rows: list[Entry] = [
+            {"ageing": f"reading_{number}", "age": age, "mean": age + 0.5 if mean <= -1 else mean, "sd": sd}
+            for number in sorted(self.ageing)
+            for age, (mean, sd) in enumerate(zip(*self.data.ageing[number], strict=True))
+        ]
+        self.table("ageing_error", rows)
+
+    def finish(self, dirichlet: list[Line]) -> None:
+        """Once the fleets are known, for the names of their data depend on how many there are."""
+
+        def name(kind: str, fleet: int) -> str:
+            return kind if len(self.sampling) == 1 else f"{kind}_{self.data.fleets[fleet].name}"
+
+        self.draft.weights |= {
+            name(*key): weight for key, weight in self.components.items() if weight != 1 and key[0] != "index"
+        }
+        numbers = {name(*key): number for key, number in self.overdispersed.items()}
+        if any(not 0 < number <= len(dirichlet) for number in numbers.values()):
+            raise InputError(f"{self.control.text.name}: a Dirichlet parameter is missing after those of selectivity.")
+        self.draft.put_each(
+            "theta",
+            {label: (dirichlet[number - 1], 1.0) for label, number in numbers.items()},
+            True,
+            "Dirichlet concentration",
+        )
+        if len(set(numbers.values())) < len(numbers):
+            self.draft.parameters["theta"]["tie"] = numbers

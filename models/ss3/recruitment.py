@@ -1,0 +1,97 @@
+"""The stock-recruitment curve, and the deviations from it."""
+
+import numpy as np
+from pydantic import ValidationError
+
+from assess import InputError
+
+from ..bias_correction import Ramp, corrected_shares
+from .control_file import ControlFile
+from .data_file import DataFile
+from .draft import Draft, Entry
+from .observations import THOUSAND
+
+
+def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, forecasts: bool, weight: float) -> None:
+    if control.curve not in (2, 3):
+        return
+    if len(control.recruitment) != 5:
+        raise InputError(f"{control.text.name}: the stock-recruitment curve should have 5 parameters.")
+    scale, steepness, sigma, regime, correlation = control.recruitment
+    draft.put("R0", scale, "animals, not thousands", log_of=THOUSAND)
+    draft.put("steepness" if control.curve == 3 else "ricker_beta", steepness, positive=True)
+    if control.curve == 2:
+        draft.settings["stock_recruitment"] = "ricker"
+    draft.refuse("a recruitment regime", regime.place, regime.value or draft.estimated(regime))
+    draft.refuse("autocorrelated recruitment", correlation.place, correlation.value or draft.estimated(correlation))
+    if not control.deviation_kind:
+        return
+
+    oldest, (first, last) = data.first - data.max_age, control.main_years
+    first, last = max(first, oldest), min(last, data.last)
+    early = max(control.early_from + first * (control.early_from < 0), oldest) if control.early_from else first
+    late_phase = control.late_phase or max(control.main_phase, control.early_phase, 1)
+    eras = {
+        "early_deviations": (range(early, first), control.early_phase),
+        "recruitment_deviations": (range(first, last + 1), control.main_phase),
+        "late_deviations": (range(last + 1, data.last + 1), late_phase if forecasts else -1),
+    }
+    corrected: dict[int, bool] = {}
+    for name, (years, phase) in eras.items():
+        values = {year: control.deviations[year] for year in years if control.deviations.get(year)}
+        if name == "recruitment_deviations" or (years and (phase >= 0 or values)):
+            bounds = dict(zip(("lower", "upper"), control.deviation_bounds, strict=True))
+            entry: Entry = {**bounds, "phase": phase} if 0 < phase <= draft.last_phase else {"fixed": True}
+            draft.parameters[name] = entry | ({"value": values} if values else {})
+            corrected |= {year: phase >= 0 or year in values for year in years}
+    draft.refuse(
+        "an estimated sigmaR; fix it here, then make the deviations random", sigma.place, draft.estimated(sigma)
+    )
+    draft.put("sigma_r", sigma)
+
+    settings: Entry = {"first_year": first, "last_year": last}
+    chosen = {
+        "sum_to_zero": control.deviation_kind == 1 and "phase" in draft.parameters["recruitment_deviations"],
+        "initial_ages": min(corrected, default=first) <= data.first,
+        "early_from": "early_deviations" in draft.parameters and early,
+        "late": "late_deviations" in draft.parameters,
+        "bias_correction": _ramp(control, corrected, draft),
+    }
+    draft.settings["recruitment_deviations"] = settings | {key: value for key, value in chosen.items() if value}
+    if weight != 1:
+        draft.weights["recruitment"] = weight
+    if chosen["late"] and control.late_weight != 1:
+        draft.weights["late_recruitment"] = control.late_weight
+
+
+def _ramp(control: ControlFile, corrected: dict[int, bool], draft: Draft) -> Entry | bool:
+    (none_until, full_from, full_until, none_from, most), years = control.ramp, np.array(list(corrected))
+    with np.errstate(all="ignore"):
+        rising, falling = (
+            (years - none_until) / (full_from - none_until),
+            (none_from - years) / (none_from - full_until),
+        )
+    shares = most * np.select([years <= year for year in control.ramp[:4]], [0.0, rising, 1.0, falling], 0.0)
+    shares = (shares if most >= 0 else np.full(len(years), float(most != -3))) * list(corrected.values())
+    if (shares == 1).all() or not shares.any():
+        return bool(shares.any())
+    # A slope with no width is a step, which on whole years is a slope of one year.
+    if full_from <= none_until:
+        none_until, full_from = np.floor(none_until), np.floor(none_until) + 1
+    if none_from <= full_until:
+        full_until, none_from = np.floor(full_until), np.floor(full_until) + 1
+    ramp = {
+        "none_until": none_until,
+        "full_from": full_from,
+        "full_until": full_until,
+        "none_from": none_from,
+        "maximum": most,
+    }
+    try:
+        same = np.allclose(corrected_shares(Ramp(**ramp), years), shares)
+    except ValidationError:
+        same = False
+    draft.refuse(
+        "a bias ramp whose years are out of order, or that skips fixed deviations", control.text.name, not same
+    )
+    return dict(ramp)

@@ -1,0 +1,122 @@
+"""The starter, forecast, wtatage, par and summary files."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from assess import InputError
+
+from .text import Text
+
+
+@dataclass
+class Starter:
+    data: str
+    control: str
+    from_par: bool
+    soft_bounds: bool
+    last_phase: int
+    rescales_curve: bool
+
+
+def read_starter(text: Text) -> Starter:
+    data, control = text.word("the data file's name"), text.word("the control file's name")
+    from_par, _, detail = text.whole("the source of starting values", 0, 1), *text.numbers(2, "an output option")
+    while detail == 3 and text.number("the list of reports") != -999:
+        pass
+    soft_bounds, _, last_phase = text.numbers(7, "a run option")[4:]
+    text.numbers(5, "a run option")
+    text.numbers(text.whole("the number of extra years with SEs", 0), "a year")
+    text.number("the convergence criterion")
+    text.refuse("a retrospective year; set it to 0 and use `assess diagnose`", text.number("the retrospective year"))
+    if text.numbers(5, "a reporting option")[-1] in (4, 5):
+        text.numbers(2, "an age of mean F")
+    rest = []
+    while (value := text.number("the closing 3.30")) != 3.3:
+        text.stop("the format of version 3.24; have Stock Synthesis convert it", value == 999)
+        rest.append(value)
+    return Starter(data, control, bool(from_par), bool(soft_bounds), int(last_phase), len(rest) < 5 or not rest[4])
+
+
+@dataclass
+class Forecast:
+    spr: float = 0.0
+    depletion: float = 0.0
+    finds_msy: bool = False
+    forecasts: bool = False
+    years: dict[str, list[int]] = field(default_factory=dict)
+    """Spans of biology, selectivity and shares, for reference points; and of the last two, for the future."""
+    shares: dict[int, float] = field(default_factory=dict)
+
+
+def read_forecast(text: Text, first: int, last: int) -> Forecast:
+    def span(years: np.ndarray) -> list[int]:
+        return sorted(int(np.clip(first if year == -999 else year + last * (year <= 0), first, last)) for year in years)
+
+    benchmarks, msy = text.whole("the benchmark option", 0, 3), text.whole("the MSY option", 0, 5)
+    text.stop("maximum economic yield", msy == 5)
+    spr, depletion = text.numbers(2, "a target")
+    text.numbers(benchmarks == 3, "the biomass limit")
+    found = Forecast(spr, depletion * (benchmarks != 2), msy == 2 and benchmarks > 0)
+    spans = text.numbers(10, "a benchmark year").reshape(5, 2)
+    found.years = {name: span(years) for name, years in zip(("biology", "selectivity", "share"), spans, strict=False)}
+    as_forecast, kind = text.whole("the basis of relative F", 0, 2) == 2, text.whole("the forecast option", -1, 5)
+    found.forecasts = kind >= 0
+    if kind <= 0:
+        found.years |= {"share": [last, last]} if as_forecast else {}
+        return found
+    text.numbers(2, "a forecast option")
+    if (year := text.number("a forecast year")) == -12345:
+        averaged = {row[0]: span(row[2:]) for _, row in text.rows(4, "forecast averages") if row[1]}
+        selectivity, shares = (averaged.get(factor, [last, last]) for factor in (10, 11))
+    else:
+        years = np.append(year, text.numbers(6, "a forecast year"))
+        selectivity, shares = span(years[:2]), span(years[2:4])
+    found.years |= {"future": selectivity} | ({"share": shares} if as_forecast else {})
+    text.numbers(text.numbers(3, "the control rule")[2] < 0, "the protection level")
+    if text.number("the buffer") < 0:
+        text.rows(2, "buffers")
+    given = text.numbers(12, "a forecast option")[10] == 2
+    if given and as_forecast:
+        found.shares = {int(row[1]): row[2] for _, row in text.rows(3, "relative F") if row[2] > 0}
+    return found
+
+
+def read_weights(text: Text, years: range, max_age: int, fleets: int) -> dict[tuple[int, int], dict[int, np.ndarray]]:
+    """By fleet and sex, then by year. Fleet 0 is the stock, and -2 its spawning output."""
+    ages = text.whole("the oldest age", 1, 1000) + 1
+    weights: dict[tuple[int, int], dict[int, np.ndarray]] = {}
+    for _, row in text.rows(6 + ages, "weights"):
+        year, fleet, values = (
+            max(int(abs(row[0])), years[0]),
+            int(row[5]),
+            row[6:][np.minimum(np.arange(max_age + 1), ages - 1)],
+        )
+        # A negative year fills the years after it, and a negative season the fleets.
+        for one in range(fleet, fleets + 1 if row[1] < 0 else fleet + 1):
+            filled = range(year, years[-1] + 1 if row[0] < 0 else min(year, years[-1]) + 1)
+            weights.setdefault((one, int(row[2])), {}).update(dict.fromkeys(filled, values))
+    return weights
+
+
+def read_par(name: str, content: str) -> dict[str, np.ndarray]:
+    """By the label above each value, less its index."""
+    values: dict[str, list[float]] = {}
+    label = ""
+    for number, line in enumerate(content.splitlines(), 1):
+        if heading := re.fullmatch(r"#\s*(\w+)(\[\d+\])?:", line.strip()):
+            label = heading[0].strip("#: ") if heading[1] == "parm_dev" else heading[1].replace("SR_parm", "SRparm")
+        else:
+            text = Text(name, "\n" * (number - 1) + line, [])
+            values.setdefault(label, []).extend(text.numbers(text.left_in_line, "an estimate"))
+    if "MGparm" not in values:
+        raise InputError(f"{name}: it has none of the labels that Stock Synthesis writes, such as '# MGparm[1]:'.")
+    return {label: np.array(found) for label, found in values.items()}
+
+
+def read_summary(content: str) -> dict[str, tuple[float, float]]:
+    """Each label's value and SE."""
+    number = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
+    rows = re.findall(rf"^(\S+)[ \t]+{number}(?:[ \t]+{number})?(?=\s|$)", content, re.MULTILINE)
+    return {label: (float(value), float(se or "nan")) for label, value, se in rows}

@@ -1,0 +1,252 @@
+"""Selectivity, retention and discard mortality, as named curves."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from assess import InputError
+
+from .control_file import ControlFile, Line
+from .data_file import DataFile
+from .draft import Draft, Entry
+
+_COUNTS = {
+    "length": {0: 0, 1: 2, 5: 2, 11: 2, 15: 0, 24: 6},
+    "age": {0: 0, 10: 0, 11: 2, 12: 2, 14: -1, 15: 0, 17: -1, 20: 6},
+}
+_NAMES = {
+    "non-parametric": (6, 21, 43),
+    "double logistic": (8, 9, 13, 18, 19),
+    "older or unscaled double normal": (2, 22, 23),
+    "Gaussian": (16,),
+    "exponential-logistic": (25, 26),
+    "cubic spline": (27, 42),
+    "rescaled random-walk or free": (41, 44, 45),
+}
+_RETENTION_COUNTS = {1: 4, 2: 8, 4: 11}
+_PLATEAU = ["peak", "plateau_logit", "log_rise", "log_fall", "first_logit", "last_logit"]
+_MALE_TERMS = {1: ["midpoint", "width_95", "height"], 24: ["peak", "log_rise", "log_fall", "last_logit", "height"]}
+_POSITIVE = ("midpoint", "width", "width_95", "peak")
+Factors = list[str | float]
+
+
+class Selectivity:
+    def __init__(self, data: DataFile, control: ControlFile, draft: Draft) -> None:
+        self.data, self.control, self.draft = data, control, draft
+        self.curves: dict[str, Entry] = {}
+        self.varying: dict[str, Entry] = {}
+        self.lines: dict[tuple[str, int], tuple[list[Line], ...]] = {}
+        """Those of selection, of retention, and of the other sex."""
+        left, before = list(control.selectivity), len(draft.refused)
+        for (over, fleet), (place, (code, discard, male, special)) in control.patterns.items():
+            pattern, whose = code % 100, f"at {over} for {data.fleets[fleet].name}"
+            name = next((name for name, codes in _NAMES.items() if pattern in codes), "an unknown")
+            draft.refuse(f"{name} selectivity {whose}", place, pattern not in _COUNTS[over])
+            draft.refuse(f"a dog-leg between the sexes' selectivity {whose}", place, male in (1, 2))
+            draft.refuse(
+                f"offsets between the sexes in this selectivity {whose}", place, male > 2 and pattern not in (1, 20, 24)
+            )
+            ignored = over == "length" and control.tabled_weights and (pattern or discard)
+            draft.refuse(f"selectivity or retention {whose}, beside wtatage.ss", place, ignored)
+            both = over == "age" and discard and control.patterns["length", fleet][1][:2] != [0, 0]
+            draft.refuse(f"retention {whose}, beside selectivity or retention at length", place, both)
+            count = _COUNTS[over].get(pattern, 0)
+            count = count if count >= 0 else 1 + (abs(special) if pattern == 17 and special else data.max_age)
+            counts = count, _RETENTION_COUNTS.get(discard, 0), (3 if pattern == 1 else 5) * (male > 2)
+            if len(left) < sum(counts) and len(draft.refused) == before:
+                raise InputError(f"{place}: too few parameters follow for this selectivity.")
+            self.lines[over, fleet] = tuple([left.pop(0) for _ in range(min(count, len(left)))] for count in counts)
+        self.dirichlet, self.sound = left, len(draft.refused) == before
+
+    def translate(self, fleets: set[int]) -> None:
+        for fleet in sorted(fleets):
+            entry = self.draft.fleets[fleet]
+            entry["selectivity"] = _product([*self._selection("length", fleet), *self._selection("age", fleet)])
+            for over in ("length", "age"):
+                entry |= self._retention(over, fleet)
+        self.draft.settings |= {
+            key: value for key, value in (("curves", self.curves), ("varying", self.varying)) if value
+        }
+
+    def _name(self, fleet: int, role: str) -> str:
+        names = [re.sub(r"\W+", "_", one.name).strip("_").lower() for one in self.data.fleets.values()]
+        name = names[fleet - 1]
+        return f"{name if name and names.count(name) == 1 else f'fleet_{fleet}'}_{role}"
+
+    def _mirrored(self, place: str, fleet: int, other: int) -> int:
+        if not 0 < other < fleet:
+            raise InputError(f"{place}: a fleet can mirror only one with a lower number.")
+        return other
+
+    def _selection(self, over: str, fleet: int) -> Factors:
+        place, (code, _, male, special) = self.control.patterns[over, fleet]
+        (lines, _, offsets), pattern, name = self.lines[over, fleet], code % 100, self._name(fleet, over)
+        axis = np.maximum(self.data.classes, 0.001) if over == "length" else np.arange(self.data.max_age + 1)
+        low, high = 1 if pattern == 10 else code // 100 * (pattern in (12, 14, 20)), len(axis) - 1
+        factors = self._selection(over, self._mirrored(place, fleet, special)) if pattern in (5, 15) else []
+        curve: Entry = {"form": "flat"}
+        terms: dict[str, Line] = {}
+        if pattern in (5, 11):
+            low, last = (int(line.value) - (over == "length") for line in lines)
+            low, high = max(low, 0), high if last < 0 else min(last, high)
+        elif pattern in (1, 12):
+            curve, terms = {"form": "logistic_width_95"}, dict(zip(("midpoint", "width_95"), lines, strict=True))
+        elif pattern in (20, 24):
+            curve, terms = self._plateau(over, lines, offsets)
+        elif pattern == 14:
+            given = {age: line for age, line in enumerate(lines) if line.value > -999}
+            curve, terms = {"form": "free", "at": list(given)}, {f"logit_{age}": line for age, line in given.items()}
+        elif pattern == 17:
+            steps = self._steps(lines)
+            low, high = int(np.argmax([line.value != -1000 for line in lines])), len(lines) - 1 if special < 0 else high
+            if steps:
+                curve, terms = (
+                    {"form": "random_walk", "at": list(steps)},
+                    {f"step_{age}": line for age, line in steps.items()},
+                )
+        if (low, high) != (0, len(axis) - 1):
+            curve["between"] = [axis[min(low, high)], axis[high]]
+        if curve == {"form": "flat"}:
+            return factors
+        moved = dict(zip(_MALE_TERMS[1 if pattern == 1 else 24], offsets, strict=False))
+        return [*factors, self._curve(name, over, curve, terms, moved, "male" if male == 3 else "female")]
+
+    def _plateau(self, over: str, lines: list[Line], offsets: list[Line]) -> tuple[Entry, dict[str, Line]]:
+        terms = {term: line for term, line in zip(_PLATEAU, lines, strict=True) if line.value > -999}
+        curve: Entry = {"form": "double_normal_plateau"}
+        if ends := [end for end in ("first", "last") if f"{end}_logit" in terms]:
+            curve["ends"] = ends
+        if over == "length" and len(bins := self.data.length_bins) and bins[0] > self.data.classes[0]:
+            curve["start"] = bins[0]
+        self.draft.refuse(
+            "a double normal that is cut off at a bin", lines[4].place, min(lines[4].value, lines[5].value) < -1000
+        )
+        scaled = over == "age" and "last" in ends and offsets and self._matters(offsets[-1], 1)
+        self.draft.refuse("a double normal at age with both a last height and a height by sex", lines[5].place, scaled)
+        return curve, terms
+
+    def _steps(self, lines: list[Line]) -> dict[int, Line]:
+        steps, step = {}, None
+        for age, line in enumerate(lines[1:], 1):
+            if line.value > -999:
+                step = line
+            elif step and (self.draft.estimated(step) or step.varies):
+                self.draft.refuse("a random walk that repeats an estimated step", line.place)
+            if step and self._matters(step, 0):
+                steps[age] = step
+        return steps
+
+    def _matters(self, line: Line, neutral: float) -> bool:
+        return line.value != neutral or self.draft.estimated(line) or line.varies
+
+    def _retention(self, over: str, fleet: int) -> Entry:
+        place, (_, kind, _, _) = self.control.patterns[over, fleet]
+        if kind <= 0 or kind == 3:
+            return (
+                self._retention(over, self._mirrored(place, fleet, -kind))
+                if kind < 0
+                else {"retention": 0}
+                if kind
+                else {}
+            )
+        lines = self.lines[over, fleet][1]
+
+        def curve(role: str, form: str, terms: list[str], own: list[Line], male: Line) -> str:
+            moved = {"midpoint": male} if self.data.sexes == 2 else {}
+            return self._curve(
+                self._name(fleet, role), over, {"form": form}, dict(zip(terms, own, strict=False)), moved, "male"
+            )
+
+        whole, shape = lines[2].value == 999 and not lines[2].varies, ["midpoint", "width"]
+        kept: Factors = [
+            curve(
+                "retention",
+                "logistic" if whole else "logistic_to_level",
+                shape + ["level_logit"] * (not whole),
+                lines,
+                lines[3],
+            )
+        ]
+        if kind == 4:
+            kept.append(curve("retention_fall", "declining_logistic", shape, lines[4:], lines[6]))
+        if kind == 1:
+            return {"retention": _product(kept)}
+        return {
+            "retention": _product(kept),
+            "discard_mortality": curve(
+                "discard_mortality", "logistic_from_one", [*shape, "level"], lines[-4:], lines[-1]
+            ),
+        }
+
+    def _curve(
+        self, name: str, over: str, curve: Entry, terms: dict[str, Line], offsets: dict[str, Line], sex: str
+    ) -> str:
+        offsets = {
+            term: line
+            for term, line in offsets.items()
+            if term in (*terms, "height") and self._matters(line, term == "height")
+        }
+        self.curves[name] = curve | {"over": over} | ({"offsets": list(offsets), "offset_sex": sex} if offsets else {})
+        for term, line in terms.items():
+            self._put(f"{name}_{term}", line, term in _POSITIVE)
+        for term, line in offsets.items():
+            self._put(f"{name}_{term}_{sex}", line, False)
+        return name
+
+    def _put(self, name: str, line: Line, positive: bool) -> None:
+        draft, first, last = self.draft, self.data.first, self.data.last
+        varying: Entry = {}
+
+        def put(name: str, line: Line, positive: bool) -> None:
+            draft.put(name, line)
+            if positive and (least := line.lower if draft.estimated(line) else line.value) <= 0:
+                draft.parameters[name] |= {"lower": least, "scale": "linear"}
+
+        put(name, line, positive)
+        starts: dict[int, str] = {}
+        for (begin, end), own in zip(
+            self.control.blocks[int(line.block_pattern) - 1] if line.in_blocks else [], line.in_blocks, strict=True
+        ):
+            draft.refuse(
+                "blocks that add up from before the first year", line.place, end < first and line.block_kind == 3
+            )
+            draft.refuse(
+                "blocks that overlap, or are out of order", line.place, max(begin, first) < max(starts, default=0)
+            )
+            if begin <= last and end >= first:
+                starts |= {int(max(begin, first)): f"from_{max(begin, first)}", int(end) + 1: "base"}
+                put(f"{name}_{starts[max(begin, first)]}", own, positive and line.block_kind == 2)
+        if starts:
+            effect = ("multiply", "add", "replace", "accumulate")[int(line.block_kind) % 4]
+            varying |= {
+                "blocks": {year: period for year, period in starts.items() if year <= last},
+                "block_effect": effect,
+            }
+            if (
+                effect == "replace"
+                and first in starts
+                and "base" not in (p for year, p in starts.items() if year <= last)
+            ):
+                draft.put(name, replace(line, phase=-1), "its blocks replace it in every year")
+        years = range(int(max(line.deviations_from, first)), int(min(line.deviations_until, last)) + 1)
+        if line.deviation_sd and years:
+            link = {1: "multiply", 2: "add", 3: "random_walk"}.get(int(line.deviation_kind) % 20)
+            draft.refuse("deviations that revert to their mean, or are bounded", line.place, not link)
+            varying |= {"deviations": [years[0], years[-1]], "deviation_effect": link} | (
+                {"keep_last": True} if line.deviation_kind > 20 else {}
+            )
+            entry: Entry = (
+                {"phase": int(line.deviation_phase)}
+                if 0 < line.deviation_phase <= draft.last_phase
+                else {"fixed": True}
+            )
+            values = {} if line.deviations is None else {"value": dict(zip(years, line.deviations, strict=False))}
+            draft.parameters[f"{name}_deviations"] = entry | values
+            draft.put(f"{name}_sd", line.deviation_sd, positive=True)
+        if varying:
+            self.varying[name] = varying
+
+
+def _product(factors: Factors) -> Factors | str | float:
+    return factors if len(factors) > 1 else factors[0] if factors else 1
