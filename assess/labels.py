@@ -1,5 +1,6 @@
 """Labels of array elements, shared by parameters, observations and derived quantities."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -39,6 +40,15 @@ def element_labels(name: str, shape: tuple[int, ...], by: By | None) -> Labels:
         along_axis = values.reshape([-1 if other == axis else 1 for other in range(len(shape))])
         labels[label] = np.broadcast_to(along_axis, shape).ravel()
     return labels
+
+
+def grouped_bins(bins: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The groups and numbers of bins such as 'female 26', if all are of that form."""
+    found = [re.fullmatch(r"(.+) (-?\d+(?:\.\d+)?)", str(name)) for name in bins]
+    parts = [match for match in found if match]
+    if len(parts) < len(found):
+        return None
+    return np.array([match[1] for match in parts], dtype=object), np.array([float(match[2]) for match in parts])
 
 
 def label_text(value: object) -> str:

@@ -11,7 +11,7 @@ from assess.compositions import Composition, Multinomial
 from assess.distributions import Distribution
 from assess.distributions.base import expected_values
 from assess.inference.problem import Problem
-from assess.labels import Labels, element_keys
+from assess.labels import Labels, element_keys, grouped_bins
 from assess.programs.tracing import Inputs
 from assess.tables import Table, Year
 
@@ -118,6 +118,7 @@ class DataSet:
         """The residual is Francis's z."""
         *_, last = self.labels
         bins = self.by_sample(self.labels[last].reshape(self.values.shape))[0]
+        bins = grouped[1] if (grouped := grouped_bins(bins)) else bins
         bins = bins.astype(float) if bins.dtype.kind in "iuf" else np.arange(1.0, bins.size + 1)
         counts = self.by_sample(np.where(self.weight > 0, self.values, 0.0))
         shares = self.by_sample(self.distribution.expected)

@@ -17,6 +17,7 @@ from assess.inference.likelihood import likelihood_summary
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import Block
 from assess.inputs.user_errors import salvaging, users_code
+from assess.labels import grouped_bins
 from assess.recording import Observation
 from assess.report.display import axis_label
 from assess.results.assemble import assemble, known
@@ -129,10 +130,14 @@ def _add_observations(
         }
     columns |= {} if one_step is None else {"one_step_residual": one_step}
     columns = {name: np.broadcast_to(column, values.shape).ravel() for name, column in columns.items()}
-    table = pd.DataFrame({**observation.labels, **columns})
+    by = dict(observation.labels)
+    if composition and "group" not in by and (grouped := grouped_bins(by[bins := list(by)[-1]])):
+        del by[bins]
+        by["group"], by[bins] = grouped
+    table = pd.DataFrame({**by, **columns})
     name = observation_table_name(observation.name, number)
     out.table(name, table[observation.weight.ravel() > 0])
-    labels = [label for label in observation.labels if table[label].nunique() > 1] or list(observation.labels)
+    labels = [label for label in by if table[label].nunique() > 1] or list(by)
     if labels and observation.weight.any():
         if composition:
             _add_pooled(observation, name, labels, table, out)
