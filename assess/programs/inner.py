@@ -26,7 +26,7 @@ class InnerDerivatives:
         self._programs: dict[int, tuple[Program, Program]] = {}
 
     @cached_property
-    def _split(self) -> Split:
+    def split(self) -> Split:
         return Split(self.objective.function, self._integrated, self._x, self._inputs)
 
     def _program(self, function: Callable[..., jax.Array], *directions: np.ndarray) -> Program:
@@ -35,7 +35,7 @@ class InnerDerivatives:
     @cached_property
     def _slope(self) -> Program:
         def slope(x: jax.Array, inputs: Inputs) -> jax.Array:
-            value, gradient = jax.value_and_grad(self._split.up_to_a_constant)(x, x, inputs)
+            value, gradient = jax.value_and_grad(self.split.up_to_a_constant)(x, x, inputs)
             return jnp.append(gradient, value)
 
         return self._program(slope)
@@ -44,10 +44,10 @@ class InnerDerivatives:
     def _coupling(self) -> Program:
         def coupling(x: jax.Array, direction: jax.Array, inputs: Inputs) -> jax.Array:
             def slopes(inner: jax.Array) -> jax.Array:
-                return jnp.add(*jax.grad(self._split, (0, 1))(inner, x, inputs))
+                return jnp.add(*jax.grad(self.split, (0, 1))(inner, x, inputs))
 
             def inner_slope(outer: jax.Array) -> jax.Array:
-                return jax.grad(self._split)(x, outer, inputs)
+                return jax.grad(self.split)(x, outer, inputs)
 
             return jax.jvp(slopes, (x,), (direction,))[1] + jax.jvp(inner_slope, (x,), (direction,))[1]
 
@@ -55,14 +55,14 @@ class InnerDerivatives:
 
     def _for_directions(self, count: int) -> tuple[Program, Program]:
         def hessian(x: jax.Array, directions: jax.Array, inputs: Inputs) -> jax.Array:
-            product = jax.vmap(jax.linearize(lambda inner: jax.grad(self._split)(inner, x, inputs), x)[1])
+            product = jax.vmap(jax.linearize(lambda inner: jax.grad(self.split)(inner, x, inputs), x)[1])
             if len(batches := self._batches(directions)) == 1:
                 return product(directions)
             return jax.lax.map(product, batches).reshape(-1, x.size)[:count]
 
         def third(x: jax.Array, left: jax.Array, right: jax.Array, inputs: Inputs) -> jax.Array:
             def trace(x: jax.Array, pair: tuple[jax.Array, jax.Array]) -> jax.Array:
-                return summed_along(lambda inner: self._split(inner, x, inputs), x, *pair)
+                return summed_along(lambda inner: self.split(inner, x, inputs), x, *pair)
 
             if len((pairs := (self._batches(left), self._batches(right)))[0]) == 1:
                 return jax.grad(trace)(x, (left, right))
@@ -75,7 +75,7 @@ class InnerDerivatives:
 
     def _batches(self, rows: jax.Array) -> jax.Array:
         """Padded to one size."""
-        count = -(-len(rows) // max(_NUMBERS_IN_A_BATCH // max(self._split.work, 1), 1))
+        count = -(-len(rows) // max(_NUMBERS_IN_A_BATCH // max(self.split.work, 1), 1))
         return jnp.pad(rows, ((0, -len(rows) % count), (0, 0))).reshape(count, -1, self._x.size)
 
     def compile(self) -> None:

@@ -38,7 +38,7 @@ class Linearisation:
                     for name, data in declared.items()
                 }
 
-            slope = jax.grad(gauss_newton(lambda inner: problem.inner._split(inner, x, inputs), x))
+            slope = jax.grad(gauss_newton(lambda inner: problem.inner.split(inner, x, inputs), x))
             values, changes = jax.jvp(predictors, (x,), (direction,))
             changes = {name: jnp.where(jnp.isnan(values[name]), jnp.nan, changes[name]) for name in changes}
             return jax.jvp(slope, (x,), (direction,))[1], changes
