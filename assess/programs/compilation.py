@@ -5,6 +5,7 @@ changed model cannot be served an old program. Data are arguments, so new data o
 """
 
 import hashlib
+import re
 import threading
 import time
 import uuid
@@ -24,6 +25,9 @@ from assess.programs.equations import Unprovable, rules_digest
 
 UNPROVED = "-unproved-"
 """In a fingerprint, it comes before a random part, so that nothing else matches."""
+# A batch of LAPACK calls waits for XLA's own threads from one of them, so two such programs at once can deadlock.
+_BATCHED_LAPACK = re.compile(rb'@lapack_.*num_batch_dims = "[1-9]')
+_ALONE = "-alone"
 _MEMORY_LIMIT_PROGRAMS = 128
 # The Laplace approximation takes third derivatives.
 _HIGHEST_ORDER = 3
@@ -35,6 +39,7 @@ with suppress(AttributeError):
 _loaded: OrderedDict[str, Future[Any]] = OrderedDict()
 _preloaded: dict[str, Future[Any]] = {}
 _one_at_a_time = threading.RLock()
+_running_alone = threading.RLock()
 _compilers = ThreadPoolExecutor(max_workers=4, thread_name_prefix="assess-compile")
 _last_event = threading.local()
 
@@ -86,10 +91,11 @@ def fingerprint(function: Callable[..., Any], x: Any, inputs: Any) -> str:
     with derivatives_needed():
         traced = jax.jit(with_derivative, keep_unused=True).trace(x, x, inputs)
         text = traced.lower().as_text().encode()
+    alone = _ALONE * bool(_BATCHED_LAPACK.search(text))
     try:
-        return hashlib.sha256(text + rules_digest(traced.jaxpr.jaxpr, _HIGHEST_ORDER - 1)).hexdigest()
+        return hashlib.sha256(text + rules_digest(traced.jaxpr.jaxpr, _HIGHEST_ORDER - 1)).hexdigest() + alone
     except Unprovable:
-        return hashlib.sha256(text).hexdigest() + UNPROVED + uuid.uuid4().hex
+        return hashlib.sha256(text).hexdigest() + alone + UNPROVED + uuid.uuid4().hex
 
 
 class Program:
@@ -115,7 +121,7 @@ class Program:
                 return jax.jit(function).lower(*example)
 
         stored_as = None if UNPROVED in identity else key
-        self._key = key
+        self._key, self._alone = key, _ALONE in identity
         self._afresh = (lambda: _compilers.submit(_compile, lower(), options, key)) if stored_as else None
 
         with _one_at_a_time:
@@ -127,6 +133,12 @@ class Program:
                 _loaded.popitem(last=False)
 
     def __call__(self, *arguments: Any) -> Any:
+        if not self._alone:
+            return self._run(*arguments)
+        with _running_alone:
+            return jax.block_until_ready(self._run(*arguments))
+
+    def _run(self, *arguments: Any) -> Any:
         afresh, executable = self._afresh, self._executable.result()
         if afresh is None:
             return executable(*arguments)
