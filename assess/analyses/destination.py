@@ -20,35 +20,22 @@ from assess.results.serialise import CONFIG, REPORT
 
 Folder = str | os.PathLike[str] | None
 
-_FIT = "components correlations"
-# The tables that a command writes whatever the model. Those named by the model are known only after its fit.
-_TABLES = {
-    "fit": _FIT,
-    "sample": f"{_FIT} posterior posterior_main posterior_traces posterior_histograms priors",
-    "profile": f"{_FIT} profile",
-    "sweep": f"{_FIT} sweep sweep_summary sweep_estimates",
-    "project": f"{_FIT} projection projection_risk sustainable_catch",
-    "diagnose": f"{_FIT} checklist",
-    "jitter": "jitter",
-    "retrospective": "peels retrospective mohns_rho",
-    "hindcast": "hindcast mase",
-    "runs": "runs_test",
-    "osa": "osa osa_quantiles",
-    "francis": "francis_weights",
-    "simulation": "refits bootstrap bootstrap_draws simulation_test simulation_errors laplace_check",
-}
 
+def check_destination(
+    study: Study, out: Folder, report: bool, tables: Iterable[str] = (), files: Iterable[str] = (), long: bool = False
+) -> None:
+    """Refuse now what the save would refuse.
 
-def check_destination(study: Study, out: Folder, report: bool, *work: str, files: Iterable[str] = ()) -> None:
-    """Refuse now what the save would refuse. `work` names the command, and the checks of `diagnose`."""
+    `tables` are those written whatever the model; the model's own are known only after its fit. Before `long` work
+    the report's libraries are tried too.
+    """
     if out is None:
         return
     check_folder(out)
     check_space(out)
-    tables = [f"{table}.csv" for name in work for table in _TABLES.get(name, "").split()]
-    names = ["estimates.csv", CONFIG, *[REPORT] * report, *tables, *files]
+    names = ["estimates.csv", CONFIG, *[REPORT] * report, *(f"{table}.csv" for table in tables), *files]
     check_names(Path(out), names, input_files(study.config.model_dump(include={"model", "data"}), study.config_file))
-    if report and work and "fit" not in work:
+    if report and long:
         try_now("Loading the report's libraries", lambda: import_module("assess.report.page"))
 
 

@@ -6,7 +6,16 @@ from numbers import Integral, Real
 
 from assess.errors import InputError, suggestion
 
-CHECKS = ("jitter", "retrospective", "hindcast", "runs", "osa", "francis", "simulation")
+_TABLES = {
+    "jitter": ("jitter",),
+    "retrospective": ("peels", "retrospective", "mohns_rho"),
+    "hindcast": ("hindcast", "mase"),
+    "runs": ("runs_test",),
+    "osa": ("osa", "osa_quantiles"),
+    "francis": ("francis_weights",),
+    "simulation": ("refits", "bootstrap", "bootstrap_draws", "simulation_test", "simulation_errors", "laplace_check"),
+}
+CHECKS = tuple(_TABLES)
 JITTERS, JITTER_SD, PEELS, REFITS = 20, 0.3, 5, 50
 _MOST = {"jitters": 10_000, "peels": 100, "refits": 10_000}
 
@@ -44,6 +53,11 @@ class Choices:
             "simulation": self.refits,
         }
         return check in self.checks and counts.get(check, 1) > 0
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of those that the wanted checks write."""
+        return ["checklist", *(table for check in filter(self.wants, CHECKS) for table in _TABLES[check])]
 
     @property
     def same_shape_fits(self) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.diagnose.checklist import diagnose_fit
 from assess.analyses.diagnose.choices import CHECKS, JITTER_SD, JITTERS, PEELS, REFITS, Choices
-from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.shared import Overrides
 from assess.inputs.config import ConfigLike
@@ -47,7 +47,7 @@ def diagnose(
     choices = Choices(CHECKS if names is None else tuple(names), jitters, jitter_sd, peels, refits)
     way = Way(workers, scheduler, batched, device)
     study = load_study(config, overrides, seed)
-    check_destination(study, out, report, "diagnose", *filter(choices.wants, CHECKS))
+    check_destination(study, out, report, [*FIT_TABLES, *choices.tables], long=True)
 
     with on_device(device):
         fitted, results = fit_study(study, start, many_fits=choices.same_shape_fits >= JITTERS, out=out)

@@ -2,7 +2,7 @@
 
 from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.fit.admb import admb_files, admb_name, why_no_correlations
-from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.shared import Overrides
 from assess.inputs.config import ConfigLike
@@ -32,7 +32,7 @@ def fit(
     """
     study = load_study(config, overrides, seed)
     admb_names = [f"{admb_name(study.name)}.{ending}" for ending in ("par", "std", "cor") if admb]
-    check_destination(study, out, report, "fit", files=admb_names)
+    check_destination(study, out, report, FIT_TABLES, files=admb_names)
     with on_device(device):
         fitted, results = fit_study(study, start)
         if admb:

@@ -13,6 +13,9 @@ from assess.inputs.study import Study
 from assess.progress import activity, tell
 from assess.results.results import Results
 
+FIT_TABLES = ("components", "correlations")
+"""Those that every fit writes."""
+
 
 def fit_study(
     study: Study,

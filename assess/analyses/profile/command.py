@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from assess.analyses.destination import Folder, check_destination, deliver
-from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.profile.axes import find_axes
 from assess.analyses.profile.search import run_profile
@@ -25,6 +25,7 @@ from assess.results.results import Results
 from assess.sections import Section
 
 _MOST_POINTS = 10_000
+_TABLES = (*FIT_TABLES, "profile")
 
 
 @float64()
@@ -55,7 +56,7 @@ def profile(
         raise InputError("Name what to profile as text, such as profile(config, 'M') or profile(config, 'K', 'M').")
     grids = _grids(grid, len(names))
     study = load_study(config, overrides, seed)
-    check_destination(study, out, report, "profile")
+    check_destination(study, out, report, _TABLES, long=True)
 
     with on_device(device):
         fit, results = fit_study(

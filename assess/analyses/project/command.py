@@ -10,7 +10,7 @@ import pandas as pd
 
 from assess.analyses.arguments import whole_number
 from assess.analyses.destination import Folder, check_destination, deliver
-from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.project.draws import covariance_draws, mcmc_draws
 from assess.analyses.project.projection import Projector
@@ -31,6 +31,7 @@ from assess.results.results import Results, load
 from assess.sections import Section
 
 _MOST_NUMBERS = 100_000_000
+_TABLES = (*FIT_TABLES, "projection", "projection_risk", "sustainable_catch")
 
 
 @float64()
@@ -65,7 +66,7 @@ def project(
     if threshold is not None and not math.isfinite(threshold):
         raise InputError(f"--threshold must be a finite number, not {threshold}.")
     study = load_study(config, overrides, seed)
-    check_destination(study, out, report, "project")
+    check_destination(study, out, report, _TABLES, long=True)
     measure = _measure(study, measure)
     scenarios, notes = read_scenarios(catch, f, table, years)
     sampled = None if mcmc is False or mcmc is None else _sampled(study, out if mcmc is True else mcmc)

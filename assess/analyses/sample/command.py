@@ -4,7 +4,7 @@ import math
 
 from assess.analyses.arguments import whole_number
 from assess.analyses.destination import Folder, check_destination, deliver, try_now
-from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.sample.chains import SamplerOptions
 from assess.analyses.sample.keeping import chains_file, kept_meanwhile
@@ -25,6 +25,7 @@ from assess.results.results import Results
 from assess.sections import Section
 
 _MOST_NUMBERS = 200_000_000
+_TABLES = (*FIT_TABLES, "posterior", "posterior_main", "posterior_traces", "posterior_histograms", "priors")
 
 
 @float64()
@@ -55,7 +56,7 @@ def sample(
     if not 0 < target_accept < 1:
         raise InputError(f"--target-accept must be above 0 and below 1, not {target_accept}.")
     study = load_study(config, overrides, seed)
-    check_destination(study, out, report, "sample", files=[POSTERIOR_FILE])
+    check_destination(study, out, report, _TABLES, files=[POSTERIOR_FILE], long=True)
 
     options = SamplerOptions(chains, draws, warmup, target_accept, max_depth)
     # BlackJAX is slow to import, and a fault in the config should not wait for it.

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from assess.analyses.destination import Folder, check_destination, deliver
-from assess.analyses.fit.fitting import fit_study
+from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start, starting_point
 from assess.analyses.shared import Overrides
 from assess.analyses.sweep.grid import Grid, sweep_section
@@ -17,6 +17,8 @@ from assess.many_fits.way import Way
 from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
+
+_TABLES = (*FIT_TABLES, "sweep", "sweep_summary", "sweep_estimates")
 
 
 @float64()
@@ -41,7 +43,7 @@ def sweep(
     of `fit`.
     """
     way, base = Way(workers, scheduler, batched, device), load_study(config, overrides, seed)
-    check_destination(base, out, report, "sweep")
+    check_destination(base, out, report, _TABLES, long=True)
 
     grid = Grid(vary)
     studies: list[Study | None] = []
