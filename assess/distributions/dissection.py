@@ -86,8 +86,8 @@ def _level(
             handed_down[half, : halves[half].size] = place[halves[half]]
         place[nodes], place[border] = -1, -1
     padding = np.arange(height) >= np.array([len(nodes) for nodes in own])[:, None]
-    inherited = inherited.reshape(len(own), len(halves) // len(own), width)
-    return Level(padding, np.concatenate(entries), np.concatenate(places), inherited, handed_down)
+    by_part = inherited.reshape(len(own), len(halves) // len(own), width)
+    return Level(padding, np.concatenate(entries), np.concatenate(places), by_part, handed_down)
 
 
 @jax.custom_jvp

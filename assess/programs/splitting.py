@@ -33,7 +33,9 @@ class Split:
         equations = [each.replace(invars=[outer]) if reads_outer(each) else each for each in closed.jaxpr.eqns]
         self._whole, self._constants = closed.jaxpr.replace(eqns=equations), closed.consts
         # The steps that the effects reach, and the values that those take from the other steps.
-        moving, still_steps, moving_steps = {inner}, [], []
+        moving = {inner}
+        still_steps: list[JaxprEqn] = []
+        moving_steps: list[JaxprEqn] = []
         for equation in equations:
             if moves := any(value in moving for value in equation.invars if isinstance(value, Var)):
                 moving.update(equation.outvars)
