@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .arrays import Numbers
+from .arrays import Array, Numbers
 
 
 class AnnualGrowth(NamedTuple):
@@ -40,7 +39,7 @@ class AnnualGrowth(NamedTuple):
     def at(self, length: Numbers) -> Numbers:
         return self.intercept + self.slope * length
 
-    def increment(self, length: Numbers, years: Numbers) -> jax.Array:
+    def increment(self, length: Numbers, years: Numbers) -> Array:
         """(linf - length) × (1 - exp(-kappa × years))."""
         flat = jnp.abs(self.slope) < 1e-5
         slope = jnp.where(flat, 1.0, self.slope)

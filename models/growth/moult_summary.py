@@ -73,10 +73,10 @@ def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: i
     origins = table[step == 0].assign(moults=0, se=0.0, returns=0, data=np.nan, **origin)
     out.table("growth_curves", pd.concat([origins, table]).sort_index(kind="stable"))
     out.table("von_bertalanffy", pd.DataFrame({**tags.groups.labels, "linf": linf, "kappa": kappa}))
-    for group, name in enumerate(tags.groups.names):
-        if linf[group] > FAR_BEYOND * (longest := tags.recapture[tags.group == group].max()):
+    for number, name in enumerate(tags.groups.names):
+        if linf[number] > FAR_BEYOND * (longest := tags.recapture[tags.group == number].max()):
             text = (
-                f"The von Bertalanffy curve ({name}) has a linf of {linf[group]:.4g}, and the longest animal is "
+                f"The von Bertalanffy curve ({name}) has a linf of {linf[number]:.4g}, and the longest animal is "
                 f"{longest:g}. It is only a comparison: do not use it beyond the lengths tagged."
             )
             if "kappa" in fit or samples.moults.max() == 1:

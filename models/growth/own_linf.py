@@ -61,14 +61,14 @@ class _Population(Distribution):
         kappa_age = xp.log1p(xp.maximum(release - self.entry, _TINY) / to_grow)
         log_age = xp.log(kappa_age) - xp.log(mean)
         if self.log_age_sd is None:
-            of_age = self._shape * (log_age - kappa_age / mean)
+            of_age = self._gamma_shape * (log_age - kappa_age / mean)
         else:
             of_age = -0.5 * (log_age / self.log_age_sd + self.log_age_sd / 2) ** 2
         of_linf = -0.5 * ((release + to_grow - self.linf) / self.linf_sd) ** 2
         return _Nodes(to_grow, of_linf + of_age + xp.log(weight / kappa_age))
 
     @property
-    def _shape(self) -> Numbers:
+    def _gamma_shape(self) -> Numbers:
         return self.age_cv**-2
 
 
@@ -76,7 +76,7 @@ class _Population(Distribution):
 class ReleaseLength(_Population):
     def log_density(self, x: Numbers) -> jax.Array:
         if self.log_age_sd is None:
-            of_age = self._shape * jnp.log(self._shape) - gammaln(self._shape)
+            of_age = self._gamma_shape * jnp.log(self._gamma_shape) - gammaln(self._gamma_shape)
         else:
             of_age = -jnp.log(self.log_age_sd * np.sqrt(2 * np.pi))
         of_linf = -jnp.log(self.linf_sd * np.sqrt(2 * np.pi)) - log_ndtr((self.linf - self.entry) / self.linf_sd)
@@ -93,13 +93,13 @@ class ReleaseLength(_Population):
         grown = np.clip((x - self.entry) / self._reach(_QUANTILES[:, None]), 1e-12, 1 - 1e-16)
         age = -np.log1p(-grown) / (self.kappa * self.mean_age)
         if self.log_age_sd is None:
-            return _normal_score(gammainc(self._shape, self._shape * age).mean(axis=0))
+            return _normal_score(gammainc(self._gamma_shape, self._gamma_shape * age).mean(axis=0))
         return _normal_score(ndtr(np.log(age) / self.log_age_sd + self.log_age_sd / 2).mean(axis=0))
 
     @property
     def expected(self) -> Numbers:
         if self.log_age_sd is None:
-            left = (1 + self.kappa * self.mean_age / self._shape) ** -self._shape
+            left = (1 + self.kappa * self.mean_age / self._gamma_shape) ** -self._gamma_shape
         else:
             left = np.exp(-self.kappa * self._age(_QUANTILES[:, None])).mean(axis=0)
         return self.entry + self._reach(_QUANTILES[:, None]).mean(axis=0) * (1 - left)
@@ -115,7 +115,7 @@ class ReleaseLength(_Population):
         from scipy.special import gammaincinv, ndtri
 
         if self.log_age_sd is None:
-            return np.asarray(self.mean_age * gammaincinv(self._shape, quantile) / self._shape)
+            return np.asarray(self.mean_age * gammaincinv(self._gamma_shape, quantile) / self._gamma_shape)
         return np.asarray(self.mean_age * np.exp(self.log_age_sd * (ndtri(quantile) - self.log_age_sd / 2)))
 
 
@@ -174,7 +174,7 @@ class OwnIncrementWithOutliers(WithOutliers, OwnIncrement):
     pass
 
 
-def recruits_linf(linf: Array, sd: Array, least: float) -> tuple[jax.Array, jax.Array]:
+def recruits_linf(linf: Array, sd: Array, least: float) -> tuple[Array, Array]:
     """Values of linf_i and their shares, by group and node, among the animals that can reach the length `least`."""
     x, weight = np.polynomial.legendre.leggauss(24)
     low = jnp.maximum((least - linf) / sd, -6.0)[:, None]

@@ -53,8 +53,8 @@ class TagGrowth(TagModel):
             observe("release_length", tags.release, lengths, by=by, description="lengths at release")
         if self.returns.by_rates:
             growth = self._growth(_of(p, np.arange(groups.count)))
-            self._derive(out, "linf", growth.linf, {}, tags.unit, "Asymptotic length")
-            self._derive(out, "kappa", growth.kappa, {}, "per year", "Growth coefficient")
+            self._derive(out, "linf", jnp.asarray(growth.linf), {}, tags.unit, "Asymptotic length")
+            self._derive(out, "kappa", jnp.asarray(growth.kappa), {}, "per year", "Growth coefficient")
         self._derive_annual_growth(p, out)
         if self.weights:
             self._derive_weights(self.weights, _of(p, np.arange(groups.count)), out)
@@ -136,7 +136,7 @@ class TagGrowth(TagModel):
             in_a_year = OwnIncrement(**self._own_growth(_of(p, group), lengths, 1.0))
             annual = in_a_year.fraction * in_a_year.mean_to_grow(jnp)
         else:
-            annual = self._growth(_of(p, group)).at(lengths)
+            annual = jnp.asarray(self._growth(_of(p, group)).at(lengths))
         by = {**groups.of(group), "length": lengths}
         out.derive("annual_growth", annual, by=by, unit=tags.unit, description="Growth in a year", plot=False)
 

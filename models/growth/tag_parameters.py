@@ -65,7 +65,7 @@ def _for_animals(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
     if settings.measurement_bias:
         declared["m"] = Parameter(0.0, unit=unit, description="Mean of measurement error")
     if returns.times is not None:
-        u, w = rough_season(rough.at(length), returns.times[:, chosen], increment)
+        u, w = rough_season(np.asarray(rough.at(length)), returns.times[:, chosen], increment)
         declared["u"] = Parameter(u, lower=0, upper=1, description="Amplitude of seasonal growth")
         declared["w"] = Parameter(w, unit="years from 1 January", description="Time of fastest growth")
     if settings.outliers:

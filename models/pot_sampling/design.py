@@ -46,7 +46,9 @@ class PotDesign(Estimator):
         table.refuse(table.frame.duplicated("level"), "level", "this level is listed twice.")
         self.levels = levels = list(table["level"])
         designs = {f"designs.{name}": design for name, design in settings.designs.items()}
-        for place, given in {**designs, "population": settings.population, "fractions": settings.fractions}.items():
+        named = {place: list(design) for place, design in designs.items()}
+        named |= {"population": list(settings.population), "fractions": list(settings.fractions)}
+        for place, given in named.items():
             if unknown := [level for level in given if level not in levels]:
                 raise InputError(f"settings.{place}: no level {listed(unknown)}. The levels are {listed(levels)}.")
             if place in designs and (absent := [level for level in levels if level not in given]):
