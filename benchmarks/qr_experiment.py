@@ -1,6 +1,6 @@
 """The experiment of McGarvey et al., chapter 5, over many seeds: simulate, fit, and compare with the truth.
 
-    python benchmarks/qr_experiment.py [--seeds 50] [--legal-fraction 0.75] [--paper-only] [--csv FILE]
+    python benchmarks/qr_experiment.py [--seeds 50] [--legal-fraction 0.75] [--paper-only] [--truth TABLE] [--csv FILE]
 
 Every data set has the same shape, so each form of the model is compiled once.
 """
@@ -30,7 +30,7 @@ FITS = {
 }
 
 
-def replicate(fishing: str, pattern: str, seed: int, legal_fraction: float) -> list[dict[str, object]]:
+def replicate(fishing: str, pattern: str, seed: int, legal_fraction: float, truth: str) -> list[dict[str, object]]:
     settings = {"settlement": {"pattern": pattern}, "fishing": FISHING[fishing], "tagging": {"releases": 0}}
     tables = assess.simulate({"model": "simulator", "settings": settings}, seed=seed).tables
     rows = []
@@ -38,7 +38,7 @@ def replicate(fishing: str, pattern: str, seed: int, legal_fraction: float) -> l
         fit = assess.fit(
             {
                 "model": "qr",
-                "data": {"catch": tables["catch"], "weights": tables["weights"], "truth": tables["qr_truth"]},
+                "data": {"catch": tables["catch"], "weights": tables["weights"], "truth": tables[truth]},
                 "settings": {**form, "catch_cv": 0.02},
                 "parameters": {"legal_fraction": legal_fraction},
             }
@@ -76,11 +76,12 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=50, help="for each pattern of settlement")
     parser.add_argument("--legal-fraction", type=float, default=0.75, help="as the fits assume it")
     parser.add_argument("--paper-only", action="store_true", help="leave out the runs with F from effort")
+    parser.add_argument("--truth", choices=["qr_truth", "truth"], default="qr_truth", help="the simulator's table")
     parser.add_argument("--csv", help="write a row for each fit to this file")
     options = parser.parse_args()
     cases = list(product(list(FISHING)[: 1 if options.paper_only else None], PATTERNS, range(1, options.seeds + 1)))
     progress = track(cases, "Simulating and fitting", console=Console(stderr=True), transient=True)
-    fits = pd.DataFrame([row for case in progress for row in replicate(*case, options.legal_fraction)])
+    fits = pd.DataFrame([row for case in progress for row in replicate(*case, options.legal_fraction, options.truth)])
     if options.csv:
         fits.to_csv(options.csv, index=False)
     print_table(fits)

@@ -1,6 +1,6 @@
 # The monthly, length-based model of McGarvey et al. (FRDC 95/138), chapter 6.
 # The data are SIMULATED, animal by animal: see data/monthly_length/README.md. Lengths are in mm and weights in kg.
-# Growth varies widely among these animals, and the fit overstates their biomass by about a fifth.
+# Fast growers recruit first and settlement is cyclical, so the fit overstates this biomass by about a fifth.
 title: Simulated rock lobster, by month and length
 model: monthly_length
 
