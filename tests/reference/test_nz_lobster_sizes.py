@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 from crab_stocks import fixed, read
 from helpers import outside_data
@@ -81,11 +80,10 @@ def config():
 
 
 @pytest.mark.slow
-def test_it_converges_and_can_be_diagnosed(tmp_path):
-    results = assess.diagnose(config(), jitters=2, peels=1, refits=2, out=tmp_path)
+def test_it_converges_and_can_be_diagnosed():
+    results = assess.diagnose(config(), checks="runs,osa,francis")
     assert results.converged
     biomass = results.estimates.query("name == 'legal_biomass'")
     assert ((biomass["se"] > 0) & (biomass["se"] < biomass["value"])).all()
     assert results.estimates.query("name == 'least_catch_taken'")["value"].item() == pytest.approx(1)
-    with pd.option_context("display.width", 200, "display.max_colwidth", 150):
-        print(results.tables["checklist"])
+    print(results.tables["checklist"].to_csv())
