@@ -81,7 +81,7 @@ def config():
 
 @pytest.mark.slow
 def test_it_converges_and_can_be_diagnosed():
-    results = assess.diagnose(config(), checks="runs,osa,francis")
+    results = assess.diagnose(config(), jitters=2, peels=1, refits=2)
     assert results.converged
     biomass = results.estimates.query("name == 'legal_biomass'")
     assert ((biomass["se"] > 0) & (biomass["se"] < biomass["value"])).all()
