@@ -17,7 +17,7 @@ class Ageing:
         """By sample, true age and bin. `first` holds a row of each sample; one key serves if all are alike."""
         table = self.table
         names = samples["ageing"] if "ageing" in samples else np.full(len(samples), "", dtype=object)
-        known = table["ageing"] if table and "ageing" in table else []
+        known = table["ageing"] if table and "ageing" in table else np.zeros(0)
         samples.refuse(~np.isin(names, ["", *known]), "ageing", "data.ageing_error has no such name.")
         used, place = np.unique(names[first], return_inverse=True)
         keys = np.array([self._key(name, edges) for name in used])

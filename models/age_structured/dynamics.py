@@ -157,7 +157,7 @@ def run(stock: Stock, state: Array, years: Years, fishing: Fishing, amounts: Arr
     oldest = np.roll(life.newest(classes), -1)
     parents = life.parents(years.spawning) / stock.unfished_parents
     yearly = (years.dead, years.counted, parents if life.lag or len(parents) == 1 else parents[1:])
-    fixed = [array[0] for array in yearly]
+    fixed = [jnp.asarray(array[0]) for array in yearly]
 
     def year(
         state: jax.Array, inputs: tuple[jax.Array, jax.Array, list[jax.Array | None]]
@@ -179,6 +179,8 @@ def run(stock: Stock, state: Array, years: Years, fishing: Fishing, amounts: Arr
         return jnp.concatenate([older, waiting]) if life.lag else older, (numbers, f)
 
     changing = [None if len(array) == 1 else jnp.asarray(array[:steps]) for array in yearly]
-    last, (numbers, f) = jax.lax.scan(year, jnp.asarray(state), (amounts, stock.recruits * multipliers, changing))
-    mortality = life.natural + jnp.einsum("yf,yfc->yc", f, years.dead[:steps])
+    inputs = jnp.asarray(amounts), jnp.asarray(stock.recruits * multipliers), changing
+    last, by_year = jax.lax.scan(year, jnp.asarray(state), inputs)
+    numbers, f = by_year
+    mortality = jnp.einsum("yf,yfc->yc", f, years.dead[:steps]) + life.natural
     return History(jnp.vstack([numbers, last[:classes]]), f, mortality, last)

@@ -12,7 +12,7 @@ class Pooling:
         """`counts` is by sample, sex and bin. In the results, the sexes stand end to end."""
         samples, _, bins = counts.shape
         self.added = settings.added_proportion
-        self.into = np.tile(np.arange(len(sexes) * bins).reshape(-1, bins), (samples, 1, 1))
+        self.into: np.ndarray = np.tile(np.arange(len(sexes) * bins).reshape(-1, bins), (samples, 1, 1))
         """The column in which each one is counted."""
         if {"female", "male"} <= set(sexes) and (together := settings.sexes_together):
             female, male = sexes.index("female"), sexes.index("male")
@@ -37,7 +37,7 @@ class Pooling:
 
     def _pool_tails(self, least: float, last: int) -> None:
         """Each sex by itself, unless all its animals are in one bin."""
-        counts, bins = self._pooled_counts(), self.into.shape[2]
+        counts, bins = self._pooled_counts(), self.into.shape[-1]
         for sample, sex in np.ndindex(self.into.shape[:2]):
             own = counts[sample, sex * bins : (sex + 1) * bins]
             if (own > 0).sum() < 2:

@@ -118,7 +118,8 @@ class Schedules:
         return {} if "M" in self.given else dict.fromkeys(names, declared)
 
     def parameters(self, sizes_observed: bool) -> dict[str, Parameter]:
-        settings, length, parameters = self.settings, self.settings.length_unit, {}
+        settings, length = self.settings, self.settings.length_unit
+        parameters: dict[str, Parameter] = {}
         if self.classes:
             parameters |= self.classes.parameters(length)
         elif self.grows:
@@ -147,10 +148,8 @@ class Schedules:
             natural = structure.value(p, "M")
         elif mortality.lorenzen_age is None:
             shares = basis("interpolated", self.ages, mortality.at)[:, None]
-            natural = sum(
-                structure.value(p, name) * share
-                for name, share in zip(self.mortality_parameters(), shares, strict=True)
-            )
+            terms = zip(self.mortality_parameters(), shares, strict=True)
+            natural = jnp.asarray(sum(structure.value(p, name) * share for name, share in terms))
         else:
             assert self.classes
             # The integral of 1/length over the year of growth that follows mid-year.

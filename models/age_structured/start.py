@@ -38,7 +38,7 @@ class Start:
             steady, recruits = equilibrium(stock, fishing), stock.recruits
             if self.settings.initial_recruitment == "equilibrium":
                 recruits = recruits * jnp.maximum(steady.recruitment, _FEWEST_RECRUITS)
-            numbers, depletion = recruits * steady.alive, recruits / stock.recruits * steady.spr
+            numbers, depletion = recruits * steady.alive, steady.spr * recruits / stock.recruits
             if out:
                 self._fit_catches(recruits * p["initial_F"] * (years.counted[0, self.fleets] @ steady.exposed), out)
         if multipliers is not None:

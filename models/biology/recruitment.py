@@ -25,7 +25,7 @@ def survivorship(mortality: jax.Array) -> jax.Array:
 
 def ricker(depletion: ArrayLike, beta: ArrayLike) -> jax.Array:
     """As `beverton_holt`. The slope at the origin is exp(beta)."""
-    return depletion * jnp.exp(beta * (1 - depletion))
+    return jnp.exp(beta * (1 - depletion)) * depletion
 
 
 def equilibrium_ricker(spr: ArrayLike, beta: ArrayLike) -> jax.Array:

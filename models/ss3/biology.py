@@ -139,8 +139,9 @@ class Biology:
     def _spawning(self) -> None:
         control, draft, lines, kind = self.control, self.draft, self.lines, self.control.maturity_kind
         if kind == 4:
-            output = dict(enumerate(self.spawners * control.maturity_at_age))
-            draft.tables["weights"] = pd.DataFrame([{"purpose": "spawning_output", **output}])
+            by_age = {str(age): self.spawners * value for age, value in enumerate(control.maturity_at_age)}
+            output: Entry = {"purpose": "spawning_output", **by_age}
+            draft.tables["weights"] = pd.DataFrame([output])
             return
         draft.refuse("maturity from wtatage.ss, which is not read", control.growth_place, kind == 5)
         if kind == 3:

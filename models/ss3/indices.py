@@ -1,6 +1,6 @@
 """Indices and their catchability."""
 
-import numpy as np
+import pandas as pd
 
 from assess import InputError
 
@@ -43,7 +43,7 @@ def translate_indices(observations: Observations) -> None:
             if (weight := observations.components["index", fleet]) != 1:
                 series[fleet]["weight"] = weight
         timing = start["timing"] if units < 2 else 0.0 if units == 30 else ""
-        if timing is np.nan:
+        if pd.isna(timing):
             series[fleet]["whole_year"] = True
         sd += observations.adjustment("index", fleet, 0.0)
         rows.append(

@@ -154,7 +154,9 @@ class Observations:
             (sex, part, *more, size), counts = np.split(values, [len(values) - data.sexes * len(bins)])
             if sex not in range(4) or (counts < 0).any():
                 raise InputError(f"{place}: the sex should be from 0 to 3, and no count below 0.")
-            about = {"ageing": self._ageing(more[0], place), **self._length_range(*more[1:], place)} if more else {}
+            about = (
+                {"ageing": self._ageing(more[0], place), **self._length_range(more[1], more[2], place)} if more else {}
+            )
             start = self._sample(kind, fleet, start, part, **about)
             start["sample_size"] = max(size * self.adjustment(kind, fleet, 1.0), options[fleet][6], _LEAST_SD)
             halves = counts.reshape(data.sexes, -1)

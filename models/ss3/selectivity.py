@@ -12,13 +12,13 @@ from .data_file import DataFile
 from .draft import Draft, Entry
 
 _COUNTS = {
-    "length": {0: 0, 1: 2, 5: 2, 11: 2, 15: 0, 24: 6},
+    "length": {0: 0, 1: 2, 2: 6, 5: 2, 11: 2, 15: 0, 24: 6},
     "age": {0: 0, 10: 0, 11: 2, 12: 2, 14: -1, 15: 0, 17: -1, 20: 6},
 }
 _NAMES = {
     "non-parametric": (6, 21, 43),
     "double logistic": (8, 9, 13, 18, 19),
-    "older or unscaled double normal": (2, 22, 23),
+    "CASAL's or unscaled double normal": (22, 23),
     "Gaussian": (16,),
     "exponential-logistic": (25, 26),
     "cubic spline": (27, 42),
@@ -45,7 +45,9 @@ class Selectivity:
             draft.refuse(f"{name} selectivity {whose}", place, pattern not in _COUNTS[over])
             draft.refuse(f"a dog-leg between the sexes' selectivity {whose}", place, male in (1, 2))
             draft.refuse(
-                f"offsets between the sexes in this selectivity {whose}", place, male > 2 and pattern not in (1, 20, 24)
+                f"offsets between the sexes in this selectivity {whose}",
+                place,
+                male > 2 and pattern not in (1, 2, 20, 24),
             )
             ignored = over == "length" and control.tabled_weights and (pattern or discard)
             draft.refuse(f"selectivity or retention {whose}, beside wtatage.ss", place, ignored)
@@ -92,8 +94,8 @@ class Selectivity:
             low, high = max(low, 0), high if last < 0 else min(last, high)
         elif pattern in (1, 12):
             curve, terms = {"form": "logistic_width_95"}, dict(zip(("midpoint", "width_95"), lines, strict=True))
-        elif pattern in (20, 24):
-            curve, terms = self._plateau(over, lines, offsets)
+        elif pattern in (2, 20, 24):
+            curve, terms = self._plateau(pattern, lines, offsets)
         elif pattern == 14:
             given = {age: line for age, line in enumerate(lines) if line.value > -999}
             curve, terms = {"form": "free", "at": list(given)}, {f"logit_{age}": line for age, line in given.items()}
@@ -112,18 +114,20 @@ class Selectivity:
         moved = dict(zip(_MALE_TERMS[1 if pattern == 1 else 24], offsets, strict=False))
         return [*factors, self._curve(name, over, curve, terms, moved, "male" if male == 3 else "female")]
 
-    def _plateau(self, over: str, lines: list[Line], offsets: list[Line]) -> tuple[Entry, dict[str, Line]]:
+    def _plateau(self, pattern: int, lines: list[Line], offsets: list[Line]) -> tuple[Entry, dict[str, Line]]:
         terms = {term: line for term, line in zip(_PLATEAU, lines, strict=True) if line.value > -999}
         curve: Entry = {"form": "double_normal_plateau"}
         if ends := [end for end in ("first", "last") if f"{end}_logit" in terms]:
             curve["ends"] = ends
-        if over == "length" and len(bins := self.data.length_bins) and bins[0] > self.data.classes[0]:
+        if pattern != 20 and len(bins := self.data.length_bins) and bins[0] > self.data.classes[0]:
             curve["start"] = bins[0]
         self.draft.refuse(
             "a double normal that is cut off at a bin", lines[4].place, min(lines[4].value, lines[5].value) < -1000
         )
-        scaled = over == "age" and "last" in ends and offsets and self._matters(offsets[-1], 1)
-        self.draft.refuse("a double normal at age with both a last height and a height by sex", lines[5].place, scaled)
+        scaled = pattern != 24 and "last" in ends and offsets and self._matters(offsets[-1], 1)
+        self.draft.refuse(
+            "an older or age-based double normal with both a last height and a height by sex", lines[5].place, scaled
+        )
         return curve, terms
 
     def _steps(self, lines: list[Line]) -> dict[int, Line]:

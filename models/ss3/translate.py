@@ -200,6 +200,8 @@ def _reference_points(starter: Starter, forecast: Forecast, data: DataFile, draf
         points["yield_of"] = "dead_catch"
     if "year" in weights and weights["year"].nunique() > 1:
         points |= {"biology_years": forecast.years["biology"], "rescale_curve": starter.rescales_curve}
+        other = "depletion" in points and forecast.years["biology"] != [data.first] * 2
+        draft.leave_out("The depletion target is a share of R0 at the weights of the benchmark years.", other)
     if "varying" in draft.settings:
         points["selectivity_years"] = forecast.years["selectivity"]
     if len(fishing) > 1 and forecast.shares:

@@ -13,7 +13,7 @@ F = np.interp(YEARS, [1990, 2005, 2012, 2019], [0.05, 0.8, 0.1, 0.1])
 TRUTH = {"R0": 1e6, "fished_share": 0.6, "mixing": 0.1, "M": 0.2}
 
 
-def simulated(rng):
+def simulated(rng, noise):
     """Indices and ages from each sector. Each year a tenth of the animals settle afresh, as recruits do."""
     share, spawning = np.array([[0.6], [0.4]]), WEIGHT * (AGES >= 3)
     numbers = 1e6 * share * np.exp(-0.2 * AGES) / np.append(np.ones(12), 1 - np.exp(-0.2))
@@ -22,8 +22,8 @@ def simulated(rng):
         z = 0.2 + np.outer([f, 0], SELECTIVITY)
         catch.append((year, numbers[0] * f * SELECTIVITY / z[0] * (1 - np.exp(-z[0])) @ WEIGHT))
         for fleet, seen in zip(("net", "reserve"), numbers * SELECTIVITY, strict=True):
-            index.append((fleet, year, seen @ WEIGHT * rng.lognormal(0, 0.1)))
-            ages += [(fleet, year, *pair) for pair in enumerate(rng.multinomial(100, seen / seen.sum()))]
+            index.append((fleet, year, seen @ WEIGHT * rng.lognormal(0, noise)))
+            ages += [(fleet, year, *pair) for pair in enumerate(rng.multinomial(round(noise**-2), seen / seen.sum()))]
         survivors = numbers * np.exp(-z)
         survivors = 0.9 * survivors + 0.1 * share * survivors.sum(0)
         numbers = np.column_stack([np.zeros(2), survivors[:, :-2], survivors[:, -2:].sum(1)])
@@ -37,7 +37,8 @@ def simulated(rng):
 
 
 @pytest.mark.slow
-def test_a_simulated_stock_is_recovered():
+@pytest.mark.parametrize(("noise", "seeds"), [(0.1, range(1, 9)), (0.005, range(9, 12))], ids=["noisy", "precise"])
+def test_a_simulated_stock_is_recovered(noise, seeds):
     settings = {
         "scale": "R0",
         "max_age": 12,
@@ -49,8 +50,8 @@ def test_a_simulated_stock_is_recovered():
     starts = {"R0": 3e6, "fished_share": 0.3, "mixing": 0.3, "M": 0.3, "selectivity_age": 2, "selectivity_width": 0.7}
     parameters = known | starts | {"steepness": {"value": 0.7, "fixed": True}}
     errors = []
-    for seed in range(1, 9):
-        data = simulated(np.random.default_rng(seed))
+    for seed in seeds:
+        data = simulated(np.random.default_rng(seed), noise)
         fit = assess.fit({"model": "age_structured", "data": data, "settings": settings, "parameters": parameters})
         assert fit.converged
         errors.append([((fit.value(name) - truth) / truth, fit.se(name) / truth) for name, truth in TRUTH.items()])
