@@ -1,7 +1,7 @@
 """Which named curves apply in each year, season, sex or fleet."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +22,8 @@ Use = Product | dict[str, Product]
 Factor = tuple[str, int] | float
 
 
-class Lookup(NamedTuple):
+@dataclass(frozen=True)
+class Lookup:
     """The distinct products of curves that a use needs, and the one in each of its cells."""
 
     products: list[tuple[Factor, ...]]

@@ -33,7 +33,7 @@ class Catches:
         self.region = self.grid.region[rows.groups[:, 0]]
         self.cell = np.ravel_multi_index((rows.year, rows.season, fleet, self.region), self.shape)
         self.amounts = np.column_stack([column(table, measure, np.nan) for measure in _MEASURES])
-        self.sex, positive = column(table, "sex"), (self.amounts > 0).any(1)
+        self.sex, positive = column(table, "sex"), np.any(self.amounts > 0, axis=1)
         rows.refuse_impossible(table, positive, "type")
 
         solves = np.array([options.f == "solved" for options in fleets.options[: fleets.fishing]])

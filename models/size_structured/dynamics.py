@@ -5,6 +5,7 @@ for all of them.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -163,7 +164,7 @@ class Cycle:
         def season(numbers: jax.Array, this: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
             catch, counted, lethal, reach, killing, removing, instantaneous = this
             stock = map(by_region, (counted * numbers, reach, removing))
-            f = jax.vmap(lambda *region: solve_f(*region, targets.max_f))(catch.T, *stock).T
+            f = jax.vmap(partial(solve_f, max_f=targets.max_f))(catch.T, *stock).T
             each = f[:, self.grid.region, None]
             when = None if self.instantaneous is None else instantaneous
             deaths = _deaths(killing + (each * lethal).sum(0), removing + (each * reach).sum(0), when)

@@ -29,7 +29,7 @@ class Future:
         self.rates = rates._replace(changes=rates.changes._replace(recruits=self.recruits.mean(0, keepdims=True)))
 
         # A closed fishery keeps the pattern of the last years in which it was open.
-        fished = stock.directed_cells.any((1, 2))
+        fished = np.any(stock.directed_cells, axis=(1, 2))
         self._open_years = fished & (np.cumsum(fished[::-1], axis=0)[::-1] <= recent)
         directed = np.isin(np.arange(stock.fleets.fishing), stock.directed)[:, None]
         pattern = (state.history.f * self._open_years[:, None, None]).sum(0) * directed
@@ -54,7 +54,7 @@ class Future:
         recent = self.past.f[-settings.reference.recent_years :].mean(0)
         # One pass gives the unfished stock, recent F, three points about f_spr, and the curves.
         f = jnp.vstack([0 * ones, recent, rough + _STEP * np.array([[-1.0], [0], [1]]), np.outer(CURVE_F, ones)])
-        settled = jax.vmap(self.settled)(f, 1.0 * (np.arange(len(f)) > 0))
+        settled = jax.vmap(self.settled)(f, jnp.where(np.arange(len(f)) > 0, 1.0, 0.0))
         (unfished, now, below, middle, above), curves = settled[:5], settled[5:]
         # One Newton step polishes the root, and gives it its derivative.
         slope = jax.lax.stop_gradient((above - below) / (2 * _STEP))

@@ -13,7 +13,7 @@ from ..biology.bins import bin_of, midpoints
 from ..biology.curve_library import CurveLibrary, Lookup, Use
 from ..biology.named_curves import Axis, CurveSettings
 from ..messages import listed
-from .settings import EvenClasses, SizeStructuredSettings
+from .settings import EvenClasses, SexName, SizeStructuredSettings
 
 Values = Mapping[str, jax.Array]
 """The parameters."""
@@ -66,8 +66,9 @@ class Grid:
         seasons = settings.seasons
         self.seasons = seasons if isinstance(seasons, list) else [str(n + 1) for n in range(seasons)]
         self.regions = list(dict.fromkeys(column(catch, "region")))
-        even = isinstance(classes, EvenClasses)
-        self.edges = np.round(classes.first + classes.width * np.arange(classes.count) if even else classes, 9)  # type: ignore[union-attr, arg-type]
+        if isinstance(classes, EvenClasses):
+            classes = [classes.first + classes.width * number for number in range(classes.count)]
+        self.edges: np.ndarray = np.round(classes, 9)
         if (np.diff(self.edges) <= 0).any():
             raise InputError("settings.classes: the lower edges must rise.")
         self.sizes = midpoints(self.edges)
@@ -99,7 +100,7 @@ class Grid:
     def are(self, label: str, *values: str) -> np.ndarray:
         return self.groups[label].isin(values).to_numpy()
 
-    def class_of(self, size: float | Mapping[str, float] | None) -> np.ndarray:
+    def class_of(self, size: float | Mapping[SexName, float] | None) -> np.ndarray:
         """For each group, the class that holds a size given for all or by sex; the last where there is none."""
         sizes = [size.get(sex) if isinstance(size, Mapping) else size for sex in self.groups["sex"]]
         return bin_of(np.array([np.inf if one is None else one for one in sizes]), self.edges)
@@ -132,10 +133,10 @@ class Grid:
         inside = np.resize(True if groups is None else groups, len(cells))
         if not inside.any():
             return Lookup([(0.0,)], self.shaped(np.zeros(len(cells), dtype=int)))
-        products, found = self.curves.use(use, cells[inside], f"settings.{setting}", probability)
-        index = np.full(len(cells), len(products))
-        index[inside] = found
-        return Lookup(products if inside.all() else [*products, (0.0,)], self.shaped(index))
+        found = self.curves.use(use, cells[inside], f"settings.{setting}", probability)
+        index = np.full(len(cells), len(found.products))
+        index[inside] = found.index
+        return Lookup(found.products if inside.all() else [*found.products, (0.0,)], self.shaped(index))
 
     def members(self, table: Data) -> np.ndarray:
         """Which groups each row speaks of."""
@@ -151,8 +152,8 @@ class Grid:
         return by_group.reshape(*by_group.shape[:-1], len(self.regions), -1).sum(-1)
 
     @property
-    def region_label(self) -> dict[str, list[str]]:
-        return {"region": self.regions} if len(self.regions) > 1 else {}
+    def region_label(self) -> dict[str, np.ndarray]:
+        return {"region": np.array(self.regions)} if len(self.regions) > 1 else {}
 
     def _check(self, table: Data, size_unit: str) -> None:
         for name in _SIZES:

@@ -69,10 +69,10 @@ class Series:
         if options.q != "estimated":
             about = f"Catchability of {name}, in closed form"
             variance = 1 / jnp.sum(jnp.where(self.table["value"] > 0, 1 / fitted.sd**2, 0.0))
-            q = fitted.q[first]
+            q = jnp.asarray(fitted.q)[first]
             out.derive(f"{name}_q", q, scale="log", description=about, added_variance=q**2 * variance)
         if sd is None:
-            about, found = f"SD of the log errors of {name}, in closed form", fitted.sd[first]
+            about, found = f"SD of the log errors of {name}, in closed form", jnp.asarray(fitted.sd)[first]
             variance = found**2 / (2 * np.sum(self.table["value"] > 0))
             out.derive(f"{name}_sd", found, scale="log", description=about, added_variance=variance)
 

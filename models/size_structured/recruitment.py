@@ -110,7 +110,7 @@ class Recruits:
         else:
             above = ndtr((mean - edges) / p["recruit_sd"].reshape(-1, 1))
         sex = np.array([self.sexes.index(sex) for sex in grid.groups["sex"]])
-        shares = -jnp.diff(above)[sex] * (classes <= np.minimum(grid.class_of(own.largest_size), grid.top)[:, None])  # type: ignore[arg-type]
+        shares = -jnp.diff(above)[sex] * (classes <= np.minimum(grid.class_of(own.largest_size), grid.top)[:, None])
         return shares / shares.sum(1, keepdims=True)
 
 

@@ -23,7 +23,7 @@ def derive_details(stock: Stock, p: Values, state: State, past: Measures, out: O
             "regional_recruitment", recruits, by=by, scale="log", unit="numbers", description="Recruits by region"
         )
     of_sex = 1.0 * np.array([grid.are("sex", sex) for sex in settings.sexes])
-    sexes = {"sex": settings.sexes}
+    sexes = {"sex": np.array(settings.sexes)}
     about = "Mature biomass"
     out.derive(
         "mature_biomass",

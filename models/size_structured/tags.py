@@ -28,14 +28,14 @@ class Tags:
         top = (members * grid.top).max(1)
         start, end = (np.minimum(bin_of(table[f"{when}_size"], grid.edges), top) for when in ("release", "recapture"))
         keep, self.account = table["count"] > 0, {}
-        for case, out in (
+        for cause, out in (
             ("released below the first class", table["release_size"] < grid.edges[0]),
             ("released in the open class", start == top),
             ("recaptured after the last year", year >= len(grid.years)),
             ("passed no moult", moults == 0),
             ("passed more than max_moults", moults > (settings.max_moults or np.inf)),
         ):
-            self.account[f"{case} (left out)"] = table["count"][keep & out].sum()
+            self.account[f"{cause} (left out)"] = table["count"][keep & out].sum()
             keep &= ~out
         self.account["shrank to a lower class (fitted as no growth)"] = table["count"][keep & (end < start)].sum()
         self.account["fitted in all"] = table["count"][keep].sum()
