@@ -8,6 +8,7 @@ from scipy.special import chdtr, chdtrc
 
 from assess.distributions import Distribution, RelativeIndex
 from assess.doubts.series import split_series
+from assess.inference.covariance import Covariance
 from assess.inference.data_sets import DataSet, data_sets, titled
 from assess.inference.fit import Fit
 from assess.wording import listed
@@ -24,7 +25,8 @@ _MOST_DRAWN = 1e7
 
 def misstated_errors(fit: Fit) -> Iterator[str]:
     sets = [data for data in data_sets(fit.problem, fit.distributions) if not data.is_composition]
-    every = [_Residuals(fit, data) for data in sets]
+    nudges = _Nudges(fit, sets)
+    every = [_Residuals(data, nudges) for data in sets]
     level = LEVEL / max(sum(len(one.series) + (len(one.series) > 1) for one in every), 1)
     for data, residuals in zip(sets, every, strict=True):
         parts = residuals.series
@@ -57,16 +59,56 @@ def _narrow(where: str) -> str:
     )
 
 
+class _Nudges:
+    """Small steps from the fit along its uncertainty; in a large model, along random directions.
+
+    Only a suspect fit pays for them, and once for all its data sets.
+    """
+
+    def __init__(self, fit: Fit, sets: list[DataSet]) -> None:
+        self.fit, self.sets = fit, {data.name: data for data in sets}
+
+    @property
+    def covariance(self) -> Covariance:
+        assert self.fit.covariance is not None
+        return self.fit.covariance
+
+    @property
+    def margin(self) -> float:
+        """A factor that covers the error of `variances`."""
+        return 1.0 if self.covariance.rank <= _MOST_DIRECTIONS else 1 + 3 * np.sqrt(2 / _MOST_DIRECTIONS)
+
+    @cached_property
+    def variances(self) -> dict[str, np.ndarray]:
+        """By data set: the variance that the estimates pass on to each residual."""
+        fit, rank = self.fit, self.covariance.rank
+        if rank <= _MOST_DIRECTIONS:
+            directions = np.eye(rank)
+        else:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (_MOST_DIRECTIONS, rank))
+            directions = signs / np.sqrt(_MOST_DIRECTIONS)
+        fitted = {name: _residuals(data, data.distribution, data.values) for name, data in self.sets.items()}
+        variances = {name: np.zeros(z.size) for name, z in fitted.items()}
+        for change in self.covariance.draw(directions) if rank else ():
+            # A vague parameter's SE is far too long a step for a difference.
+            step = _STEP / max(np.abs(change / fit.layout.typical(fit.x)).max(), 1.0)
+            for name, moved in fit.problem.predicted(fit.x + step * change, self.sets).items():
+                data = self.sets[name]
+                with np.errstate(all="ignore"):
+                    variances[name] += ((_residuals(data, moved, data.values) - fitted[name]) / step) ** 2
+        return variances
+
+
 class _Residuals:
     """Of one data set. Each test gives the ratio of the residuals' SD to the stated one, or None if it passes.
 
     A weight may be meant as a correction of the errors or not, so each test takes the reading that is kinder.
     """
 
-    def __init__(self, fit: Fit, data: DataSet) -> None:
-        self.fit, self.data = fit, data
+    def __init__(self, data: DataSet, nudges: _Nudges) -> None:
+        self.data, self.nudges = data, nudges
         self.weight = data.multiplier * data.weight.ravel()
-        self.z = self._residuals(data.distribution, data.values)
+        self.z = _residuals(data, data.distribution, data.values)
         # The first value of a random walk, for one, has no residual.
         self.series = split_series(data.labels, data.year, (self.weight > 0) & ~np.isnan(self.z))
 
@@ -98,31 +140,14 @@ class _Residuals:
     def _freedom(self, places: np.ndarray, least: bool = False) -> float:
         """With leverage h, a residual keeps 1 - h of its variance, or as little as (1 - h)² if the truth is smoother
         than a penalty or a random effect's density says."""
-        leverage, margin = self._leverage
-        kept = np.clip(1 - leverage[places] * (margin if least else 1.0), 0.0, 1.0)
+        kept = np.clip(1 - self._leverage[places] * (self.nudges.margin if least else 1.0), 0.0, 1.0)
         closed_form_q = isinstance(self.data.distribution, RelativeIndex)
         return float(np.sum(kept**2 if least else kept)) - closed_form_q
 
     @cached_property
-    def _leverage(self) -> tuple[np.ndarray, float]:
-        """The share of each observation's variance that the fit takes up, and a factor that covers its error.
-
-        Only a suspect fit pays for it. In a large model it is estimated along random directions.
-        """
-        fit, variance = self.fit, np.zeros(self.z.size)
-        assert fit.covariance is not None
-        rank = fit.covariance.rank
-        if rank <= _MOST_DIRECTIONS:
-            directions, margin = np.eye(rank), 1.0
-        else:
-            signs = np.random.default_rng(0).choice([-1.0, 1.0], (_MOST_DIRECTIONS, rank))
-            directions, margin = signs / np.sqrt(_MOST_DIRECTIONS), 1 + 3 * np.sqrt(2 / _MOST_DIRECTIONS)
-        for change in fit.covariance.draw(directions) if rank else ():
-            # A vague parameter's SE is far too long a step for a difference.
-            step = _STEP / max(np.abs(change / fit.layout.typical(fit.x)).max(), 1.0)
-            moved = fit.problem.distributions(fit.problem.evaluate(fit.x + step * change))[self.data.name]
-            variance += ((self._residuals(moved, self.data.values) - self.z) / step) ** 2
-        return np.nan_to_num(self.weight * variance, nan=1.0), margin
+    def _leverage(self) -> np.ndarray:
+        """The share of each observation's variance that the fit takes up."""
+        return np.nan_to_num(self.weight * self.nudges.variances[self.data.name], nan=1.0)
 
     def _simulated(self, places: np.ndarray, scale: np.ndarray, share: float) -> float:
         """A quantile of the mean square in draws from the distribution: for small counts, chi-squared is too strict."""
@@ -134,10 +159,11 @@ class _Residuals:
         count = int(np.clip(_MOST_DRAWN / self.z.size, 20, 2000))
         try:
             with np.errstate(all="ignore"):
-                return np.array([self._residuals(fitted, fitted.sample(rng)) for _ in range(count)]) ** 2
+                return np.array([_residuals(self.data, fitted, fitted.sample(rng)) for _ in range(count)]) ** 2
         except (NotImplementedError, ValueError):  # it has no sampler, or none where observations are missing
             return np.ones((1, self.z.size))
 
-    def _residuals(self, distribution: Distribution, values: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return np.broadcast_to(distribution.residual(values), self.data.values.shape).ravel()
+
+def _residuals(data: DataSet, distribution: Distribution, values: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(distribution.residual(values), data.values.shape).ravel()

@@ -1,6 +1,6 @@
 """A model, its data and its config, ready to optimise."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 
 import jax
@@ -134,6 +134,11 @@ class Problem:
 
     def evaluate(self, x: np.ndarray, inputs: Inputs | None = None) -> Evaluation:
         return jax.tree.map(np.asarray, self._compiled.evaluate(x, self.inputs if inputs is None else inputs))
+
+    def predicted(self, x: np.ndarray, names: Iterable[str]) -> dict[str, Distribution]:
+        """These data sets' distributions, at less cost than `evaluate`."""
+        fields = jax.tree.map(np.asarray, self._compiled.predictions(x, self.inputs))
+        return {name: self.trace.observations[name].make(**fields[name]) for name in names}
 
     def derived_tangents(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The derivative of every derived element along each direction, a row for each."""

@@ -47,10 +47,19 @@ class Compiled:
         def evaluate(x: Any, inputs: Inputs) -> Evaluation:
             return trace.evaluate(x, inputs)
 
-        # The names of the outputs are stored with the program, and its code does not show them.
-        names: list[Any] = [(name, data.family.__qualname__) for name, data in trace.observations.items()]
-        names += list(trace.quantities)
-        return Program(f"{trace.identity} {names}", evaluate, self._x, self.inputs, quick=self._is_quick(trace.work))
+        return Program(self._named_identity, evaluate, self._x, self.inputs, quick=self._is_quick(trace.work))
+
+    @cached_property
+    def predictions(self) -> Program:
+        """For many calls that need no derived quantity, which can be most of the work."""
+        quick = self._is_quick(10 * self.trace.objective_work)
+        return Program(self._named_identity, self.trace.predictions, self._x, self.inputs, quick=quick)
+
+    @property
+    def _named_identity(self) -> str:
+        """The names of the outputs are stored with a program, and its code does not show them."""
+        names: list[Any] = [(name, data.family.__qualname__) for name, data in self.trace.observations.items()]
+        return f"{self.trace.identity} {names + list(self.trace.quantities)}"
 
     @cached_property
     def inner(self) -> InnerDerivatives:

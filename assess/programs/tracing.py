@@ -146,6 +146,10 @@ class Trace:
     def derived(self, x: Any, inputs: Inputs) -> Any:
         return self._run(inputs.constants, x, inputs.observed, inputs.phase, part=lambda e: e.derived)
 
+    def predictions(self, x: Any, inputs: Inputs) -> dict[str, dict[str, Any]]:
+        """`Evaluation.distributions` alone."""
+        return self._run(inputs.constants, x, inputs.observed, inputs.phase, part=lambda e: e.distributions)
+
     def _declarations(self) -> Declarations:
         outputs: list[Output] = []
         # This first pass only finds the observations, which the second takes as arguments.
