@@ -24,8 +24,6 @@ GROUPS = {
     "Age_comp": "ages",
     "Size_at_age": "sizes_at_age",
 }
-# The normal priors (value, mean, SD) of the parameters that the control file fixes.
-FIXED_PRIORS = {"discard": [(1, 0, 99), (0.8, 0, 99), (0.92, 40, 99), (0, 1, 99)]}
 
 
 def imported(stock, folder, estimates):
@@ -47,6 +45,15 @@ def constant(observation, problem: Problem):
         df = problem.study.model.settings.mean_size_df
         return weight.sum() * (gammaln(df / 2) - gammaln((df + 1) / 2) + np.log(df * np.pi) / 2)
     return weight.sum() * HALF_LOG_2PI
+
+
+def fixed_priors(stock):
+    """The normal priors of the parameters that their control file fixes, which the import leaves out."""
+    (control,) = outside_data(f"ss3_{stock}").glob("*control.*")
+    rows = [line.split("#")[0].split() for line in control.read_text().splitlines()]
+    value, mean, sd, kind, phase = np.array([row[2:7] for row in rows if len(row) == 14], dtype=float).T
+    held = (kind == 6) & (phase < 0)
+    return (((value - mean)[held] / sd[held]) ** 2).sum() / 2
 
 
 def prior_constant(prior):
@@ -88,7 +95,7 @@ def test_at_their_estimates(stock, tmp_path):
     squares = sum(ours[name] - blocks[name].value.size * HALF_LOG_2PI for name in deviations)
     assert squares == pytest.approx(theirs.get("Parm_devs", [0])[0], abs=1e-3)
     priors = sum(ours[f"prior_{name}"] - prior_constant(block.prior) for name, block in blocks.items() if block.prior)
-    fixed = sum(((value - mean) / sd) ** 2 / 2 for value, mean, sd in FIXED_PRIORS.get(stock, []))
+    fixed = fixed_priors(stock)
     assert priors + fixed == pytest.approx(theirs["Parm_priors"][0], abs=1e-3)
 
 
