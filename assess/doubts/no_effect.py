@@ -4,20 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 from pydantic_core import to_jsonable_python
 
-from assess.doubts.rehearsal import reads_of_objective, reads_of_projection, reads_of_summary
 from assess.doubts.watching import WHOLE, Watch, blocks_in
 from assess.errors import quoted
-from assess.findings import Estimates, Findings
-from assess.inference.problem import Problem
+from assess.findings import Findings
 from assess.inputs.files import each_path
 from assess.inputs.origins import Keys
 from assess.inputs.reading.headers import fold
 from assess.inputs.study import Study
 from assess.model import Analysis
-from assess.programs.compilation import UNPROVED
 from assess.results.folder_index import INDEX
 from assess.settings import Settings
 from assess.tables import Number
@@ -37,24 +33,6 @@ def unknown_columns(study: Study, out: Findings) -> None:
         _report_columns(study, name, [header for header in headers if header not in remarks], out, advice=advice)
 
 
-def idle_inputs(problem: Problem, fitted: Estimates | None, out: Findings) -> None:
-    """The later parts of the model are rehearsed only while something is still unaccounted for."""
-
-    def idle(reads: set[Keys]) -> list[Keys]:
-        return [*_unread(problem.study, reads), *_idle_parameters(problem, reads)]
-
-    # A rehearsal does not run a callback, which may read anything.
-    if UNPROVED in problem.trace.identity or not idle(reads := reads_of_objective(problem)):
-        return
-    summary = reads_of_summary(problem, fitted)
-    if idle(reads := reads | (summary or set())):
-        reads |= reads_of_projection(problem)
-    if summary is not None:
-        _report_idle(problem.study, idle(reads), out)
-    elif left := idle(reads):
-        out.note(f"No effect, unless the model's summary of a fit reads it: {listed(map('.'.join, left))}.")
-
-
 @contextmanager
 def watched_model(study: Study, out: Findings) -> Iterator[Analysis]:
     """For an estimator or a simulator, whose one run shows all that it reads."""
@@ -62,14 +40,14 @@ def watched_model(study: Study, out: Findings) -> Iterator[Analysis]:
     unknown_columns(study, out)
     with watch.model() as model:
         yield model
-    _report_idle(study, _unread(study, watch.reads), out)
+    report_idle(study, unread(study, watch.reads), out)
 
 
-def _unread(study: Study, reads: set[Keys]) -> list[Keys]:
+def unread(study: Study, reads: set[Keys]) -> list[Keys]:
     return [*_unread_data(study, reads), *_unread_settings(study.model.settings, ("settings",), reads)]
 
 
-def _report_idle(study: Study, idle: list[Keys], out: Findings) -> None:
+def report_idle(study: Study, idle: list[Keys], out: Findings) -> None:
     for name, data in study.data.items():
         if ("data", name) in idle:
             out.warn(
@@ -135,13 +113,3 @@ def _unread_settings(block: Settings, keys: Keys, reads: set[Keys]) -> Iterator[
 
 def _same(value: object, default: object) -> bool:
     return bool(to_jsonable_python(value, fallback=repr) == to_jsonable_python(default, fallback=repr))
-
-
-def _idle_parameters(problem: Problem, reads: set[Keys]) -> Iterator[Keys]:
-    """A free one on which nothing depends already fails the fit."""
-    for name in problem.study.config.parameters:
-        block = problem.layout.blocks[name]
-        own = block.declaration.value
-        changed = own is None or not np.array_equal(np.broadcast_to(own, block.shape).ravel(), block.value)
-        if changed and not block.phase.any() and ("parameters", name) not in reads:
-            yield "parameters", name

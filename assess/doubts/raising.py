@@ -1,6 +1,7 @@
 """Every doubt, in the order in which a reader should meet them: the inputs first, since they explain the rest."""
 
-from assess.doubts.no_effect import idle_inputs, unknown_columns
+from assess.doubts.no_effect import unknown_columns
+from assess.doubts.no_effect_on_fit import idle_inputs
 from assess.doubts.precision import undetermined
 from assess.doubts.sample_sizes import oversized_samples
 from assess.doubts.series import suspect_series

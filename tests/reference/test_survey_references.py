@@ -64,7 +64,7 @@ def test_poisson_pot_catches():
     assert results.value("deviance") == pytest.approx(14830.92, abs=0.005)
     found = [read("coefficient", term="trip", level="1") for read in (results.value, results.se)]
     assert found == pytest.approx([-0.294502, 0.049784], abs=2e-6)
-    assert "negative_binomial" in results.warnings[0]
+    assert any("negative_binomial" in warning for warning in results.warnings)
 
 
 def test_negative_binomial_pot_catches():

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, ndtri
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, conclude, generator
+from assess.analyses.diagnose.checks import Check, NotApplicable, conclude, generator, observed_sets
 from assess.analyses.diagnose.processes import process_residuals
 from assess.analyses.fit.section import observation_table_name
 from assess.charts import Chart, Layer
@@ -49,6 +49,7 @@ def one_step_ahead(fit: Fit, out: Findings) -> Check:
         _add_residuals(found, out)
     remarks = one_step(fit).notes + _rounding(fit)
     if not rows:
+        observed_sets(fit)  # A model of penalties alone has a plainer cause.
         cause = "The model has no compositions, and no random effects, that give two residuals or more."
         raise NotApplicable(" ".join(one_step(fit).notes) or cause)
     out.table("osa", pd.DataFrame(rows), title="One-step-ahead residuals, and the 99% limits for standard normal ones")

@@ -1,0 +1,41 @@
+"""The search for inputs with no effect, in a model that is fitted. Unlike an estimator's, it needs JAX."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from assess.doubts.no_effect import report_idle, unread
+from assess.doubts.rehearsal import reads_of_objective, reads_of_projection, reads_of_summary
+from assess.findings import Estimates, Findings
+from assess.inference.problem import Problem
+from assess.inputs.origins import Keys
+from assess.programs.compilation import UNPROVED
+from assess.wording import listed
+
+
+def idle_inputs(problem: Problem, fitted: Estimates | None, out: Findings) -> None:
+    """The later parts of the model are rehearsed only while something is still unaccounted for."""
+
+    def idle(reads: set[Keys]) -> list[Keys]:
+        return [*unread(problem.study, reads), *_idle_parameters(problem, reads)]
+
+    # A rehearsal does not run a callback, which may read anything.
+    if UNPROVED in problem.trace.identity or not idle(reads := reads_of_objective(problem)):
+        return
+    summary = reads_of_summary(problem, fitted)
+    if idle(reads := reads | (summary or set())):
+        reads |= reads_of_projection(problem)
+    if summary is not None:
+        report_idle(problem.study, idle(reads), out)
+    elif left := idle(reads):
+        out.note(f"No effect, unless the model's summary of a fit reads it: {listed(map('.'.join, left))}.")
+
+
+def _idle_parameters(problem: Problem, reads: set[Keys]) -> Iterator[Keys]:
+    """A free one on which nothing depends already fails the fit."""
+    for name in problem.study.config.parameters:
+        block = problem.layout.blocks[name]
+        own = block.declaration.value
+        changed = own is None or not np.array_equal(np.broadcast_to(own, block.shape).ravel(), block.value)
+        if changed and not block.phase.any() and ("parameters", name) not in reads:
+            yield "parameters", name
