@@ -51,7 +51,7 @@ class Pooling:
 
     def expected(self, shares: jax.Array) -> jax.Array:
         shares, into = shares.reshape(self.counts.shape), self.into.reshape(self.counts.shape)
-        if (into != np.arange(into.shape[-1])).any():
+        if (into != np.arange(self.counts.shape[1])).any():
             sampled = jnp.where(np.isnan(self._observed), 0.0, shares)
             shares = jnp.zeros(into.shape).at[np.arange(len(into))[:, None], into].add(sampled)
         if not self.added:
