@@ -136,7 +136,7 @@ class Problem:
         return jax.tree.map(np.asarray, self._compiled.evaluate(x, self.inputs if inputs is None else inputs))
 
     def predicted(self, x: np.ndarray, names: Iterable[str]) -> dict[str, Distribution]:
-        """These data sets' distributions, at less cost than `evaluate`."""
+        """These data sets' distributions, at no more cost than `evaluate`."""
         fields = jax.tree.map(np.asarray, self._compiled.predictions(x, self.inputs))
         return {name: self.trace.observations[name].make(**fields[name]) for name in names}
 

@@ -1,5 +1,6 @@
 """A model's trace and the programs made from it, which every problem of the same shape shares."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -50,8 +51,10 @@ class Compiled:
         return Program(self._named_identity, evaluate, self._x, self.inputs, quick=self._is_quick(trace.work))
 
     @cached_property
-    def predictions(self) -> Program:
-        """For many calls that need no derived quantity, which can be most of the work."""
+    def predictions(self) -> Callable[[np.ndarray, Inputs], dict[str, dict[str, Any]]]:
+        """The data sets' distributions. They get a program of their own only if derived quantities are dear."""
+        if self.trace.work - self.trace.objective_work < _WORK_THAT_FILLS_A_CACHE:
+            return lambda x, inputs: self.evaluate(x, inputs).distributions
         quick = self._is_quick(10 * self.trace.objective_work)
         return Program(self._named_identity, self.trace.predictions, self._x, self.inputs, quick=quick)
 
