@@ -25,7 +25,7 @@ STEPS = {
 def main(source: str, *steps: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         commands = {"import": ["ss3", str(Path(source).resolve()), "."]}
-        commands |= {step: ["config.yaml", *STEPS[step].split()] for step in ("fit", *(steps or STEPS))}
+        commands |= {step: ["assessment.yaml", *STEPS[step].split()] for step in ("fit", *(steps or STEPS))}
         for step, arguments in commands.items():
             start, before = time.perf_counter(), os.times()
             done = subprocess.run(

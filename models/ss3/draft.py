@@ -110,7 +110,7 @@ class Draft:
             data[name]: table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
             for name, table in self.tables.items()
         }
-        return {"config.yaml": "\n".join(lines) + "\n", **tables}
+        return {"assessment.yaml": "\n".join(lines) + "\n", **tables}
 
 
 def held(value: float, like: Line) -> Line:

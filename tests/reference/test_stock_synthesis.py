@@ -28,7 +28,7 @@ GROUPS = {
 
 def imported(stock, folder, estimates):
     assess.import_model("ss3", outside_data(f"ss3_{stock}"), folder, estimates=estimates)
-    return folder / "config.yaml"
+    return folder / "assessment.yaml"
 
 
 def constant(observation, problem: Problem):

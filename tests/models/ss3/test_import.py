@@ -154,7 +154,7 @@ def double_normal(peak, rise, fall, last, height):
 def test_the_options_arrive(tmp_path, capsys):
     assert run_cli("import", "ss3", stock(tmp_path), tmp_path / "new") == 0
     assert "Soft bounds" in capsys.readouterr().out
-    problem = problem_of(config := tmp_path / "new/config.yaml")
+    problem = problem_of(config := tmp_path / "new/assessment.yaml")
     model, blocks = problem.model, problem.layout.blocks
 
     @jax.jit
@@ -221,7 +221,7 @@ def test_a_damaged_file_gets_its_name_and_line(tmp_path, name, old, new, message
 
 def test_an_edited_translation_is_never_overwritten(tmp_path):
     assess.import_model("ss3", stock(tmp_path), tmp_path / "new")
-    (tmp_path / "new/config.yaml").write_text("edited")
+    (tmp_path / "new/assessment.yaml").write_text("edited")
     with pytest.raises(InputError, match="exists and differs"):
         assess.import_model("ss3", tmp_path, tmp_path / "new")
-    assert (tmp_path / "new/config.yaml").read_text() == "edited"
+    assert (tmp_path / "new/assessment.yaml").read_text() == "edited"
