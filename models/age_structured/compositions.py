@@ -8,6 +8,7 @@ import numpy as np
 
 from assess import Data, DirichletMultinomial, Estimates, Findings, InputError, Multinomial, Output
 
+from ..biology.bins import shares_between, shares_in_cells
 from ..biology.curves import length_shares
 from ..compositions import sample_sizes
 from ..messages import rows_of
@@ -76,7 +77,7 @@ class Samples:
             return None
         if not (classes := self.schedules.classes):
             raise InputError(f"{table.source}: ages at length need settings.growth.")
-        shares = classes.shares_between(lower, upper)
+        shares = shares_between(lower, upper, classes.lower)
         table.refuse(shares.max(1) <= 0, "year", "length_from and length_below hold none of the length classes.")
         return shares[first, None]
 
@@ -110,8 +111,7 @@ class Samples:
         """By sample, sex and cell."""
         schedules, p, edges = self.schedules, run.animals.p, self.bins.edges
         if schedules.classes:
-            cells = schedules.classes.shares_between(np.append(-np.inf, edges[1:]), np.append(edges[1:], np.inf))
-            return self.rows.by_length(run) @ cells.T
+            return self.rows.by_length(run) @ shares_in_cells(edges, schedules.classes.lower)
         times, time = np.unique(self.rows.times(run), return_inverse=True)
         length = jnp.maximum(schedules.length(p, times), 1e-6)
         key = length_shares(length, schedules.structure.value(p, "length_cv") * length, edges)

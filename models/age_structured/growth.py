@@ -97,9 +97,3 @@ class LengthClasses:
         """Of a mature female, by length class."""
         weight, form = self.weight(p)[0], self.settings.fecundity
         return weight if form == "weight" else _FECUNDITY[form](self.middle, weight, p["fecundity_a"], p["fecundity_b"])
-
-    def shares_between(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """By range and class, the share of the class that lies in the range. Lengths are even within a class."""
-        width = 2 * (self.middle - self.lower)
-        below = [np.clip((edge[:, None] - self.lower) / width, 0, 1) for edge in (lower, upper)]
-        return below[1] - below[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from assess import Estimates, Findings, InputError, Model, Output, Parameter, Plan
 
-from ..biology.baranov import solve_f
+from ..biology.baranov import shortfall_penalty, solve_f
 from . import derived, dynamics, summary
 from .ageing import Ageing
 from .animals import Animals
@@ -25,7 +25,6 @@ from .start import Start
 from .structure import Values, every_year
 from .tables import TABLES
 
-_SHORTFALL_WEIGHT = 100.0
 _MOST_CELLS = 5_000_000
 
 
@@ -118,15 +117,13 @@ class AgeStructured(Model):
         if settings.high_f:
             out.penalise("high_f", settings.high_f.weight / 2 * jnp.maximum(f - settings.high_f.above, 0.0) ** 2)
         taken = history.taken(run.years.counted)
-        miss = jnp.log(taken[self.fished] / fishery.catch[self.fished]) ** 2
+        share = taken[self.fished] / fishery.catch[self.fished]
         if self.penalised:
             # Counted back from the last phase, so that the final weight always applies there.
             step = jnp.maximum(len(settings.catch_penalty) - 1 - (out.phases - out.phase), 0)
-            out.penalise("catch", jnp.asarray(settings.catch_penalty)[step] * miss)
+            out.penalise("catch", jnp.asarray(settings.catch_penalty)[step] * jnp.log(share) ** 2)
         else:
-            out.penalise(
-                "catch_shortfall", _SHORTFALL_WEIGHT * jnp.where(history.f[self.fished] > settings.max_f, miss, 0)
-            )
+            out.penalise("catch_shortfall", shortfall_penalty(share, history.f[self.fished], settings.max_f))
 
         unit, by = settings.catch_unit, {"year": fishery.years}
         out.derive("F", f, by=by, scale="log", unit="per year", description="Fishing mortality")

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 # Past the largest F, each unit of the unknown takes this share of the stock on paper only.
 _PAPER_SLOPE = 0.05
+_SHORTFALL_WEIGHT = 100.0
 
 
 def mean_survival(mortality: Any) -> jax.Array:
@@ -23,10 +24,15 @@ def catches(f: jax.Array, available: jax.Array, selectivity: jax.Array, natural:
 def solve_f(catch: jax.Array, available: jax.Array, selectivity: jax.Array, natural: Any, max_f: float) -> jax.Array:
     """Each fleet's F. Up to `max_f` it takes the catch exactly.
 
-    A larger F bends smoothly towards `max_f` + 1 and takes less than was asked. The caller penalises that
-    shortfall, so the objective stays finite and slopes back where a stock cannot yield its catches.
+    A larger F bends smoothly towards `max_f` + 1 and takes less than was asked. The caller adds
+    `shortfall_penalty`, so the objective stays finite and slopes back where a stock cannot yield its catches.
     """
     return _capped(_root(max_f, catch, available, selectivity, jnp.asarray(natural)), max_f)[0]
+
+
+def shortfall_penalty(share_taken: jax.Array, f: jax.Array, max_f: float) -> jax.Array:
+    """For each catch that `solve_f` could not take."""
+    return _SHORTFALL_WEIGHT * jnp.where(f > max_f, jnp.log(share_taken) ** 2, 0.0)
 
 
 def _capped(unknown: jax.Array, max_f: float) -> tuple[jax.Array, jax.Array]:

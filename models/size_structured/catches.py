@@ -7,6 +7,7 @@ import pandas as pd
 
 from assess import Data, InputError, Lognormal, Output, Parameter, RelativeIndex
 
+from ..biology.baranov import shortfall_penalty
 from ..messages import listed_years, rows_of
 from .dynamics import Gear, Targets
 from .fleets import CATCH_TYPES, TYPE_SHARES, Fleets
@@ -15,7 +16,6 @@ from .settings import SizeStructuredSettings
 from .sightings import Sightings, State
 
 _MEASURES = ["catch_weight", "catch_number"]
-_SHORTFALL_WEIGHT = 100.0
 
 
 class Catches:
@@ -114,8 +114,7 @@ class Catches:
         predicted, observed = (f[:, None] * by_measure)[self.row, self.measure], self.amounts[self.row, self.measure]
         if self.exact.any():
             ratio = predicted[self.exact] / observed[self.exact]
-            capped = f[self.row[self.exact]] > self.settings.max_f
-            out.penalise("catch_shortfall", _SHORTFALL_WEIGHT * jnp.where(capped, jnp.log(ratio) ** 2, 0.0))
+            out.penalise("catch_shortfall", shortfall_penalty(ratio, f[self.row[self.exact]], self.settings.max_f))
             out.derive("least_catch_taken", ratio.min(), description="The smallest share of a catch that was taken")
         series = pd.DataFrame(
             {

@@ -9,7 +9,7 @@ import pandas as pd
 
 from assess import Data, DirichletMultinomial, InputError, Multinomial, Output, Parameter, RobustNormal
 
-from ..biology.bins import bin_of
+from ..biology.bins import bin_of, shares_in_cells
 from ..compositions import sample_sizes
 from ..messages import listed, rows_of
 from ..sample_bins import SampleBins
@@ -57,7 +57,7 @@ class Composition:
             )
             sighting = np.full(len(first), rows["sighting"][own].iloc[0])
             sighting[sample[own]] = rows["sighting"][own]
-            self.parts.append(Part(part, bins, _shares_in_cells(grid, bins.edges, top), sighting))
+            self.parts.append(Part(part, bins, _class_shares(grid, bins.edges, top), sighting))
         self.counts = np.hstack([part.bins.counts for part in self.parts])
         total = np.nansum(self.counts, axis=1)
         empty = first[(total == 0) & ~np.isnan(self.counts).all(1)]
@@ -144,8 +144,7 @@ class Sizes:
         return [warning for one in self.compositions for part in one.parts for warning in part.bins.warnings]
 
 
-def _shares_in_cells(grid: Grid, cells: np.ndarray, top: float) -> np.ndarray:
-    """Animals are spread evenly within a closed class. The end cells are open."""
-    below = np.clip((cells[1:] - grid.edges[:, None]) / (2 * (grid.sizes - grid.edges))[:, None], 0, 1)
-    shares = np.diff(below, prepend=0.0, append=1.0)
-    return np.where(grid.edges[:, None] >= top, np.eye(len(cells))[bin_of(np.array(top), cells)], shares)
+def _class_shares(grid: Grid, cells: np.ndarray, top: float) -> np.ndarray:
+    """The open class, which begins at `top`, falls whole into one cell."""
+    whole = np.eye(len(cells))[bin_of(np.array(top), cells)]
+    return np.where(grid.edges[:, None] >= top, whole, shares_in_cells(cells, grid.edges))
