@@ -16,6 +16,8 @@ from assess.programs.tracing import Inputs
 from assess.tables import Table, Year
 
 OTHER_TIMES = ("time", "t", "date", "quarter", "month", "week", "day")
+Observed = dict[str, tuple[np.ndarray, np.ndarray]]
+"""The values and weights of each data set."""
 
 
 def declared_tables(problem: Problem) -> dict[str, Table]:
@@ -32,6 +34,26 @@ def year_label(problem: Problem, labels: Labels) -> str | None:
     """The label that holds years: 'year', or one named after a Year column."""
     names = ["year", *(column for table in declared_tables(problem).values() for column in year_columns(table))]
     return next((name for name in names if name in labels and labels[name].dtype.kind in "iuf"), None)
+
+
+def row_years(problem: Problem) -> dict[str, np.ndarray]:
+    """For each table that has Year columns, the latest year in each row."""
+    years = {}
+    for name, table in declared_tables(problem).items():
+        data = problem.study.data[name]
+        if columns := [column for column in year_columns(table) if column in data]:
+            years[name] = data.frame[columns].astype(float).max(axis=1).to_numpy()
+    return years
+
+
+def observed_until(problem: Problem, last: int, later_weight: float = 0.0) -> Observed:
+    """The observations, with the weights of those after the year `last` multiplied by `later_weight`."""
+    observed = {}
+    for name, data in problem.trace.observations.items():
+        label = year_label(problem, data.labels)
+        later = label is not None and data.labels[label].reshape(data.values.shape) > last
+        observed[name] = data.values, data.weight * np.where(later, later_weight, 1.0)
+    return observed
 
 
 def series_names(labels: Labels, leave_out: list[Any], size: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from assess.analyses.diagnose.checks import Check, NotApplicable
+from assess.analyses.diagnose.checks import Check
 from assess.analyses.diagnose.choices import Choices
 from assess.analyses.diagnose.convergence import bounds, convergence
 from assess.analyses.diagnose.francis import francis_weights
@@ -15,10 +15,11 @@ from assess.analyses.diagnose.peels import Peels
 from assess.analyses.diagnose.refits import simulate_and_refit
 from assess.analyses.diagnose.retrospective import retrospective
 from assess.analyses.diagnose.runs import runs_test
-from assess.analyses.diagnose.sources import Sources
 from assess.findings import Findings
 from assess.inference.fit import Fit
 from assess.many_fits.running import ManyFits
+from assess.replicates.from_fit import NotApplicable
+from assess.replicates.sources import Sources
 from assess.sections import Section
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from assess.analyses.diagnose.simulation import Simulation
 from assess.findings import Findings
 from assess.inference.data_sets import inputs_without
 from assess.inference.fit import Fit
+from assess.replicates.simulation import Simulation
 from assess.wording import listed
 
 _DATA_SETS = 100

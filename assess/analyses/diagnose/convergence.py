@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
+from assess.analyses.diagnose.checks import Check, conclude
 from assess.inference.fit import Fit
+from assess.replicates.from_fit import NotApplicable
 
 
 def convergence(fit: Fit) -> Check:

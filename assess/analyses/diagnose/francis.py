@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, compositions, conclude
+from assess.analyses.diagnose.checks import Check, compositions, conclude
 from assess.charts import Chart, Layer
 from assess.findings import Findings
 from assess.inference.data_sets import DataSet, is_time_series
 from assess.inference.fit import Fit
+from assess.replicates.from_fit import NotApplicable
 from assess.wording import listed
 
 

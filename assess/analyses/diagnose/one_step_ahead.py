@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, ndtri
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, conclude, generator, observed_sets
-from assess.analyses.diagnose.processes import process_residuals
+from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.fit.section import observation_table_name
 from assess.charts import Chart, Layer
 from assess.compositions import Shares
@@ -17,6 +16,8 @@ from assess.inference.data_sets import DataSet, data_sets, is_time_series
 from assess.inference.fit import Fit
 from assess.inference.one_step.residuals import one_step
 from assess.labels import Labels
+from assess.replicates.from_fit import NotApplicable, generator, observed_sets
+from assess.replicates.processes import process_residuals
 from assess.wording import listed
 
 _LEVEL = 0.01

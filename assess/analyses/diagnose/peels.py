@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from assess.analyses.diagnose.checks import NotApplicable, generator, named_values
 from assess.analyses.diagnose.lags import Lag
 from assess.analyses.diagnose.truncation import table_lags, truncated, with_config, year_span
 from assess.compositions import Composition
 from assess.errors import InputError
-from assess.inference.data_sets import year_label
+from assess.inference.data_sets import Observed
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
@@ -18,18 +17,7 @@ from assess.labels import element_keys
 from assess.many_fits.jobs import Job, Outcome, failure
 from assess.many_fits.running import ManyFits
 from assess.many_fits.solving import entries_of
-
-Observed = dict[str, tuple[np.ndarray, np.ndarray]]
-
-
-def observed_until(problem: Problem, last: int, later_weight: float = 0.0) -> Observed:
-    """The observations, with the weights of those after the year `last` multiplied by `later_weight`."""
-    observed = {}
-    for name, data in problem.trace.observations.items():
-        label = year_label(problem, data.labels)
-        later = label is not None and data.labels[label].reshape(data.values.shape) > last
-        observed[name] = data.values, data.weight * np.where(later, later_weight, 1.0)
-    return observed
+from assess.replicates.from_fit import NotApplicable, generator, named_values
 
 
 def _observed_as_in(full: Problem, peel: Problem) -> Observed:

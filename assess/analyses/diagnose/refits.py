@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
+from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.consistency import laplace_check
-from assess.analyses.diagnose.simulation import Simulation
-from assess.analyses.diagnose.sources import Sources
 from assess.charts import Chart, Layer
 from assess.findings import Findings
 from assess.inference.data_sets import year_label
@@ -18,6 +16,9 @@ from assess.inference.fit import Fit
 from assess.labels import element_names
 from assess.many_fits.jobs import Outcome
 from assess.many_fits.running import ManyFits
+from assess.replicates.from_fit import NotApplicable
+from assess.replicates.simulation import Simulation
+from assess.replicates.sources import Sources
 from assess.wording import listed
 
 _FEWEST = 20

@@ -5,14 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from assess.analyses.diagnose.checks import Check, NotApplicable, conclude
+from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.peels import Peels, left_out
-from assess.analyses.diagnose.truncation import row_years
 from assess.charts import Chart, Layer
 from assess.findings import Estimate, Findings
-from assess.inference.data_sets import series_names, titled, year_label
+from assess.inference.data_sets import row_years, series_names, titled, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
+from assess.replicates.from_fit import NotApplicable
 from assess.report.display import axis_label
 from assess.wording import counted, listed
 

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from assess.analyses.diagnose.checks import NotApplicable
 from assess.analyses.diagnose.lags import Lag, cut, find_lags
 from assess.data import Data
 from assess.errors import InputError
-from assess.inference.data_sets import declared_tables, year_columns
+from assess.inference.data_sets import declared_tables, row_years
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import Block
 from assess.inputs.schema import ParameterConfig
@@ -17,18 +16,9 @@ from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.labels import element_keys, element_labels
 from assess.parameters import Parameter
+from assess.replicates.from_fit import NotApplicable
 
 _BY_ELEMENT = ("value", "lower", "upper", "fixed", "phase", "tie")
-
-
-def row_years(problem: Problem) -> dict[str, np.ndarray]:
-    """For each table that has Year columns, the latest year in each row."""
-    years = {}
-    for name, table in declared_tables(problem).items():
-        data = problem.study.data[name]
-        if columns := [column for column in year_columns(table) if column in data]:
-            years[name] = data.frame[columns].astype(float).max(axis=1).to_numpy()
-    return years
 
 
 def year_span(problem: Problem) -> range:

@@ -7,7 +7,7 @@ from helpers import problem_of
 from scipy import stats
 
 import assess
-from assess.analyses.diagnose.processes import draw_processes
+from assess.replicates.processes import draw_processes
 
 EFFECTS = '{"u": Parameter(0.0, by=by, random=True), "sd": Parameter(1.0, scale="log")}'
 

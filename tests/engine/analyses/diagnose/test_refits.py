@@ -4,7 +4,7 @@ from diagnosing import MEAN, fitted, tiny, verdict
 from scipy.stats import kstest
 
 import assess
-from assess.analyses.diagnose.sources import Sources
+from assess.replicates.sources import Sources
 
 RNG = np.random.default_rng(1)
 X = RNG.uniform(1, 5, 9)

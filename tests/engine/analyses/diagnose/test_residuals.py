@@ -8,9 +8,9 @@ from scipy import stats
 import assess
 from assess.analyses.diagnose.checks import compositions
 from assess.analyses.diagnose.runs import count_runs
-from assess.analyses.diagnose.simulation import draw
 from assess.inference.data_sets import DataSet
 from assess.inference.one_step.steps import quantile_residuals, steps_of, whole_counts
+from assess.replicates.simulation import draw
 
 BINS = np.array([10.0, 20.0, 30.0, 40.0, 50.0])
 SHARES = np.exp(-0.05 * BINS) / np.exp(-0.05 * BINS).sum()

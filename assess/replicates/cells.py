@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.analyses.diagnose.checks import NotApplicable
-from assess.analyses.diagnose.sources import Place, Sources
 from assess.inference.problem import Problem
+from assess.replicates.from_fit import NotApplicable
+from assess.replicates.sources import Place, Sources
 
 
 class Cells(NamedTuple):

@@ -12,17 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.analyses.diagnose.checks import generator, named_values
-from assess.analyses.diagnose.peels import observed_until
-from assess.analyses.diagnose.truncation import row_years
 from assess.compositions import Composition
 from assess.distributions.base import expected_values
-from assess.inference.data_sets import declared_tables, year_columns, year_label
+from assess.inference.data_sets import declared_tables, observed_until, row_years, year_columns, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.programs.tracing import Evaluation
 from assess.recording import Observation
+from assess.replicates.from_fit import generator, named_values
 from assess.tables import Number
 
 

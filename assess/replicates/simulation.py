@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.analyses.diagnose.cells import confirm, find_cells, written
-from assess.analyses.diagnose.checks import NotApplicable, generator, named_values, observed_sets
-from assess.analyses.diagnose.processes import draw_processes, drawable
-from assess.analyses.diagnose.sources import Sources, with_columns
 from assess.compositions import Shares
 from assess.inference.data_sets import DataSet, data_sets
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job
 from assess.programs.tracing import Evaluation
+from assess.replicates.cells import confirm, find_cells, written
+from assess.replicates.from_fit import NotApplicable, generator, named_values, observed_sets
+from assess.replicates.processes import draw_processes, drawable
+from assess.replicates.sources import Sources, with_columns
 from assess.wording import listed
 
 _TRIES = 10

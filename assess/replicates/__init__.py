@@ -1,0 +1,1 @@
+"""Data simulated from a fit, and the refits to them."""
