@@ -20,6 +20,12 @@ class DeviceName(StrEnum):
     gpu = "gpu"
 
 
+class UncertaintyName(StrEnum):
+    auto = "auto"
+    covariance = "covariance"
+    bootstrap = "bootstrap"
+
+
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config.", show_default=False)]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted config key. Repeatable.")
@@ -106,6 +112,23 @@ def many_fits(
     ] = False,
 ) -> Keywords:
     return {"workers": workers, "scheduler": scheduler, "batched": batched}
+
+
+def uncertainty(
+    uncertainty: Annotated[
+        UncertaintyName,
+        typer.Option(
+            "--uncertainty", help="Where parameters are drawn from; auto takes the bootstrap if the covariance fails."
+        ),
+    ] = UncertaintyName.auto,
+    refits: Annotated[
+        int | None, typer.Option("--refits", metavar="N", help="The number of bootstrap refits; by default 400.")
+    ] = None,
+    mcmc: Annotated[
+        bool, typer.Option("--mcmc", help="Use the draws that `assess sample` left in the results folder.")
+    ] = False,
+) -> Keywords:
+    return {"uncertainty": uncertainty.value, "refits": refits, "mcmc": mcmc}
 
 
 def cpu_only(device: Device = DeviceName.cpu) -> Keywords:

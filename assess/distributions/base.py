@@ -145,3 +145,13 @@ def expected_values(distribution: Distribution) -> Numbers:
     """A user's subclass may write `expected` as a method, like its other members."""
     expected = distribution.expected
     return expected() if callable(expected) else expected
+
+
+def spread_field(fields: Mapping[str, object]) -> str | None:
+    """Which of a distribution's fields scales its noise, if any does."""
+    return next((name for name in ("sd", "scale") if name in fields), None)
+
+
+def spreads(distributions: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """From the fields of each distribution to that one, for those that have it."""
+    return {name: arrays[key] for name, arrays in distributions.items() if (key := spread_field(arrays))}

@@ -8,6 +8,7 @@ import numpy as np
 
 from assess.distributions import Distribution
 from assess.errors import InputError, suggestion
+from assess.inference.pull import Pull, PulledSurface
 from assess.inference.surface import Surface
 from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
@@ -41,6 +42,7 @@ class Problem:
         self._by_constants = {tuple(layout.constants): self._compiled}
         weights, phase = jax.device_put((self._weights(), np.array([self.phases, self.phases])))
         self.inputs: Inputs = self._compiled.inputs._replace(weights=weights, phase=phase)
+        self.pull: Pull | None = None
 
     @property
     def trace(self) -> Trace:
@@ -108,6 +110,12 @@ class Problem:
         other.inputs = self.inputs._replace(observed={**self.inputs.observed, **jax.device_put(dict(observed))})
         return other
 
+    def with_pull(self, pull: Pull) -> "Problem":
+        other = copy(self)
+        other.inputs = self.inputs._replace(weights=jax.device_put(np.asarray(self.inputs.weights) * pull.kept))
+        other.pull = pull
+        return other
+
     def freeing(self, mask: np.ndarray) -> "Problem":
         """With these fixed elements estimated in the last phase. Freeing a constant of the model takes a new trace."""
         other = copy(self)
@@ -120,6 +128,10 @@ class Problem:
 
     def surface(self, phase: int | None = None, hold: np.ndarray | None = None) -> Surface:
         """The objective at `phase`, by default the last, with the elements in the mask `hold` kept where they are."""
+        surface = self._compiled_surface(phase, hold)
+        return surface if self.pull is None else PulledSurface(surface, self.pull)
+
+    def _compiled_surface(self, phase: int | None, hold: np.ndarray | None) -> Surface:
         inputs, active = self.inputs, self.layout.estimated
         if phase is not None and phase < self.phases:
             inputs = inputs._replace(phase=jax.device_put(np.array([phase, self.phases])))

@@ -81,6 +81,8 @@ class Batched:
 def _obstacle(problem: Problem, job: Job) -> str:
     if problem.layout.integrated.any():
         return "with random effects or REML"
+    if job.pull is not None:
+        return "with priors or penalties drawn anew"
     if job.pins:
         return "that constrain a derived quantity"
     if problem.options.max_iterations is not None or not problem.options.polish:

@@ -51,7 +51,8 @@ class Checkpoints:
         fields = json.loads(self._saved[key])
         for name in ("x", "value", "errors"):
             fields[name] = _array(fields[name])
-        fields["expected"] = {name: _array(values) for name, values in fields["expected"].items()}
+        for kind in ("expected", "spreads"):
+            fields[kind] = {name: _array(values) for name, values in fields[kind].items()}
         fields["entries"] = {
             name: Entry(kind, first, tuple(shape), {label: _array(v) for label, v in labels.items()}, *about)
             for name, (kind, first, shape, labels, *about) in fields["entries"].items()

@@ -9,6 +9,7 @@ import numpy as np
 from assess.errors import InputError
 from assess.findings import Estimate
 from assess.inference.constraints import Pin
+from assess.inference.pull import Pull
 from assess.inputs.study import Study
 from assess.labels import Labels
 
@@ -28,11 +29,15 @@ class Job:
     pins: tuple[Pin, ...] = ()
     observed: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None
     """Other (values, weights) for the data sets named."""
+    pull: Pull | None = None
+    """A quadratic in place of some of the objective's components."""
     phased: bool = True
     errors: bool = False
     """Return standard errors and intervals."""
     expected: bool = False
     """Return the fitted expectation of every observation."""
+    spreads: bool = False
+    """Return the fitted SD or scale of every observation that has one."""
     summarise: bool = False
     """Return errors, the model's own warnings and estimates, and what AIC needs."""
 
@@ -78,6 +83,7 @@ class Outcome:
     """Of the job's pins."""
     expected: dict[str, np.ndarray] = field(default_factory=dict)
     """By data set, in the shape of its values."""
+    spreads: dict[str, np.ndarray] = field(default_factory=dict)
     likelihood: dict[str, Any] = field(default_factory=dict)
     """See `likelihood_summary`."""
     entries: Mapping[str, Entry] = field(default_factory=dict)

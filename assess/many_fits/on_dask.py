@@ -167,7 +167,7 @@ def _solve(job: bytes, base: bytes, version: str) -> Outcome:
                 wanted = pickle.loads(job)
                 if solver.base is None and (wanted.study is None or shared.study.source.text is not None):
                     solver.base = _rebuilt(shared)
-                problem = solver.problem(replace(wanted, observed=None, free=None))
+                problem = solver.problem(replace(wanted, observed=None, free=None, pull=None))
         except Exception as error:
             return failure(error)
         return Solver(problem, solver.many_fits).solve(wanted)

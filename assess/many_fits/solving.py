@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from assess.distributions.base import expected_values
+from assess.distributions.base import expected_values, spreads
 from assess.doubts.raising import doubt_fit
 from assess.findings import Estimates, Findings
 from assess.inference.constraints import fit_pinned
@@ -43,6 +43,8 @@ class Solver:
         assert problem is not None
         if job.free is not None:
             problem = problem.freeing(job.free)
+        if job.pull is not None:
+            problem = problem.with_pull(job.pull)
         return problem.with_observations(job.observed) if job.observed else problem
 
     def _built(self, study: Study) -> Problem:
@@ -113,6 +115,8 @@ def outcome_of(fit: Fit, job: Job) -> Outcome:
             name: np.broadcast_to(expected_values(fit.distributions[name]), data.values.shape).astype(float)
             for name, data in problem.trace.observations.items()
         }
+    if job.spreads:
+        outcome.spreads = spreads(fit.evaluation.distributions)
     if job.summarise and np.isfinite(fit.objective):
         _add_summary(fit, outcome)
     return outcome

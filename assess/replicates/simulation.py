@@ -1,5 +1,6 @@
 """New observations drawn from a fit, each set with the truth behind it."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from assess.compositions import Shares
-from assess.inference.data_sets import DataSet, data_sets
+from assess.distributions.base import spread_field
+from assess.inference.data_sets import DataSet
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job
 from assess.programs.tracing import Evaluation
@@ -18,6 +20,8 @@ from assess.replicates.sources import Sources, with_columns
 from assess.wording import listed
 
 _TRIES = 10
+Noise = Mapping[str, np.ndarray]
+"""By data set, what its SD or scale is multiplied by."""
 
 
 class Replicate(NamedTuple):
@@ -40,7 +44,9 @@ def draw(data: DataSet, rng: np.random.Generator) -> np.ndarray:
 
 
 class Simulation:
-    def __init__(self, fit: Fit, sources: Sources) -> None:
+    """With `keep_penalised`, a process that is not integrated out stays as it was estimated."""
+
+    def __init__(self, fit: Fit, sources: Sources, keep_penalised: bool = False) -> None:
         self.fit, self._sources, self._data = fit, sources, observed_sets(fit)
         for data in self._data:
             try:
@@ -53,6 +59,9 @@ class Simulation:
             confirm(sources, self._cells, {data.name: draw(data, generator(fit, "trial")) for data in self._data})
         self.through_tables = bool(self._cells)
         self._drawn = drawable(fit)
+        if keep_penalised:
+            elements = [fit.layout.elements_of(process) for process in fit.problem.trace.processes]
+            self._drawn = [number for number in self._drawn if fit.layout.integrated[elements[number]].any()]
         if self._drawn and draw_processes(fit.problem, fit.x, self._drawn, generator(fit, "trial")) is None:
             self._drawn = []
         names = [process.name for process in fit.problem.trace.processes]
@@ -61,9 +70,9 @@ class Simulation:
         """The parameters all of whose processes are drawn from."""
         self._drawn = [number for number in self._drawn if names[number] not in left]
 
-    def replicate(self, number: int) -> Replicate:
+    def replicate(self, number: int, noise: Noise | None = None) -> Replicate:
         fit, problem, rng = self.fit, self.fit.problem, generator(self.fit, "refit", number)
-        x, evaluation, values = self._truth_and_data(rng)
+        x, evaluation, values = self._truth_and_data(rng, noise or {})
         study = with_columns(problem.study, written(self._sources, self._cells, values)) if self._cells else None
         job = Job(
             study=study,
@@ -74,10 +83,12 @@ class Simulation:
         )
         return Replicate(job, np.append(fit.layout.natural(x), evaluation.derived))
 
-    def _truth_and_data(self, rng: np.random.Generator) -> tuple[np.ndarray, Evaluation, dict[str, np.ndarray]]:
+    def _truth_and_data(
+        self, rng: np.random.Generator, noise: Noise
+    ) -> tuple[np.ndarray, Evaluation, dict[str, np.ndarray]]:
         fit, problem, count = self.fit, self.fit.problem, int(self.fit.layout.integrated.sum())
         if not (count or self._drawn):
-            return fit.x, fit.evaluation, {data.name: draw(data, rng) for data in self._data}
+            return fit.x, fit.evaluation, self._observations(fit.evaluation, rng, noise)
         assert fit.covariance is not None
         for _ in range(_TRIES):
             # The modes are smoother than the process, so refits to data made from them would find too little
@@ -88,9 +99,18 @@ class Simulation:
                 evaluation = problem.evaluate(x)
                 # A process can wander to where its data have no distribution.
                 with suppress(ValueError):
-                    found = data_sets(problem, problem.distributions(evaluation))
-                    return x, evaluation, {data.name: draw(data, rng) for data in found}
+                    return x, evaluation, self._observations(evaluation, rng, noise)
         raise NotApplicable(f"{_TRIES} draws of the random effects in a row left the range that the model allows.")
+
+    def _observations(self, evaluation: Evaluation, rng: np.random.Generator, noise: Noise) -> dict[str, np.ndarray]:
+        values = {}
+        for data in self._data:
+            fields = evaluation.distributions[data.name]
+            if data.name in noise and (key := spread_field(fields)):
+                fields = fields | {key: fields[key] * noise[data.name]}
+            distribution = self.fit.problem.trace.observations[data.name].make(**fields)
+            values[data.name] = draw(replace(data, distribution=distribution), rng)
+        return values
 
     def description(self) -> str:
         """How this model's parts were treated."""

@@ -1,7 +1,6 @@
 """Simulate and refit: a test of bias and of the intervals' coverage, and the parametric bootstrap."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,10 @@ from assess.findings import Findings
 from assess.inference.data_sets import year_label
 from assess.inference.fit import Fit
 from assess.labels import element_names
-from assess.many_fits.jobs import Outcome
+from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.running import ManyFits
 from assess.replicates.from_fit import NotApplicable
+from assess.replicates.refitting import refit
 from assess.replicates.simulation import Simulation
 from assess.replicates.sources import Sources
 from assess.wording import listed
@@ -28,7 +28,6 @@ _MOST_BIAS = 0.5
 _LEAST_COVERAGE = 0.9
 _MOST_FAILED = 0.1
 _SHORT = 8
-_AT_ONCE = 200
 
 
 def simulate_and_refit(fit: Fit, fits: ManyFits, sources: Sources, count: int, out: Findings) -> Check:
@@ -65,21 +64,13 @@ def simulate_and_refit(fit: Fit, fits: ManyFits, sources: Sources, count: int, o
 
 
 def _refit(simulation: Simulation, fits: ManyFits, count: int) -> tuple[list[Outcome], np.ndarray]:
-    outcomes, truths = [], []
-    with fits.progress("Refits", count):
-        for first in range(0, count, _AT_ONCE):
-            replicates = [simulation.replicate(number) for number in range(first, min(first + _AT_ONCE, count))]
-            outcomes += fits.run([replicate.job for replicate in replicates])
-            truths += [replicate.truth for replicate in replicates]
-    # Failures are not a fair sample, so each gets a second chance: from the config's start, through the phases.
-    failed = [number for number, outcome in enumerate(outcomes) if outcome.ran and not outcome.converged]
-    again = [replace(simulation.replicate(number).job, start=None, phased=True) for number in failed]
-    for number, outcome in zip(failed, fits.run(again, "Refits, again"), strict=True):
-        outcomes[number] = outcome if outcome.converged else outcomes[number]
-    for outcome in outcomes:
-        if outcome.converged and outcome.value.shape != truths[0].shape:
-            outcome.converged, outcome.reason = False, "The simulated tables changed what the model estimates."
-    return outcomes, np.array(truths)
+    truths = {}
+
+    def job(number: int) -> Job:
+        made, truths[number] = simulation.replicate(number)
+        return made
+
+    return refit(fits, job, count, "Refits"), np.array(list(truths.values()))
 
 
 def _add_tables(

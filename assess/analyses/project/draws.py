@@ -10,7 +10,7 @@ from assess.sections import Section
 from assess.wording import listed
 
 _LEAST_KEPT_SHARE = 0.05
-_WORRYING_SHARE = 0.05
+WORRYING_SHARE = 0.05
 _FIRST_TRIES = 200
 
 
@@ -23,6 +23,13 @@ class Draws:
     refused_share: float = 0.0
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    refusal: str = ""
+    """How many of the covariance's draws were refused, and why."""
+    details: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def summary(self) -> dict[str, str | float]:
+        return {"uncertainty": self.source, "draws": len(self.x), "refused_share": self.refused_share, **self.details}
 
 
 def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
@@ -42,35 +49,35 @@ def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
     kept: list[np.ndarray] = []
     rises: list[np.ndarray] = []
     tried, clipped = 0, 0
-    while len(kept) < count and (tried < _FIRST_TRIES or len(kept) >= _LEAST_KEPT_SHARE * tried):
+    while tried < _FIRST_TRIES or _LEAST_KEPT_SHARE * tried <= len(kept) < count:
         z, tried = rng.normal(size=covariance.rank), tried + 1
         unbounded = fit.x + covariance.draw(z)
         x = np.clip(unbounded, lower, upper)
         if problem.objective.value_and_gradient(x, problem.inputs)[0] - best <= 10 + 2 * z @ z:
             kept.append(x)
-            clipped += bool((x != unbounded).any())
+            clipped += len(kept) <= count and bool((x != unbounded).any())
         elif len(rises) < 50:
             rises.append(problem.evaluate(x).components - fit.evaluation.components)
     draws.refused_share = 1 - len(kept) / tried
     refusal = ""
     if rises:
         blamed = problem.trace.components[np.bincount(np.argmax(rises, axis=1)).argmax()]
-        refusal = (
+        draws.refusal = refusal = (
             f"{tried - len(kept)} of {tried} draws from the covariance ({draws.refused_share:.1%}) fit the data far "
             f"worse than the normal approximation expects, mostly in the component '{blamed}'"
         )
     if len(kept) < count:
         draws.warnings.append(
             f"{refusal}. Too few are left to stand for the uncertainty, so there are no intervals or probabilities. "
-            "Run `assess sample`, then project with --mcmc."
+            "Use the bootstrap, or run `assess sample` and then use --mcmc."
         )
         return draws
-    draws.x, draws.ok = np.array(kept), True
+    draws.x, draws.ok = np.array(kept[:count]), True
     draws.notes.append(f"Uncertainty is from {count} draws of the parameters from the fit's covariance.")
-    if draws.refused_share > _WORRYING_SHARE:
+    if draws.refused_share > WORRYING_SHARE:
         draws.warnings.append(
             f"{refusal}, and were drawn again. The likelihood is far from normal, so the intervals and probabilities "
-            "are rough and may be biased. For advice, run `assess sample` and project with --mcmc."
+            "are rough and may be biased. For advice, use the bootstrap, or run `assess sample` and then use --mcmc."
         )
     elif refusal:
         draws.notes.append(f"{refusal}, and were drawn again.")

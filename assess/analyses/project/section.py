@@ -78,9 +78,7 @@ def projection_section(
         "first_year": years[0].item(),
         "years": by_catch.horizon,
         "threshold": threshold,
-        "uncertainty": draws.source,
-        "draws": len(draws.x),
-        "refused_share": draws.refused_share,
+        **draws.summary,
         "sustainable_catch": {name: known(value) for name, value in sustainable.items()},
         "seed": fit.problem.study.config.seed,
     }

@@ -8,7 +8,7 @@ from assess.cli import options
 from assess.errors import InputError
 
 
-@options.shared(options.fitting, options.saving)
+@options.shared(options.uncertainty, options.many_fits, options.fitting, options.saving)
 def command(
     config: options.Config,
     catch: Annotated[
@@ -25,9 +25,6 @@ def command(
     measure: Annotated[
         str | None, typer.Option(metavar="NAME", help="The quantity that measures the stock; by default the model's.")
     ] = None,
-    mcmc: Annotated[
-        bool, typer.Option("--mcmc", help="Use the draws that `assess sample` left in the results folder.")
-    ] = False,
     draws: Annotated[int, typer.Option(metavar="N", help="The number of futures for each scenario.")] = 1000,
     **shared: Any,
 ) -> None:
@@ -40,7 +37,6 @@ def command(
         years=years,
         threshold=threshold,
         measure=measure,
-        mcmc=mcmc,
         draws=draws,
         **shared,
     )

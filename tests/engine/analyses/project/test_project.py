@@ -101,7 +101,7 @@ def test_random_futures_widen_the_interval_and_are_shared_by_scenarios(config):
 
 
 def test_draws_past_a_cliff_are_refused_aloud(config):
-    results = assess.project(config, years=4, overrides={"parameters.bend.value": 1e4})
+    results = assess.project(config, years=4, uncertainty="covariance", overrides={"parameters.bend.value": 1e4})
     assert rows(results, "catch 0", "stock").loc[2020, "lower"] > 9.45
     assert results.sections["project"].summary["refused_share"] > 0.3
     assert any("mostly in the component 'cliff', and were drawn again" in text for text in results.warnings)
@@ -109,7 +109,7 @@ def test_draws_past_a_cliff_are_refused_aloud(config):
 
 def test_with_hardly_any_usable_draws_there_are_no_intervals(config):
     overrides = {"parameters.bend.value": 1e17, "parameters.start.value": 10, "parameters.gain.value": 2}
-    results = assess.project(config, years=4, overrides=overrides)
+    results = assess.project(config, years=4, uncertainty="covariance", overrides=overrides)
     assert results.converged
     assert not results.ok
     final = results.tables["projection_main"].iloc[0]
@@ -146,6 +146,12 @@ def test_a_table_from_the_command_line(config, tmp_path, capsys):
         ({"threshold": np.inf}, "--threshold must be a finite number"),
         ({"measure": "stok"}, "Did you mean 'stock'"),
         ({"measure": "halves"}, "5 values, not an array of shape"),
+        ({"uncertainty": "bootstap"}, "Did you mean 'bootstrap'"),
+        ({"uncertainty": "mcmc"}, "use --mcmc"),
+        ({"uncertainty": "bootstrap", "mcmc": True}, "--mcmc and --uncertainty bootstrap are different sources"),
+        ({"uncertainty": "covariance", "refits": 50}, "--uncertainty covariance makes none"),
+        ({"refits": 1}, "--refits must be a whole number from 10"),
+        ({"refits": 50, "draws": 20}, "20 draws cannot use 50 refits"),
         ({"mcmc": True}, "reads the folder `out`"),
         ({"mcmc": "nowhere"}, "no MCMC draws in nowhere"),
         ({"table": "nowhere.csv"}, "--table: there is no file"),

@@ -1,0 +1,94 @@
+"""The choice of where draws of the parameters come from, for every command that looks ahead."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from assess.analyses.arguments import whole_number
+from assess.analyses.destination import Folder
+from assess.analyses.project.draws import WORRYING_SHARE, Draws, covariance_draws, mcmc_draws
+from assess.analyses.sample.keeping import chains_of_the_same_model
+from assess.analyses.sample.netcdf import POSTERIOR_FILE
+from assess.errors import InputError, suggestion
+from assess.inference.fit import Fit
+from assess.inputs.study import Study
+from assess.many_fits.way import Way
+from assess.progress import activity, tell
+from assess.results.results import Results, load
+
+Chains = bool | str | os.PathLike[str] | Results
+METHODS = ("auto", "covariance", "bootstrap")
+_REFITS = 400
+_MOST_NUMBERS = 100_000_000
+
+
+class Uncertainty:
+    """Made before the fit, so that a bad request is refused at once."""
+
+    def __init__(self, study: Study, method: str, mcmc: Chains, refits: int | None, out: Folder, way: Way) -> None:
+        if method not in METHODS:
+            advice = "For MCMC draws, use --mcmc." if method == "mcmc" else suggestion(str(method), METHODS)
+            raise InputError(f"--uncertainty must be auto, covariance or bootstrap, not '{method}'. {advice}")
+        from_chains = mcmc is not False and mcmc is not None
+        if from_chains and method != "auto":
+            raise InputError(f"--mcmc and --uncertainty {method} are different sources of draws: choose one.")
+        if refits is not None and (from_chains or method == "covariance"):
+            other = "--mcmc" if from_chains else "--uncertainty covariance"
+            raise InputError(f"--refits counts the bootstrap's refits, and {other} makes none.")
+        self._method, self._out, self._way = method, out, way
+        self._refits = None if refits is None else whole_number("refits", refits, 10, 100_000)
+        self._sampled = _sampled(study, out if mcmc is True else mcmc) if from_chains else None  # type: ignore[arg-type]
+
+    def draw(self, fit: Fit, results: Results, count: int) -> tuple[Draws, np.ndarray]:
+        """Up to `count` draws of the parameters, and `count` seeds for whatever is random in their futures."""
+        if count * fit.x.size > _MOST_NUMBERS:
+            raise InputError(f"The draws would hold {count * fit.x.size:,} numbers; the limit is {_MOST_NUMBERS:,}.")
+        if self._refits is not None and self._refits > count:
+            raise InputError(f"{count} draws cannot use {self._refits} refits. Raise --draws, or lower --refits.")
+        normal, futures, effects = np.random.default_rng(fit.problem.study.config.seed).spawn(3)
+        if self._sampled is not None:
+            draws = mcmc_draws(fit, chains_of_the_same_model(self._sampled, results), count)
+        elif self._method == "bootstrap":
+            draws = self._bootstrap(fit, count, effects)
+        else:
+            with activity("Drawing parameters"):
+                draws = covariance_draws(fit, count, normal)
+            if self._method == "auto" and draws.refused_share > WORRYING_SHARE:
+                draws = self._in_place_of(draws, fit, count, effects)
+        return draws, futures.integers(2**63, size=count)
+
+    def _in_place_of(self, normal: Draws, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
+        reason = f"{normal.refusal}, so the bootstrap is used in their place."
+        tell(reason)
+        draws = self._bootstrap(fit, count, rng)
+        if draws.ok:
+            return replace(draws, refused_share=normal.refused_share, notes=[reason, *draws.notes])
+        tried = [f"The bootstrap was tried in their place. {text}" for text in draws.warnings]
+        return replace(normal, warnings=normal.warnings + tried, details=draws.details)
+
+    def _bootstrap(self, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
+        from assess.analyses.project.bootstrap import bootstrap_draws
+        from assess.many_fits.running import ManyFits
+
+        with ManyFits(fit.problem, self._way, self._out, "bootstrap") as fits:
+            return bootstrap_draws(fit, fits, self._refits or min(count, _REFITS), count, rng)
+
+
+def _sampled(study: Study, source: Folder | Results) -> Results:
+    if source is None:
+        raise InputError("mcmc=True reads the folder `out`. Give one, or give mcmc the Results of `assess.sample`.")
+    results: Results | None
+    if isinstance(source, Results):
+        place, results = "the Results given", source
+    else:
+        place, results = os.fspath(source), load(source) if (Path(source) / "results.json").exists() else None
+    if results is None or "sample" not in results.sections or POSTERIOR_FILE not in results.sections["sample"].files:
+        raise InputError(f"There are no MCMC draws in {place}. Run `assess sample` first, with the same config.")
+    theirs = results.provenance.get("inputs", {})
+    if changed := sorted(name for name in theirs.keys() | study.hashes if theirs.get(name) != study.hashes.get(name)):
+        raise InputError(
+            f"The MCMC draws in {place} are for other inputs ({', '.join(changed)}). Run `assess sample` again."
+        )
+    return results
