@@ -14,8 +14,9 @@ class Layer:
     x: str
     y: str
     _: KW_ONLY
-    kind: Literal["line", "dashed", "points", "path", "bars", "bubbles", "contour"] = "line"
-    """Lines are drawn in order of x; a path in order of rows, with its ends marked."""
+    kind: Literal["line", "dashed", "points", "path", "bars", "bubbles", "contour", "strands"] = "line"
+    """Lines are drawn in order of x; a path in order of rows, with its ends marked. Strands are thin lines, one
+    for each value of `z`, in the colour of the layer before."""
     lower: str | None = None
     upper: str | None = None
     """With `lower`, a band around a line or error bars on points."""
@@ -28,6 +29,11 @@ class Layer:
     where: Mapping[str, Any] = field(default_factory=dict)
     """Keep the rows whose column equals the value."""
     label: str = ""
+    x_lower: str | None = None
+    x_upper: str | None = None
+    """With `x_lower`, error bars along x on points."""
+    text: str | None = None
+    """A column of words to write beside points."""
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,10 @@ class Model(Analysis):
     """The derived quantity, by year, that projections and retrospectives follow."""
     retrospective_measures: Sequence[str] = ()
     """Other quantities by year on which the retrospective gives its verdict."""
+    status_measures: Sequence[str] = ()
+    """What the report opens with, each in its last year or as 'F[2020]'. By default, the other measures."""
+    kobe_measures: Sequence[str] = ()
+    """Two quantities by year for a Kobe plot: the stock and the fishing, each over its reference point."""
     self_contained: bool = False
     """It depends only on its settings, its tables and its own package or file, so a rerun may skip tracing it."""
 

@@ -11,6 +11,8 @@ from assess.charts import Chart
 from assess.findings import VALUE_COLUMNS, Estimate, Findings
 
 FIXED_COLUMNS = ["name", "kind", "status", *VALUE_COLUMNS]
+CATCH_HISTORY, DATA_YEARS = "catch_history", "data_years"
+"""The tables that a report opens with."""
 
 
 @dataclass

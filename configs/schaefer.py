@@ -12,6 +12,8 @@ class Schaefer(Model):
     columns = {"year": Year(consecutive=True), "catch": Number(minimum=0), "cpue": Number(positive=True, missing=True)}
     tables = {"fishery": Table(columns, key=["year"])}
     stock_measure = "biomass"
+    kobe_measures = ("B_over_Bmsy", "F_over_Fmsy")
+    status_measures = ("biomass", *kobe_measures, "msy")
 
     def parameters(self) -> dict[str, Parameter]:
         return {"r": Parameter(0.2, scale="log"), "K": Parameter(self.data["fishery"]["catch"].sum(), scale="log")}
@@ -31,7 +33,10 @@ class Schaefer(Model):
         table, (biomass, below) = self.data["fishery"], self.history(p)
         index = out.observe("cpue", table["cpue"], RelativeIndex(biomass[:-1]), by={"year": table["year"]})
         out.penalise("collapse", 1000 * below**2)
-        out.derive("biomass", biomass, by={"year": table["year"][0] + np.arange(len(biomass))}, scale="log", unit="t")
+        years, f = table["year"][0] + np.arange(len(biomass)), table["catch"] / biomass[:-1]
+        out.derive("biomass", biomass, by={"year": years}, scale="log", unit="t")
+        out.derive("B_over_Bmsy", biomass / (p["K"] / 2), by={"year": years}, scale="log", plot=False)
+        out.derive("F_over_Fmsy", f / (p["r"] / 2), by={"year": years[:-1]}, scale="log", plot=False)
         out.derive("msy", p["r"] * p["K"] / 4, scale="log", unit="t")
         # These two are in closed form, so their own sampling variance is added.
         q, sigma, n = jnp.asarray(index.q)[0], jnp.asarray(index.sd)[0], np.isfinite(table["cpue"]).sum()

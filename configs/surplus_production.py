@@ -43,6 +43,7 @@ class SurplusProduction(assess.Model):
     }
     stock_measure = "biomass"
     retrospective_measures = ("F",)
+    kobe_measures = ("B_over_Bmsy", "F_over_Fmsy")
     self_contained = True
 
     class Settings(assess.Settings):
@@ -60,6 +61,9 @@ class SurplusProduction(assess.Model):
         self.timing = np.nan_to_num(self.index["timing"]) if "timing" in self.index else np.zeros(len(self.index))
         self.index_step = np.searchsorted(self.time, self.index["year"] + self.timing + 1e-9) - 1
         self.series, self.series_of_row = np.unique(self.index["series"], return_inverse=True)
+        last = self.catch["year"][-1]  # later years are forecasts
+        stock, fishing = [f"biomass[{last + 1}]", f"B_over_Bmsy[{last + 1}]"], [f"F[{last}]", f"F_over_Fmsy[{last}]"]
+        self.status_measures = [*stock, *fishing, "msy"]
 
     def parameters(self) -> dict[str, Parameter]:
         K, by_series = 4 * self.catch["catch"].max(), {"series": self.series}

@@ -1,5 +1,6 @@
 """assess estimate"""
 
+from assess.analyses.data_years import add_data_years
 from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.shared import Overrides, findings_results
 from assess.doubts.no_effect import watched_model
@@ -33,4 +34,5 @@ def estimate(
     with users_code(study.source.name), watched_model(study, findings) as model:
         assert isinstance(model, Estimator)
         model.estimate(findings)
+    add_data_years(study, findings)
     return deliver(findings_results(study, "estimate", "Estimates", findings), out, report)

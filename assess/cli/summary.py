@@ -7,10 +7,11 @@ import textwrap
 import pandas as pd
 
 from assess.cli.text import printable
-from assess.report.display import cells, headline, key_estimates, numeric_columns
+from assess.report.digits import cells
+from assess.report.display import headline, key_estimates, numeric_columns
 from assess.results.results import Results
 
-_MOST_ESTIMATES = 14
+_MOST_ESTIMATES = 16
 _MOST_ROWS = 16
 
 

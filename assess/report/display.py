@@ -22,10 +22,6 @@ def cell(value: Any) -> str:
     return str(value.date() if isinstance(value, pd.Timestamp) else value)
 
 
-def cells(table: pd.DataFrame) -> list[list[str]]:
-    return [[cell(value) for value in row] for row in table.itertuples(index=False)]
-
-
 def numeric_columns(table: pd.DataFrame) -> list[bool]:
     return [dtype.kind in "iuf" for dtype in table.dtypes]
 
@@ -65,8 +61,16 @@ def named_estimates(results: Contents, rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def status_rows(results: Contents) -> pd.DataFrame:
+    """The rows of the estimates that the model gives as its status."""
+    status = results.sections["fit"].summary.get("status", {}) if "fit" in results.sections else {}
+    rows = results.estimates
+    chosen = [rows[(rows["name"] == name) & (year is None or rows["year"] == year)] for name, year in status.items()]
+    return pd.concat(chosen) if chosen else rows[:0]
+
+
 def key_estimates(results: Contents) -> pd.DataFrame:
-    """Short estimated parameters, the last year of the first series, the other short quantities, then the rest."""
+    """The status, short parameters, the last year of the first series, the other short quantities, then the rest."""
     rows = results.estimates[results.estimates["status"] != "fixed"]
     short = rows.groupby("name")["name"].transform("size") <= 8
     parameter = rows["kind"] == "parameter"
@@ -75,5 +79,5 @@ def key_estimates(results: Contents) -> pd.DataFrame:
     last = series & ~rows.duplicated("name", keep="last")
     latest, others = rows[last & plotted], rows[short & ~parameter & ~series]
     others = others.sort_values("name", key=lambda names: names.duplicated(keep=False), kind="stable")
-    chosen = pd.concat([rows[short & parameter & ~series], latest[:6], others, latest[6:]])
-    return named_estimates(results, chosen if len(chosen) else rows)
+    chosen = pd.concat([status_rows(results), rows[short & parameter & ~series], latest[:6], others, latest[6:]])
+    return named_estimates(results, chosen[~chosen.index.duplicated()] if len(chosen) else rows)

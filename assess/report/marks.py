@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox
 
 from assess.charts import Layer
+from assess.labels import label_text
 
 _MOST_POINTS = 5000
 
@@ -23,7 +26,7 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
     if rows.empty:
         return None
     colour, marker, dashes = pen
-    if layer.kind in ("line", "dashed") and rows[layer.x].dtype.kind in "iufM":
+    if layer.kind in ("line", "dashed", "strands") and rows[layer.x].dtype.kind in "iufM":
         rows = rows.sort_values(layer.x, kind="stable")
     if len(rows) > _MOST_POINTS and layer.kind in ("line", "dashed", "points"):
         rows = rows.iloc[np.linspace(0, len(rows) - 1, _MOST_POINTS).astype(int)]
@@ -41,8 +44,15 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
         return axes.bar(x, y, color=colour, alpha=0.35)
     if layer.kind == "contour":
         return _contours(axes, layer, rows, colour)
+    if layer.kind == "strands":
+        strands = [strand for _, strand in rows.groupby(layer.z)] if layer.z else [rows]
+        for strand in strands:
+            axes.plot(strand[layer.x], strand[layer.y], color=colour, lw=0.7, alpha=0.6)
+        return axes.lines[-1]
     if layer.kind == "points":
         many = len(rows) > 300
+        if layer.x_lower and layer.x_upper:
+            axes.hlines(y, rows[layer.x_lower], rows[layer.x_upper], color=colour, linewidth=1, alpha=0.6)
         if ends:
             axes.vlines(x, ends[0], ends[1], color=colour, linewidth=1, alpha=0.6)
         size, alpha = (2.5, 0.35) if many else (4.5 if marker == "o" else 6.5, 1.0)
@@ -54,8 +64,27 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
         handle = axes.plot(x, y, color=colour, lw=1.6, ls="--" if layer.kind == "dashed" else dashes, marker=marker)[0]
     if layer.kind == "path":
         axes.plot(x[:1], y[:1], "s", color="black", mfc="white")
-        axes.plot(x[-1:], y[-1:], "o", color="black")
+        axes.plot(x[-1:], y[-1:], "o", color="black", zorder=3)
+    if layer.text:
+        for words, *place in zip(rows[layer.text], x, y, strict=True):
+            if pd.notna(words):
+                axes.annotate(label_text(words), tuple(place), (5, 4), textcoords="offset points", size=9)
     return handle
+
+
+def keep_words_apart(axes: Axes) -> None:
+    """Once the view is set. Each label of a point takes the first corner that is free and inside the plot."""
+    taken: list[Bbox] = []
+    for words in (text for text in axes.texts if isinstance(text, Annotation)):
+        x, y = axes.transData.transform((axes.convert_xunits(words.xy[0]), axes.convert_yunits(words.xy[1])))
+        point, wide = axes.figure.dpi / 72, 5.5 * len(words.get_text())
+        corners = [(dx, dy) for dy in (4, -12, 15, -23) for dx in (5, -5 - wide)]
+        boxes = [Bbox.from_bounds(x + dx * point, y + dy * point, wide * point, 10 * point) for dx, dy in corners]
+        faults = [box.count_overlaps(taken) + 2 * (axes.bbox.count_contains(box.get_points()) < 2) for box in boxes]
+        best = int(np.argmin(faults))
+        taken.append(boxes[best])
+        words.xyann = (np.sign(corners[best][0]) * 5, corners[best][1])
+        words.set_horizontalalignment("left" if corners[best][0] > 0 else "right")
 
 
 def bubble_area(axes: Axes, layer: Layer, rows: pd.DataFrame) -> float:
@@ -86,7 +115,10 @@ def _contours(axes: Axes, layer: Layer, rows: pd.DataFrame, colour: str) -> None
 
 
 def shade_kobe(axes: Axes) -> None:
-    right, top = max(axes.get_xlim()[1], 2.0), max(axes.get_ylim()[1], 2.0)
+    """A long error bar runs off the plot rather than squeeze the path into a corner."""
+    path = np.vstack([[0.0, 0.0], *(np.asarray(line.get_xydata()) for line in axes.lines)])
+    furthest = np.where(np.isfinite(path), path, 0.0).max(axis=0)
+    right, top = np.maximum(np.minimum([axes.get_xlim()[1], axes.get_ylim()[1]], 1.5 * furthest), 2.0)
     for x, y, colour in (
         ((0, 1), (1, top), "#f4b6b0"),
         ((1, right), (1, top), "#fbe0b0"),

@@ -70,7 +70,8 @@ def _rows(chart: Chart, layer: Layer, tables: Mapping[str, pd.DataFrame]) -> pd.
     if layer.table not in tables:
         raise InputError(f"The chart '{chart.title}' has no table '{layer.table}'. {suggestion(layer.table, tables)}")
     rows = tables[layer.table]
-    for column in (layer.x, layer.y, layer.lower, layer.upper, layer.z, *layer.group, *layer.where):
+    ends = layer.lower, layer.upper, layer.x_lower, layer.x_upper
+    for column in (layer.x, layer.y, *ends, layer.z, layer.text, *layer.group, *layer.where):
         if column is not None and column not in rows:
             raise InputError(f"The chart '{chart.title}' has no column '{column}'. {suggestion(column, rows)}")
     for column, wanted in layer.where.items():
@@ -102,7 +103,7 @@ def _figure(chart: Chart, layers: list[tuple[Layer, pd.DataFrame]], keys: list[t
     legend: dict[str, Any] = {}
     for place, key in enumerate(keys):
         axes = figure.add_subplot(grid[divmod(place, across)])
-        _draw_panel(axes, layers, dict(zip(chart.panels, key, strict=False)), colours, legend)
+        _draw_panel(axes, layers, dict(zip(chart.panels, key, strict=False)), colours, legend, chart.kobe)
         label_axes(axes, chart, *layers[0], small=across == 5)
         axes.set_title(titles[place], size=9)
     centre = (spacing["left"] + spacing["right"]) / 2, (spacing["bottom"] + spacing["top"]) / 2
@@ -139,6 +140,7 @@ def _draw_panel(
     key: dict[str, Any],
     colours: dict[str, int],
     legend: dict[str, Any],
+    shaded: bool,
 ) -> None:
     """Adds to `colours` and `legend`, which the panels share."""
     grouped = any(layer.group for layer, _ in layers)
@@ -154,8 +156,9 @@ def _draw_panel(
         for name, series in _series(layer, rows):
             # A lone line among groups takes none of their colours, so that a group has the same one in every chart.
             pen = Pen(_NEUTRAL, marker, "-")
-            if name or not grouped:
-                lap, place = divmod(colours.setdefault(name or f"\0{number}", len(colours)), len(_COLOURS))
+            if name or not (grouped or (shaded and number)):
+                owner = number - 1 if layer.kind == "strands" else number
+                lap, place = divmod(colours.setdefault(name or f"\0{owner}", len(colours)), len(_COLOURS))
                 pen = Pen(_COLOURS[place], marker, _DASHES[lap % len(_DASHES)])
             label = ": ".join(part for part in (name, layer.label) if part)
             if (handle := draw_layer(axes, layer, series, pen)) is not None and label:

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
 from assess.charts import Chart, Layer
-from assess.report.marks import shade_kobe
+from assess.report.marks import keep_words_apart, shade_kobe
 
 _TALLEST_INTERVAL = 4
 """Times the largest value. One enormous interval must not flatten the estimates."""
@@ -90,6 +90,8 @@ def set_views(panels: Sequence[Axes], chart: Chart) -> bool:
         axes.set_ylim(low, high)
         if chart.kobe:
             shade_kobe(axes)
+            cut.append(axes.dataLim.x1 > axes.get_xlim()[1] or axes.dataLim.y1 > axes.get_ylim()[1])
+        keep_words_apart(axes)
     return any(cut)
 
 

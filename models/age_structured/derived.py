@@ -143,7 +143,8 @@ def derive_reference_points(run: Run, stock: Stock, pattern: Pattern, fishery: F
 
     fished = {"year": years[:-1]}
     out.derive("spr", state.spr[len(steady) :], by=fished, scale="logit", description="Spawning potential ratio")
-    out.derive("f_over_f_msy", history.f.sum(1) / best, by=fished, scale="log", plot=False)
+    about = "F over that at MSY"
+    out.derive("f_over_f_msy", history.f.sum(1) / best, by=fished, scale="log", description=about, plot=False)
     relative = (history.numbers * run.spawning()).sum(1) / spawning[0]
     about = "Spawning biomass over that at MSY"
     out.derive("spawning_over_spawning_msy", relative, by={"year": years}, scale="log", description=about, plot=False)

@@ -37,6 +37,8 @@ class AgeStructured(Model):
     self_contained = True
     stock_measure = "depletion_spawning_biomass"
     retrospective_measures = ("spawning_biomass", "F", "recruitment")
+    kobe_measures = ("spawning_over_spawning_msy", "f_over_f_msy")
+    status_measures = ("spawning_biomass", stock_measure, kobe_measures[0], "F", kobe_measures[1], "msy")
 
     def prepare(self) -> None:
         settings, data = self.settings, self.data
@@ -175,6 +177,7 @@ class AgeStructured(Model):
             self.deviations.summarise(fit, out)
         self.schedules.summarise(out)
         summary.warn(fit, self.settings, self.fishery, out)
+        summary.tabulate_catch(self.fishery, self.settings.catch_unit, out)
         summary.chart_reference_points(fit, self.settings.catch_unit, out)
         if "other_results" in self.data:
             summary.compare(fit, self.data["other_results"], out)

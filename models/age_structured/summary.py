@@ -33,6 +33,12 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
         out.note("Spawning biomass passes total biomass in some years, since spawners have weights of their own.")
 
 
+def tabulate_catch(fishery: Fishery, unit: str, out: Findings) -> None:
+    fleets = zip(fishery.fishing, fishery.catch.T, np.where(fishery.in_numbers, "numbers", unit), strict=True)
+    rows = [{"fleet": name, "year": fishery.years, "catch": catch, "unit": own} for name, catch, own in fleets]
+    out.table("catch_history", pd.concat(map(pd.DataFrame, rows)))
+
+
 def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
     # An interval on the log scale grows without limit as the yield falls to zero, so this one is symmetric.
     curve = fit.table("equilibrium_yield", scale="linear")
@@ -57,18 +63,6 @@ def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
                 caption="The dotted line is F at MSY. The band is the 95% interval.",
             )
         )
-    fishing = fit.table("f_over_f_msy")[["year", "value"]].rename(columns={"value": "f_over_f_msy"})
-    out.table("kobe", fishing.assign(spawning_over_spawning_msy=fit.value("spawning_over_spawning_msy")[:-1]))
-    out.chart(
-        Chart(
-            "Kobe plot",
-            [Layer("kobe", "spawning_over_spawning_msy", "f_over_f_msy", kind="path")],
-            x_label="spawning biomass over that at MSY",
-            y_label="F over F at MSY",
-            kobe=True,
-            caption=f"From {fishing['year'].iloc[0]} (white square) to {fishing['year'].iloc[-1]} (black dot).",
-        )
-    )
 
 
 def compare(fit: Estimates, other: Data, out: Findings) -> None:
@@ -89,8 +83,8 @@ def compare(fit: Estimates, other: Data, out: Findings) -> None:
     for name in both.loc[both["year"].notna(), "quantity"].unique():
         where, words = {"quantity": name}, name.replace("_", " ")
         layers = [
-            Layer("other_results", "year", "value", where=where),
-            Layer("other_results", "year", "other", kind="points", where=where),
+            Layer("other_results", "year", "value", where=where, label="this fit"),
+            Layer("other_results", "year", "other", kind="points", where=where, label="the other program"),
         ]
-        caption = f"The line is this fit, and the points are from {other.source}."
-        out.chart(Chart(f"Both programs: {words}", layers, y_label=words, from_zero=True, caption=caption))
+        title, caption = f"Both programs: {words}", f"The points are from {other.source}."
+        out.chart(Chart(title, layers, x_label="year", y_label=words, from_zero=True, caption=caption))

@@ -27,6 +27,7 @@ class MonthlyLength(Model):
     tables = TABLES
     stock_measure = "biomass"
     retrospective_measures = ("F", "recruitment")
+    status_measures = ("biomass", "exploitation_rate", "F", "recruitment")
     self_contained = True
 
     def prepare(self) -> None:

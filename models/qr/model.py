@@ -25,6 +25,7 @@ class QR(Model):
     tables = tables()
     stock_measure = "biomass"
     retrospective_measures = ("F", "recruitment")
+    status_measures = ("biomass", "exploitation_rate", "F", "recruitment")
     self_contained = True
 
     @classmethod

@@ -28,6 +28,8 @@ def check(data: Mapping[str, Data]) -> None:
 
 
 def draw(settings: QRSettings, data: Mapping[str, Data], catches: Catches, fit: Estimates, out: Findings) -> None:
+    landed = data["catch"].frame[["year", "catch_weight"]].rename(columns={"catch_weight": "catch"})
+    out.table("catch_history", landed.assign(unit=settings.catch_unit))
     observed = pd.Series(catches.mean_weight, catches.years)
     out.table("observed_mean_weight", observed.dropna().rename_axis("year").reset_index(name="mean_weight"))
     points = Layer("observed_mean_weight", "year", "mean_weight", kind="points", label="observed")

@@ -74,6 +74,12 @@ class Future:
         point("spr", now[0] / unfished[0], "", "Spawning potential ratio at recent F")
         point("depletion", self.past.spawning[-1] / unfished[0], "", "The last year's spawning biomass over unfished")
         point("mean_recruitment", recruits, "numbers", "The recruitment of the reference points")
+        for name, value, about in (
+            ("spawning_over_spawning_spr", self.past.spawning / at_target[0], "Spawning biomass over that at f_spr"),
+            ("f_over_f_spr", self.past.f / (rough + shift), "F over f_spr"),
+        ):
+            by = {"year": stock.grid.years, **regions}
+            out.derive(name, value if regions else value[:, 0], by=by, scale="log", description=about, plot=False)
         for name, value, own_unit, about in (
             ("equilibrium_spr", curves[:, 0] / unfished[0], "", "Spawning potential ratio"),
             ("yield_per_recruit", curves[:, 1] / recruits, unit, "Landings per recruit"),

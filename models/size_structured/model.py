@@ -24,6 +24,11 @@ class SizeStructured(Model):
     self_contained = True
     stock_measure = "spawning_biomass"
     retrospective_measures = ("legal_biomass", "F", "recruitment")
+    kobe_measures = ("spawning_over_spawning_spr", "f_over_f_spr")
+    status_measures = (
+        *("spawning_biomass", "depletion", "spawning_over_spawning_spr", "legal_biomass"),
+        *("F", "f_over_f_spr", "exploitation_rate", "yield_spr"),
+    )
 
     def prepare(self) -> None:
         settings, data = self.settings, self.data

@@ -7,6 +7,7 @@ import pandas as pd
 
 from assess.analyses.fit.bias_corrected import add_bias_corrected
 from assess.analyses.fit.correlations import add_correlations
+from assess.analyses.fit.opening import add_opening
 from assess.charts import Chart, Layer
 from assess.compositions import Composition
 from assess.distributions.base import expected_values
@@ -44,12 +45,17 @@ def fit_results(fit: Fit) -> Results:
     if np.isfinite(fit.objective):
         with salvaging("The model's `summarise`", out.warn), users_code(problem.study.source.name):
             problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
+    status: dict[str, float | None] = {}
+    with salvaging("Finding the status, the catch and the years of the data", out.warn):
+        status = add_opening(fit, out)
     summary = {
         "method": problem.options.method,
         "iterations": fit.iterations,
         "free_parameters": int(fit.surface.free.size),
         "random_effects": int(problem.layout.integrated.sum()),
         "at_bound": [fit.layout.names[i] for i in fit.surface.free[verdict.at_bound]],
+        "bound_warnings": verdict.warnings,
+        "status": status,
         "unidentified": verdict.unidentified,
         "log_determinant": known(verdict.log_determinant),
         "likelihood": likelihood_summary(fit) if np.isfinite(fit.objective) else {},

@@ -6,7 +6,7 @@ import pytest
 from helpers import CONFIGS, run_cli, write_model
 
 import assess
-from assess.report.page import estimate_charts
+from assess.report.estimate_charts import estimate_charts
 
 SCHAEFER = CONFIGS / "schaefer.yaml"
 AT_START = {"fit.max_iterations": 0}
@@ -79,11 +79,9 @@ def test_a_pin_file_that_does_not_fit_is_refused(tmp_path, text, message):
 
 def test_a_users_model_gets_a_self_contained_report_with_the_verdict_first(folder):
     page = (folder / "report.html").read_text()
-    order = [
-        page.index(text) for text in ("Converged", "Main estimates", "Objective by", "Trajectories</h2>", "Fit to cpue")
-    ]
+    order = [page.index(text) for text in ("Converged", "Kobe plot", "Main estimates", "Objective by", "Fit to cpue")]
     assert order == sorted(order)
-    assert page.count("<img") == 3
+    assert page.count("<img") == 5
     assert all(target.startswith(("data:", "#")) for target in re.findall(r'(?:src|href)="([^"]*)"', page))
 
 

@@ -1,0 +1,145 @@
+"""What goes where in the report. Every table and chart of the results is in one of its parts."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from assess.charts import Chart
+from assess.report.display import key_estimates, named_estimates, status_rows
+from assess.report.estimate_charts import estimate_charts
+from assess.report.opening import Checked, checklist, recent_catch, status_table
+from assess.report.tables import PageTable, estimates_table, page_table, shown_table
+from assess.report.timeline import Timeline, timeline
+from assess.sections import CATCH_HISTORY, DATA_YEARS, Contents, Section
+
+_MOST_MAIN_ROWS = 12
+_MOST_OVERLAYS = 10
+_MOST_TRAJECTORIES = 6
+_OF_CASES = ("sweep", "compare")
+_BANDS = "Bands and bars are 95% intervals."
+
+
+@dataclass(eq=False)
+class Part:
+    """A heading, which the contents list, and what is under it."""
+
+    id: str
+    title: str
+    ok: bool = True
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    checks: list[Checked] = field(default_factory=list)
+    timeline: Timeline | None = None
+    tables: list[PageTable] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+    open_charts: int | None = None
+    """How many are shown before the rest are folded."""
+    footnote: str = ""
+
+    def __bool__(self) -> bool:
+        tables = any(table.rows for table in self.tables)
+        return bool(self.warnings or self.notes or self.checks or self.timeline or tables or self.charts)
+
+
+def page_parts(results: Contents) -> list[Part]:
+    (command, base), *later = results.sections.items()
+    own, drawn, fitted = list(base.charts), estimate_charts(results), command == "fit"
+    opening = [_status(results, own, drawn), _catch(results, own)] if fitted else []
+    checks = Part("checklist", "Checklist", checks=checklist(results)) if fitted else None
+    years = Part("years", "Data by year", timeline=timeline(base.tables.get(DATA_YEARS)))
+    estimates = _estimates(results)
+    # A model with no stock has its estimates for a status.
+    parts = [*opening, checks, years, estimates] if len(status_rows(results)) else [estimates, *opening, checks, years]
+    over_time = _taken(drawn, lambda chart: chart.x_label == "year")
+    parts += [
+        Part(title.lower(), title, charts=charts, open_charts=_MOST_TRAJECTORIES, footnote=_BANDS)
+        for title, charts in (("Trajectories", over_time), ("Curves", drawn))
+    ]
+    title = {"fit": "More from the model", "estimate": "Details"}.get(command, base.title)
+    if fitted:
+        fits = _taken(own, lambda chart: _draws(chart, "fit_", "pooled_fit_"))
+        parts.append(Part("fit", "Fits to the data", charts=fits))
+    parts.append(_command("model" if fitted else command, title, base, own))
+    for name, section in later:
+        part = _command(name, section.title, section, section.charts)
+        part.ok, part.warnings, part.notes = section.ok, section.warnings, section.notes
+        parts.append(part if section.title else None)
+    if fitted:
+        parts.insert(parts.index(years) + 1, Part("notes", "Notes on the fit", notes=base.notes))
+    return [part for part in parts if part]
+
+
+def _taken(charts: list[Chart], wanted: Callable[[Chart], bool]) -> list[Chart]:
+    """Moves them out of the list, so that none is drawn twice."""
+    taken = [chart for chart in charts if wanted(chart)]
+    charts[:] = [chart for chart in charts if not wanted(chart)]
+    return taken
+
+
+def _draws(chart: Chart, *prefixes: str) -> bool:
+    return bool(chart.layers) and all(layer.table.startswith(prefixes) for layer in chart.layers)
+
+
+def _status(results: Contents, own: list[Chart], drawn: list[Chart]) -> Part:
+    """The first series of the status, beside the Kobe plot or else the second."""
+    kobe, table = _taken(own, lambda chart: chart.kobe), status_table(results)
+    by_name = {chart.layers[0].where["name"]: chart for chart in drawn}
+    series = [by_name[name] for name in dict.fromkeys(status_rows(results)["name"]) if name in by_name]
+    series = series[: 1 if kobe else 2]
+    _taken(drawn, series.__contains__)
+    part = Part("status", "Status", tables=[table], charts=series + kobe)
+    if part and not results.converged:
+        part.warnings.append("The fit failed. These are the values at which it stopped, not estimates.")
+    elif table.rows:
+        part.footnote = "The fit's intervals and bands are 95%, by the delta method."
+        part.footnote += "" if kobe else " There is no Kobe plot, since the model gives no ratios to reference points."
+    return part
+
+
+def _catch(results: Contents, own: list[Chart]) -> Part:
+    """As it was, and as `project` finds that it could be."""
+    charts = _taken(own, lambda chart: chart.title == "Catch" and _draws(chart, CATCH_HISTORY))
+    part = Part("catch", "Catch", charts=charts)
+    if charts:
+        part.tables.append(recent_catch(results.tables[CATCH_HISTORY]))
+    project = results.sections.get("project")
+    if project and project.ok and "sustainable_catch" in project.shown:
+        part.tables.append(shown_table(project, "sustainable_catch"))
+        part.footnote = f"The future catch is from {project.title}, below"
+        part.footnote += ": read its warnings first." if project.warnings else "."
+    return part
+
+
+def _estimates(results: Contents) -> Part:
+    main, estimates, tables = key_estimates(results), results.estimates, results.tables
+    main = main[len(status_rows(results)) :]
+    title = "Main estimates" + ", with 95% intervals" * bool(main["se"].count())
+    split = _MOST_MAIN_ROWS if len(main) > _MOST_MAIN_ROWS + 3 else len(main)
+    shown = [
+        estimates_table(title, results, main[:split]),
+        page_table("Objective by component", tables.get("components", pd.DataFrame()), "components.csv"),
+        page_table("Strongest correlations", _strong(tables.get("correlations")), "correlations.csv"),
+        estimates_table("More estimates", results, main[split:], folded=True),
+        *_every_estimate(results),
+    ]
+    return Part("estimates", "Estimates", tables=shown if len(estimates) else [])
+
+
+def _every_estimate(results: Contents) -> Iterator[PageTable]:
+    for kind, title in (("parameter", "All parameters"), ("derived", "All derived quantities")):
+        rows = results.estimates[results.estimates["kind"] == kind]
+        yield estimates_table(title, results, named_estimates(results, rows), folded=True)
+
+
+def _strong(correlations: pd.DataFrame | None) -> pd.DataFrame:
+    if correlations is None:
+        return pd.DataFrame()
+    strong = correlations.loc[correlations["correlation"].abs() > 0.9, ["first", "second", "correlation"]]
+    return strong.sort_values("correlation", key=abs, ascending=False).head(10)
+
+
+def _command(name: str, title: str, section: Section, charts: list[Chart]) -> Part:
+    shown = [table for table in section.shown if (name, table) != ("diagnose", "checklist")]
+    tables = [shown_table(section, table, name in _OF_CASES) for table in shown]
+    return Part(name, title, tables=tables, charts=charts, open_charts=_MOST_OVERLAYS if name in _OF_CASES else None)
