@@ -11,10 +11,8 @@ from assess.programs.compilation import Program
 from assess.programs.derivatives import Function
 
 
-def descend(
-    function: Function, x: Any, lower: Any, upper: Any, inputs: Any, iterations: int, search: str = "zoom"
-) -> tuple[Any, Any]:
-    """Pure JAX, so it runs under `vmap`. An element whose bounds are equal is held. Returns x and the steps."""
+def _descend(function: Function, x: Any, lower: Any, upper: Any, inputs: Any, iterations: int) -> tuple[Any, Any]:
+    """An element whose bounds are equal is held. Returns x and the steps."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         from jaxopt import LBFGSB
@@ -26,8 +24,8 @@ def descend(
         lambda z: function(jnp.where(free, z, x), inputs),
         maxiter=iterations,
         tol=1e-7,
-        linesearch=search,
-        stop_if_linesearch_fails=search == "zoom",
+        linesearch="zoom",
+        stop_if_linesearch_fails=True,
         implicit_diff=False,
     )
     z, state = solver.run(x, bounds=bounds)
@@ -38,7 +36,7 @@ def lbfgsb(surface: Surface, x: np.ndarray, iterations: int) -> Stop:
     objective = surface.objective
 
     def run(x: Any, lower: Any, upper: Any, inputs: Any) -> Any:
-        return descend(objective.function, x, lower, upper, inputs, iterations)
+        return _descend(objective.function, x, lower, upper, inputs, iterations)
 
     arguments = x, surface.moved(x, surface.lower), surface.moved(x, surface.upper), surface.inputs
     found, steps = Program(f"{objective.identity} {iterations}", run, *arguments, quick=objective.quick)(*arguments)

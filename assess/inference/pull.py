@@ -25,15 +25,20 @@ class Pull(NamedTuple):
         gradient[self.elements] = self.slope + bend
         return float((self.slope + bend / 2) @ away), gradient
 
+    def hessian(self, elements: np.ndarray) -> np.ndarray:
+        """In these elements of x, which are in order."""
+        here, there = np.nonzero(elements[:, None] == self.elements)
+        hessian = np.zeros((elements.size, elements.size))
+        hessian[np.ix_(here, here)] = self.curvature[np.ix_(there, there)]
+        return hessian
+
 
 class PulledSurface(Surface):
     def __init__(self, plain: Surface, pull: Pull) -> None:
         super().__init__(plain.objective, plain.inputs, plain.layout, np.isin(np.arange(plain.layout.size), plain.free))
         self.hessian_cost, self.exact_hessian = plain.hessian_cost, plain.exact_hessian
         self.integrated, self._plain, self._pull = plain.integrated, plain, pull
-        here, there = np.isin(self.free, pull.elements), np.isin(pull.elements, self.free)
-        self._curvature = np.zeros((self.free.size, self.free.size))
-        self._curvature[np.ix_(here, here)] = pull.curvature[np.ix_(there, there)]
+        self._curvature = pull.hessian(self.free)
 
     def value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         (value, gradient), (added, slope) = self._plain.value_and_gradient(x), self._pull.value_and_gradient(x)

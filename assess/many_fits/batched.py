@@ -1,22 +1,27 @@
-"""Descend many fits together under `vmap`, then finish each with the steps that a single fit ends with."""
+"""Step many small fits together through batched derivatives. Each then gets the verdict of a single fit."""
 
 from collections.abc import Generator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from assess.inference.lbfgsb import descend
+from assess.inference.fit import Fit
+from assess.inference.lock_step import Descent, descend_together
 from assess.inference.problem import Problem
 from assess.many_fits.jobs import Job, Outcome, failure
-from assess.many_fits.solving import Solver, finish, starting_point
-from assess.programs.compilation import Program, on_device
+from assess.many_fits.solving import Solver, finish, outcome_of, starting_point
+from assess.programs.compilation import on_device
+from assess.programs.side_by_side import SideBySide
 
 # Short batches are padded to one width, so that each shape of problem compiles once.
-_WIDTH = {"cpu": 8, "gpu": 256}
+_WIDTH = {"cpu": 16, "gpu": 256}
+_BATCHES_IN_A_GROUP = 16
 _MOST_NUMBERS = 100_000_000
-# Every member waits for the slowest, and Newton steps finish the job.
-_ITERATIONS = 50
+_MOST_PARAMETERS = 100
+# Past these limits, single fits are faster on a CPU: they need no more compilation, and take fewer Hessians.
+_FEWEST_TO_PAY = 200
+_MOST_PARAMETERS_TO_PAY = 10
+_MOST_WORK_TO_PAY = 1_000_000
 
 
 class _Member(NamedTuple):
@@ -32,7 +37,7 @@ class Batched:
         self.notes: list[str] = []
 
     def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
-        waiting: dict[str, list[_Member]] = {}
+        waiting: dict[tuple[str, bytes], list[_Member]] = {}
         with on_device(self._device):
             for number, job in jobs.items():
                 try:
@@ -45,12 +50,12 @@ class Batched:
                     self._note(f"Fits {obstacle} cannot be batched, and ran one at a time.")
                     yield number, self._solver.solve(job)
                     continue
-                batch = waiting.setdefault(problem.objective.identity, [])
-                batch.append(member)
-                if len(batch) == self._width(problem):
-                    yield from self._fit(waiting.pop(problem.objective.identity))
-            for batch in waiting.values():
-                yield from self._fit(batch)
+                shape = problem.objective.identity, problem.layout.estimated.tobytes()
+                waiting.setdefault(shape, []).append(member)
+                if len(waiting[shape]) == _BATCHES_IN_A_GROUP * self._width(problem):
+                    yield from self._fit(waiting.pop(shape))
+            for group in waiting.values():
+                yield from self._fit(group)
 
     def close(self) -> None:
         pass
@@ -60,68 +65,94 @@ class Batched:
             self.notes.append(text)
 
     def _width(self, problem: Problem) -> int:
-        return int(np.clip(_MOST_NUMBERS // max(problem.trace.objective_work, 1), 1, _WIDTH[self._device]))
+        work = max(problem.trace.objective_work * int(problem.layout.estimated.sum()), 1)
+        return int(np.clip(_MOST_NUMBERS // work, 1, _WIDTH[self._device]))
 
-    def _fit(self, batch: list[_Member]) -> Generator[tuple[int, Outcome], None, None]:
+    def _fit(self, group: list[_Member]) -> Generator[tuple[int, Outcome], None, None]:
         try:
-            points = _descend_together(batch, self._width(batch[0].problem))
+            points, descent = _through_the_phases(group, self._width(group[0].problem))
         except Exception as error:
             self._note(f"A batch failed, so its fits ran one at a time. {failure(error).reason}")
-            yield from ((member.number, self._solver.solve(member.job)) for member in batch)
+            yield from ((member.number, self._solver.solve(member.job)) for member in group)
             return
-        for (number, job, problem, _), x in zip(batch, points, strict=True):
+        for (number, job, problem, _), x, hessian, settled in zip(group, points, *descent[1:], strict=True):
             try:
-                outcome = finish(problem, job, x, phased=False)
+                outcome = _judged(problem, job, x, hessian) if settled else finish(problem, job, x, phased=False)
             except Exception as error:
                 outcome = failure(error)
             # A fit is not to fail for having been batched, nor to fail in another way.
             yield number, outcome if outcome.converged else self._solver.solve(job)
 
 
+def is_small(problem: Problem) -> bool:
+    """Whether many refits of it are faster batched."""
+    return (
+        problem.layout.estimated.sum() <= _MOST_PARAMETERS_TO_PAY
+        and problem.trace.objective_work <= _MOST_WORK_TO_PAY
+        and problem.options.optimizer == "auto"
+        and not _obstacle(problem, Job())
+    )
+
+
+def pays(problem: Problem, jobs: list[Job], planned: int) -> bool:
+    """Whether to batch these jobs unasked, as part of `planned` like them.
+
+    Only refits are: from a far start, another path might end in another minimum.
+    """
+    return max(planned, len(jobs)) >= _FEWEST_TO_PAY and is_small(problem) and not any(job.phased for job in jobs)
+
+
 def _obstacle(problem: Problem, job: Job) -> str:
     if problem.layout.integrated.any():
         return "with random effects or REML"
-    if job.pull is not None:
-        return "with priors or penalties drawn anew"
     if job.pins:
         return "that constrain a derived quantity"
     if problem.options.max_iterations is not None or not problem.options.polish:
         return "that stop short, by fit.max_iterations or fit.polish,"
+    if not 0 < problem.layout.estimated.sum() <= _MOST_PARAMETERS:
+        return f"of no parameters, or of more than {_MOST_PARAMETERS},"
     return ""
 
 
-def _descend_together(batch: list[_Member], width: int) -> list[np.ndarray]:
-    objective = batch[0].problem.objective
+def _judged(problem: Problem, job: Job, x: np.ndarray, hessian: np.ndarray) -> Outcome:
+    fit = Fit(problem, x, job.hold)
+    free = np.isin(np.flatnonzero(problem.layout.estimated), fit.surface.free)
+    fit.hessian = hessian[np.ix_(free, free)]
+    return outcome_of(fit, job)
 
-    def alone(x: Any, lower: Any, upper: Any, inputs: Any, scale: Any) -> Any:
-        def scaled(x: Any, inputs: Any) -> Any:
-            return objective.function(x, inputs) / scale
 
-        # The zoom search holds several copies of the model, and under `vmap` would run them all at each trial.
-        return descend(scaled, x, lower, upper, inputs, _ITERATIONS, "backtracking")[0]
+def _through_the_phases(group: list[_Member], width: int) -> tuple[np.ndarray, Descent]:
+    points, last = np.array([member.start for member in group]), max(member.problem.phases for member in group)
+    for phase in range(1 if any(member.job.phased for member in group) else last, last + 1):
+        descent = _descend(group, points, phase, phase < last, width)
+        points[:, group[0].problem.layout.estimated] = descent.z
+    return points, descent
 
-    def together(*arguments: Any) -> Any:
-        return jax.vmap(alone)(*arguments)
 
-    points = [member.start for member in batch]
-    first_phases = [1 if member.job.phased else member.problem.phases for member in batch]
-    for phase in range(min(first_phases), max(member.problem.phases for member in batch) + 1):
-        surfaces = [
-            member.problem.surface(phase if phase >= first else None, member.job.hold)
-            for member, first in zip(batch, first_phases, strict=True)
-        ]
-        before = [surface.value_and_gradient(x) for surface, x in zip(surfaces, points, strict=True)]
-        # The first step is the gradient itself, so a steep start is scaled down or the line search gives up.
-        rows = [
-            (x, s.moved(x, s.lower), s.moved(x, s.upper), s.inputs, np.abs(gradient).max(initial=1.0))
-            for s, x, (_, gradient) in zip(surfaces, points, before, strict=True)
-        ]
-        arguments = jax.tree.map(lambda *leaves: np.stack(leaves), *rows, *rows[:1] * (width - len(rows)))
-        program = Program(f"{objective.identity} {_ITERATIONS}", together, *arguments, quick=objective.quick)
-        points = [
-            found if surface.value_and_gradient(found)[0] <= value else x
-            for surface, x, (value, _), found in zip(
-                surfaces, points, before, np.array(program(*arguments)), strict=False
-            )
-        ]
-    return points
+def _descend(group: list[_Member], points: np.ndarray, phase: int, rough: bool, width: int) -> Descent:
+    objective, layout = group[0].problem.objective, group[0].problem.layout
+    elements = np.flatnonzero(layout.estimated)
+    surfaces = [member.problem.surface(phase if member.job.phased else None, member.job.hold) for member in group]
+    side_by_side = SideBySide(objective, [surface.inputs for surface in surfaces], layout.size, elements, width)
+
+    def whole(z: np.ndarray, members: np.ndarray) -> np.ndarray:
+        x = points[members]
+        x[:, elements] = z
+        return x
+
+    def derivatives(z: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        value, gradient, hessian = side_by_side(x := whole(z, members), members)
+        for row, member in enumerate(members):
+            if (pull := group[member].problem.pull) is not None:
+                added, slope = pull.value_and_gradient(x[row])
+                value[row] += added
+                gradient[row] += slope[elements]
+                hessian[row] += pull.hessian(elements)
+        return value, gradient, hessian
+
+    def typical(z: np.ndarray) -> np.ndarray:
+        return layout.typical(whole(z, np.zeros(len(z), dtype=int)))[:, elements]
+
+    lower = np.array([surface.moved(x, surface.lower) for surface, x in zip(surfaces, points, strict=True)])
+    upper = np.array([surface.moved(x, surface.upper) for surface, x in zip(surfaces, points, strict=True)])
+    return descend_together(derivatives, points[:, elements], lower[:, elements], upper[:, elements], typical, rough)

@@ -32,6 +32,8 @@ class Job:
     pull: Pull | None = None
     """A quadratic in place of some of the objective's components."""
     phased: bool = True
+    bare: bool = False
+    """Leave out the components and `value`, which cost an evaluation of the whole model."""
     errors: bool = False
     """Return standard errors and intervals."""
     expected: bool = False

@@ -9,6 +9,7 @@ from typing import Protocol, Self
 
 from assess.errors import InputError
 from assess.inference.problem import Problem
+from assess.many_fits.batched import Batched, pays
 from assess.many_fits.checkpoints import Checkpoints
 from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.solving import Solver, entries_of
@@ -28,9 +29,9 @@ class Backend(Protocol):
 
 
 class InProcess:
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
-        self.notes: list[str] = []
+    def __init__(self, solver: Solver, planned: int) -> None:
+        self._solver, self._planned, self._batched = solver, planned, Batched(solver, "cpu")
+        self.notes = self._batched.notes
 
     def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
         # A model's own Python, which tracing and summaries run, need not be safe in threads.
@@ -38,6 +39,9 @@ class InProcess:
             yield from ((number, self._solver.solve(job)) for number, job in jobs.items())
             return
         assert self._solver.base is not None
+        if pays(self._solver.base, list(jobs.values()), self._planned):
+            yield from self._batched.run(jobs)
+            return
         self._solver.base.compile()
         numbers = list(jobs)
         with closing(as_finished(self._solver.solve, list(jobs.values()))) as finished:
@@ -51,11 +55,16 @@ class ManyFits:
     """Runs jobs that vary a base problem, as a context manager.
 
     With a results folder, finished fits are kept there under the command's `name` until the block ends without
-    an error.
+    an error. `planned` is about how many refits there will be in all, which shows if batching them will pay.
     """
 
     def __init__(
-        self, problem: Problem, way: Way | None = None, out: str | os.PathLike[str] | None = None, name: str = "fits"
+        self,
+        problem: Problem,
+        way: Way | None = None,
+        out: str | os.PathLike[str] | None = None,
+        name: str = "fits",
+        planned: int = 0,
     ) -> None:
         self.problem, self.entries = problem, entries_of(problem)
         self.restored = 0
@@ -63,7 +72,7 @@ class ManyFits:
         self._checkpoints = None if out is None else Checkpoints(Path(out), name, problem)
         self._advance: Callable[[], None] | None = None
         self._solver = Solver(problem, many_fits=not problem.objective.quick)
-        self._backend = _backend(self._solver, way or Way())
+        self._backend = _backend(self._solver, way or Way(), planned)
 
     def __enter__(self) -> Self:
         return self
@@ -127,13 +136,11 @@ class ManyFits:
             return False
 
 
-def _backend(solver: Solver, way: Way) -> Backend:
+def _backend(solver: Solver, way: Way, planned: int) -> Backend:
     if way.on_dask:
         from assess.many_fits.on_dask import OnDask
 
         return OnDask(solver, way)
     if way.on_device:
-        from assess.many_fits.batched import Batched
-
         return Batched(solver, way.device)
-    return InProcess(solver)
+    return InProcess(solver, planned)

@@ -100,14 +100,15 @@ def outcome_of(fit: Fit, job: Job) -> Outcome:
         reason=" ".join(verdict.failures),
         objective=fit.objective,
         max_gradient=verdict.max_gradient,
-        components=fit.components,
         warnings=list(verdict.warnings),
         x=fit.x,
-        value=np.concatenate([layout.natural(fit.x), fit.evaluation.derived]),
         at_bound=[layout.names[i] for i in fit.surface.free[verdict.at_bound]],
         entries={} if job.study is None else entries_of(problem),
         trace="" if job.study is None else problem.trace.digest,
     )
+    if not job.bare:
+        outcome.components = fit.components
+        outcome.value = np.concatenate([layout.natural(fit.x), fit.evaluation.derived])
     if job.errors or job.summarise:
         outcome.errors = np.hstack([[e.se, e.lower, e.upper] for e in fit.estimates.values()])
     if job.expected:

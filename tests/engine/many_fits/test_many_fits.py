@@ -13,9 +13,10 @@ from line_model import DESIGN, X, Y, least_objective, line_config
 
 import assess
 from assess.inputs.study import load_study
-from assess.many_fits import way
+from assess.many_fits import batched, way
 from assess.many_fits.jobs import Job
 from assess.many_fits.running import ManyFits
+from assess.many_fits.solving import Solver
 from assess.many_fits.way import Way
 from assess.programs import threads
 
@@ -85,15 +86,31 @@ def test_a_constant_of_the_model_gets_its_derivatives_when_it_is_freed(problem):
     assert fixed.objective == pytest.approx(least_objective())
 
 
-def test_the_batched_descent_itself_reaches_the_optimum(line, problem, monkeypatch):
-    """Or the Newton steps after it would hide a descent that does nothing."""
-    from assess.many_fits import batched
+@pytest.fixture
+def only_batched(monkeypatch):
+    """Or the single fits that stand behind a batch would hide one that does nothing."""
+    monkeypatch.setattr(batched, "finish", None)
+    monkeypatch.setattr(Solver, "solve", None)
 
-    handed_over, finish = [], batched.finish
-    monkeypatch.setattr(batched, "finish", lambda p, job, x, phased: handed_over.append(x) or finish(p, job, x, phased))
+
+def test_the_batched_descent_itself_reaches_the_optimum(line, problem, only_batched):
+    jobs, objectives = zip(*varied_jobs(line, problem)[:-2], strict=True)
     with ManyFits(problem, Way(batched=True)) as many:
-        outcomes = many.run([job for job, _ in varied_jobs(line, problem)[:-2]])
-    np.testing.assert_allclose(handed_over, [outcome.x for outcome in outcomes], atol=1e-4)
+        np.testing.assert_allclose([outcome.objective for outcome in many.run(jobs)], objectives, rtol=1e-10)
+
+
+def test_many_small_refits_are_batched_unasked_with_the_same_answers_and_verdicts(problem, request):
+    rng = np.random.default_rng(0)
+    samples = rng.normal(rng.uniform(-7, 7, (200, 1)) * X, np.geomspace(0.01, 30, 200)[:, None])
+    jobs = [Job(observed={"y": (y, np.ones(y.size))}, phased=False, errors=True) for y in samples]
+    with ManyFits(problem) as many:
+        single = many.run(jobs[::5])
+        request.getfixturevalue("only_batched")
+        together = many.run(jobs)[::5]
+    assert 5 < sum(outcome.at_bound == ["b"] for outcome in single) < 35
+    for one, other in zip(single, together, strict=True):
+        assert (one.converged, one.at_bound, one.warnings) == (other.converged, other.at_bound, other.warnings)
+        np.testing.assert_allclose(np.vstack([other.value, other.errors]), np.vstack([one.value, one.errors]), 1e-6)
 
 
 @pytest.mark.slow
