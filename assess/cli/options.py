@@ -108,7 +108,7 @@ def many_fits(
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the fits on a Dask scheduler's workers.")
     ] = None,
     batched: Annotated[
-        bool, typer.Option("--batched", help="Run the fits together under vmap; --device gpu implies it.")
+        bool, typer.Option("--batched", help="Step the fits together under vmap; --device gpu implies it.")
     ] = False,
 ) -> Keywords:
     return {"workers": workers, "scheduler": scheduler, "batched": batched}
@@ -122,7 +122,7 @@ def uncertainty(
         ),
     ] = UncertaintyName.auto,
     refits: Annotated[
-        int | None, typer.Option("--refits", metavar="N", help="The number of bootstrap refits; by default 400.")
+        int | None, typer.Option("--refits", metavar="N", help="The number of bootstrap refits; by default 200 or 400.")
     ] = None,
     mcmc: Annotated[
         bool, typer.Option("--mcmc", help="Use the draws that `assess sample` left in the results folder.")

@@ -25,7 +25,7 @@ class Bootstrap:
 
     def __init__(self, fit: Fit, sources: Sources) -> None:
         self.fit, self.penalties = fit, Penalties(fit)
-        self.simulation = Simulation(fit, sources, keep_penalised=True)
+        self.simulation = Simulation(fit, sources, bootstrap=True)
         fitted = spreads(fit.evaluation.distributions)
         self._data = [data for data in observed_sets(fit) if data.name in fitted and not data.is_composition]
         self._spreads = {data.name: fitted[data.name] for data in self._data}
@@ -70,7 +70,9 @@ class Bootstrap:
 
     def _job(self, number: int, noise: Noise) -> Job:
         pull = self.penalties.draw(generator(self.fit, "penalties", number))
-        return replace(self.simulation.replicate(number, noise).job, errors=False, pull=pull)
+        # A model with phases of its own tightens a penalty by degrees, without which a refit would crawl.
+        job, phased = self.simulation.replicate(number, noise).job, self.fit.problem.model.phases > 1
+        return replace(job, phased=phased, errors=False, bare=True, pull=pull)
 
     def _ratios(self, pilot: Outcome) -> Noise:
         with np.errstate(all="ignore"):

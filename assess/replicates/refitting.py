@@ -20,7 +20,8 @@ def refit(fits: ManyFits, job: Callable[[int], Job], count: int, title: str) -> 
     again = [replace(job(number), start=None, phased=True) for number in failed]
     for number, outcome in zip(failed, fits.run(again, f"{title}, again"), strict=True):
         outcomes[number] = outcome if outcome.converged else outcomes[number]
+    places = [entry.place for entry in fits.entries.values()]
     for outcome in outcomes:
-        if outcome.converged and outcome.value.size != fits.problem.layout.size + fits.problem.derived_size:
+        if outcome.converged and [entry.place for entry in outcome.entries.values()] != places:
             outcome.converged, outcome.reason = False, "The simulated tables changed what the model estimates."
     return outcomes

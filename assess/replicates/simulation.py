@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,9 +45,11 @@ def draw(data: DataSet, rng: np.random.Generator) -> np.ndarray:
 
 
 class Simulation:
-    """With `keep_penalised`, a process that is not integrated out stays as it was estimated."""
+    """For a `bootstrap`, a process that is not integrated out stays as it was estimated, and observations that are in
+    no table are replaced without proof that this is right.
+    """
 
-    def __init__(self, fit: Fit, sources: Sources, keep_penalised: bool = False) -> None:
+    def __init__(self, fit: Fit, sources: Sources, bootstrap: bool = False) -> None:
         self.fit, self._sources, self._data = fit, sources, observed_sets(fit)
         for data in self._data:
             try:
@@ -54,12 +57,14 @@ class Simulation:
             except NotImplementedError:
                 raise NotApplicable(f"The distribution of '{data.name}' has no `sample` method.") from None
         self._direct = [data.name for data in self._data if sources.obstacle(data.name)]
+        self.unproved = [name for name in self._direct if bootstrap and not sources.origins[name].direct]
+        self._direct = [name for name in self._direct if name not in self.unproved]
         self._cells = [cells for name in self._direct for cells in find_cells(sources, name)]
         if self._cells:
             confirm(sources, self._cells, {data.name: draw(data, generator(fit, "trial")) for data in self._data})
         self.through_tables = bool(self._cells)
         self._drawn = drawable(fit)
-        if keep_penalised:
+        if bootstrap:
             elements = [fit.layout.elements_of(process) for process in fit.problem.trace.processes]
             self._drawn = [number for number in self._drawn if fit.layout.integrated[elements[number]].any()]
         if self._drawn and draw_processes(fit.problem, fit.x, self._drawn, generator(fit, "trial")) is None:
@@ -96,11 +101,33 @@ class Simulation:
             given = fit.x + fit.covariance.draw_effects(rng.normal(size=count))
             x = draw_processes(problem, given, self._drawn, rng) if self._drawn else given
             if x is not None:
-                evaluation = problem.evaluate(x)
+                evaluation = self._with_closed_forms_of(given, problem.evaluate(x))
                 # A process can wander to where its data have no distribution.
                 with suppress(ValueError):
                     return x, evaluation, self._observations(evaluation, rng, noise)
         raise NotApplicable(f"{_TRIES} draws of the random effects in a row left the range that the model allows.")
+
+    @cached_property
+    def _closed_forms(self) -> list[tuple[str, str, np.ndarray]]:
+        """The data sets' fields that are computed from the observations, and where."""
+        fit = self.fit
+        other = {data.name: (draw(data, generator(fit, "trial")), data.weight) for data in self._data}
+        moved = fit.problem.with_observations(other).evaluate(fit.x).distributions
+        return [
+            (name, key, where)
+            for name, fields in fit.evaluation.distributions.items()
+            for key, values in fields.items()
+            if (where := ~np.isclose(values, moved[name][key], rtol=1e-9, atol=0, equal_nan=True)).any()
+        ]
+
+    def _with_closed_forms_of(self, x: np.ndarray, evaluation: Evaluation) -> Evaluation:
+        """A closed-form SD would otherwise measure how far the real data are from a process that is not theirs."""
+        if self._closed_forms:
+            real = self.fit.problem.evaluate(x).distributions
+            for name, key, where in self._closed_forms:
+                fields = evaluation.distributions[name]
+                fields[key] = np.where(where, real[name][key], fields[key])
+        return evaluation
 
     def _observations(self, evaluation: Evaluation, rng: np.random.Generator, noise: Noise) -> dict[str, np.ndarray]:
         values = {}

@@ -10,8 +10,6 @@ from assess.inputs.registry import ModelSource
 EXAMPLES = {
     path.stem: ModelSource.find(draft_config(path, {}).config.model).load() for path in sorted(CONFIGS.glob("*.yaml"))
 }
-# As the manual says: these have too few usable draws from their covariance.
-FAR_FROM_NORMAL = {"delagoae_early_catches", "delagoae_penalised_f"}
 
 
 def examples_of(kind):
@@ -55,10 +53,7 @@ def test_an_example_with_an_objective(name, config, tmp_path):
     assert run_cli("sample", config, "--chains", 2, "--draws", 20, "--warmup", 50, "--max-depth", 3, quiet) == 3
     projects = EXAMPLES[name].project is not assess.Model.project
     status = run_cli("project", config, "--f", "0,0.1", "--years", 3, "--draws", 50, quiet)
-    if status == 3 and name in FAR_FROM_NORMAL:
-        assert "Too few are left" in assess.load(fit.folder).sections["project"].warnings[0]
-    else:
-        assert status == (0 if projects else 2)
+    assert status == (0 if projects else 2)
     assert run_cli("diagnose", config, "--jitters", 2, "--peels", 1, "--refits", 2) == 0
     assert run_cli("sweep", config, "--vary", "fit.polish=true,false", "--out", "sweep", quiet) == 0
     assert run_cli("fit", config, "--start", fit.folder, "--out", "again", quiet) == 0

@@ -17,7 +17,9 @@ _WORRYING_SHARE = 0.025
 _MOST_FAILED = 0.2
 
 
-def bootstrap_draws(fit: Fit, fits: ManyFits, refits: int, count: int, rng: np.random.Generator) -> Draws:
+def bootstrap_draws(
+    fit: Fit, sources: Sources, fits: ManyFits, refits: int, count: int, rng: np.random.Generator
+) -> Draws:
     """`count` draws, which take the refits in turn."""
     draws = Draws("bootstrap", np.zeros((0, fit.layout.size)), ok=False)
     try:
@@ -26,7 +28,7 @@ def bootstrap_draws(fit: Fit, fits: ManyFits, refits: int, count: int, rng: np.r
         if not fit.layout.estimated.any():
             raise NotApplicable("No parameter is free.")
         with activity("Preparing the bootstrap"):
-            bootstrap = Bootstrap(fit, Sources(fit))
+            bootstrap = Bootstrap(fit, sources)
         outcomes = bootstrap.run(fits, refits)
     except NotApplicable as reason:
         draws.warnings.append(f"There can be no bootstrap. {reason}")
@@ -68,6 +70,11 @@ def _judge(outcomes: list[Outcome], what: str, draws: Draws) -> bool:
 
 def _describe(bootstrap: Bootstrap, outcomes: list[Outcome], draws: Draws) -> None:
     fit, penalties = bootstrap.fit, bootstrap.penalties
+    if unproved := bootstrap.simulation.unproved:
+        draws.warnings.append(
+            f"No table column was found to hold {listed(unproved)}. The bootstrap is right only if the model reads "
+            "those observations through `out.observe` alone."
+        )
     if bootstrap.inflation:
         ratios = {
             name: np.median([np.median(ratio[name]) for ratio in bootstrap.inflation])

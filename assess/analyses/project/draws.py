@@ -6,10 +6,10 @@ import numpy as np
 
 from assess.analyses.sample.netcdf import POSTERIOR_FILE, read_draws
 from assess.inference.fit import Fit
+from assess.progress import activity
 from assess.sections import Section
 from assess.wording import listed
 
-_LEAST_KEPT_SHARE = 0.05
 WORRYING_SHARE = 0.05
 _FIRST_TRIES = 200
 
@@ -32,7 +32,8 @@ class Draws:
         return {"uncertainty": self.source, "draws": len(self.x), "refused_share": self.refused_share, **self.details}
 
 
-def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
+@activity("Drawing parameters")
+def covariance_draws(fit: Fit, count: int, rng: np.random.Generator, most_refused: float = 0.95) -> Draws:
     """Normal on the scale of estimation, without those that the data rule out.
 
     A draw z standard deviations away should raise the objective by z²/2. One that raises it by over 10 more than a
@@ -49,7 +50,7 @@ def covariance_draws(fit: Fit, count: int, rng: np.random.Generator) -> Draws:
     kept: list[np.ndarray] = []
     rises: list[np.ndarray] = []
     tried, clipped = 0, 0
-    while tried < _FIRST_TRIES or _LEAST_KEPT_SHARE * tried <= len(kept) < count:
+    while tried < _FIRST_TRIES or (len(kept) < count and 1 - len(kept) / tried <= most_refused):
         z, tried = rng.normal(size=covariance.rank), tried + 1
         unbounded = fit.x + covariance.draw(z)
         x = np.clip(unbounded, lower, upper)

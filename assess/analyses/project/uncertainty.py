@@ -1,6 +1,7 @@
 """The choice of where draws of the parameters come from, for every command that looks ahead."""
 
 import os
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,19 +9,26 @@ import numpy as np
 
 from assess.analyses.arguments import whole_number
 from assess.analyses.destination import Folder
+from assess.analyses.project.bootstrap import bootstrap_draws
 from assess.analyses.project.draws import WORRYING_SHARE, Draws, covariance_draws, mcmc_draws
 from assess.analyses.sample.keeping import chains_of_the_same_model
 from assess.analyses.sample.netcdf import POSTERIOR_FILE
 from assess.errors import InputError, suggestion
 from assess.inference.fit import Fit
+from assess.inference.problem import Problem
 from assess.inputs.study import Study
+from assess.many_fits.batched import is_small
+from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
-from assess.progress import activity, tell
+from assess.progress import tell
+from assess.replicates.sources import Sources
 from assess.results.results import Results, load
 
 Chains = bool | str | os.PathLike[str] | Results
 METHODS = ("auto", "covariance", "bootstrap")
-_REFITS = 400
+_REFITS = 200
+_REFITS_IF_SMALL = 400
+_WORTH_OPTIMISING = 100
 _MOST_NUMBERS = 100_000_000
 
 
@@ -47,33 +55,40 @@ class Uncertainty:
             raise InputError(f"The draws would hold {count * fit.x.size:,} numbers; the limit is {_MOST_NUMBERS:,}.")
         if self._refits is not None and self._refits > count:
             raise InputError(f"{count} draws cannot use {self._refits} refits. Raise --draws, or lower --refits.")
-        normal, futures, effects = np.random.default_rng(fit.problem.study.config.seed).spawn(3)
+        parameters, futures = np.random.default_rng(fit.problem.study.config.seed).spawn(2)
         if self._sampled is not None:
             draws = mcmc_draws(fit, chains_of_the_same_model(self._sampled, results), count)
-        elif self._method == "bootstrap":
-            draws = self._bootstrap(fit, count, effects)
         else:
-            with activity("Drawing parameters"):
-                draws = covariance_draws(fit, count, normal)
-            if self._method == "auto" and draws.refused_share > WORRYING_SHARE:
-                draws = self._in_place_of(draws, fit, count, effects)
+            by_method = {"auto": self._auto, "covariance": covariance_draws, "bootstrap": self._bootstrap}
+            draws = by_method[self._method](fit, count, parameters)
         return draws, futures.integers(2**63, size=count)
 
-    def _in_place_of(self, normal: Draws, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
+    def _auto(self, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
+        """Each method starts from the same random numbers, so it gives what it would if asked for by name."""
+        normal = covariance_draws(fit, count, deepcopy(rng), most_refused=WORRYING_SHARE)
+        if normal.refused_share <= WORRYING_SHARE:
+            return normal
         reason = f"{normal.refusal}, so the bootstrap is used in their place."
-        tell(reason)
-        draws = self._bootstrap(fit, count, rng)
+        tell(
+            f"{reason} It fits the model {self._refit_count(fit, count)} times or more; see --refits and --uncertainty."
+        )
+        draws = self._bootstrap(fit, count, deepcopy(rng))
         if draws.ok:
             return replace(draws, refused_share=normal.refused_share, notes=[reason, *draws.notes])
+        normal = covariance_draws(fit, count, rng)
         tried = [f"The bootstrap was tried in their place. {text}" for text in draws.warnings]
         return replace(normal, warnings=normal.warnings + tried, details=draws.details)
 
-    def _bootstrap(self, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
-        from assess.analyses.project.bootstrap import bootstrap_draws
-        from assess.many_fits.running import ManyFits
+    def _refit_count(self, fit: Fit, count: int) -> int:
+        return self._refits or min(count, _REFITS_IF_SMALL if is_small(fit.problem) else _REFITS)
 
-        with ManyFits(fit.problem, self._way, self._out, "bootstrap") as fits:
-            return bootstrap_draws(fit, fits, self._refits or min(count, _REFITS), count, rng)
+    def _bootstrap(self, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
+        refits = self._refit_count(fit, count)
+        # The first fit could not know that optimised code would pay. Batched refits have their own.
+        again = fit.problem.objective.quick and not is_small(fit.problem) and refits >= _WORTH_OPTIMISING
+        problem = Problem(fit.problem.study, many_fits=True) if again else fit.problem
+        with ManyFits(problem, self._way, self._out, "bootstrap", planned=refits) as fits:
+            return bootstrap_draws(fit, Sources(fit), fits, refits, count, rng)
 
 
 def _sampled(study: Study, source: Folder | Results) -> Results:

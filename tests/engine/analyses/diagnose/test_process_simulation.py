@@ -7,7 +7,10 @@ from helpers import problem_of
 from scipy import stats
 
 import assess
+from assess.inference.fit import fit_problem
 from assess.replicates.processes import draw_processes
+from assess.replicates.simulation import Simulation
+from assess.replicates.sources import Sources
 
 EFFECTS = '{"u": Parameter(0.0, by=by, random=True), "sd": Parameter(1.0, scale="log")}'
 
@@ -53,3 +56,16 @@ def test_the_laplace_approximation_is_found_biased_for_two_binary_trials_to_an_e
     (check,) = results.tables["laplace_check"].itertuples()
     assert check.bias_in_se < -1 and check.p < 1e-6 and check.p_joint > 0.01
     assert "The Laplace approximation is biased" in verdict(results, "simulation")[1]
+
+
+def test_a_closed_form_sd_is_not_taken_from_the_real_data_about_a_new_process(tmp_path):
+    rng = np.random.default_rng(3)
+    model = (
+        '{"u": Parameter(0.0, by={"half": np.arange(2)})}',
+        "from assess import RelativeIndex; out.process('u', Normal(0.0, 2.0))",
+        "out.observe('y', t['y'], RelativeIndex(jnp.exp(jnp.repeat(p['u'], 50)), q=1.0), by=by)",
+    )
+    fit = fit_problem(problem_of(tiny(tmp_path, model, np.exp(rng.normal(np.repeat([1, -1], 50), 0.2)))))
+    simulation = Simulation(fit, Sources(fit))
+    for job, truth in map(simulation.replicate, range(5)):
+        assert np.std(np.log(job.observed["y"][0]) - np.repeat(truth, 50)) == pytest.approx(0.2, abs=0.07)
