@@ -54,7 +54,7 @@ def test_a_catch_that_empties_the_stock_is_reported(projected):
 
 @pytest.mark.slow
 def test_away_from_the_cliff_nuts_agrees_with_quadrature():
-    results = assess.sample(CONFIG, overrides={"parameters.K.lower": 1.5e6, "parameters.M.upper": 0.1})
+    results = assess.sample(CONFIG, method="nuts", overrides={"parameters.K.lower": 1.5e6, "parameters.M.upper": 0.1})
     summary = results.sections["sample"].summary
     print(summary)
     assert results.sections["sample"].ok
@@ -68,6 +68,6 @@ def test_away_from_the_cliff_nuts_agrees_with_quadrature():
 
 @pytest.mark.slow
 def test_beside_the_cliff_the_verdict_names_it():
-    results = assess.sample(CONFIG, chains=2, draws=100, warmup=100)
+    results = assess.sample(CONFIG, method="nuts", chains=2, draws=100, warmup=100)
     assert not results.ok
     assert any("diverged" in text and "'catch_shortfall'" in text for text in results.warnings)

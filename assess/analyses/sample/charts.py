@@ -1,4 +1,4 @@
-"""The charts of MCMC draws."""
+"""The charts of draws from the posterior."""
 
 import numpy as np
 import pandas as pd
@@ -29,38 +29,24 @@ def chart_series(fit: Fit, table: pd.DataFrame, out: Findings) -> None:
     )
 
 
-def chart_draws(fit: Fit, chains: Chains, judged: pd.DataFrame, out: Findings) -> None:
+def chart_traces(fit: Fit, chains: Chains, judged: pd.DataFrame, noun: str, out: Findings) -> None:
     layout = fit.layout
     worst = judged[judged["kind"] == "parameter"].sort_values("ess_bulk", na_position="first").index
     places = {name: place for place, name in enumerate(layout.names) if layout.estimated[place]}
     chosen = [places[name] for name in worst if name in places][:_MOST_TRACES]
     kept = np.arange(0, chains.x.shape[1], -(-chains.x.shape[1] // _TRACE_POINTS))
     chain, draw = np.meshgrid(np.arange(len(chains.x)), kept, indexing="ij")
-    traces, densities = [], []
+    traces = []
     for i in chosen:
         values = chains.x[..., i] if not layout.is_logit[i] else layout.to_natural(chains.x)[..., i]
         name = f"ln {layout.names[i]}" if layout.is_log[i] else layout.names[i]
         traces.append(
             pd.DataFrame({"name": name, "chain": chain.ravel(), "draw": draw.ravel(), "value": values[:, kept].ravel()})
         )
-        counts, edges = np.histogram(values, 1 if np.ptp(values) < 1e-9 * np.abs(values).max() else 30)
-        densities.append(
-            pd.DataFrame({"name": name, "value": (edges[1:] + edges[:-1]) / 2, "share": counts / values.size})
-        )
     out.table("posterior_traces", pd.concat(traces))
-    out.table("posterior_histograms", pd.concat(densities))
     which = f"The {_MOST_TRACES} parameters that mix worst. " if len(places) > _MOST_TRACES else ""
-    histogram = Layer("posterior_histograms", "value", "share", kind="bars")
-    out.chart(
-        Chart(
-            "Posterior distributions",
-            [histogram],
-            x_label="value",
-            y_label="share of draws",
-            panels=["name"],
-            caption=which,
-        )
-    )
     trace = Layer("posterior_traces", "draw", "value", group=["chain"])
-    caption = which + "Sound chains overlap, with no trend and no flat stretch."
-    out.chart(Chart("Traces of the chains", [trace], x_label="draw", y_label="value", panels=["name"], caption=caption))
+    caption = which + f"Sound {noun}s overlap, with no trend and no flat stretch."
+    out.chart(
+        Chart(f"Traces of the {noun}s", [trace], x_label="draw", y_label="value", panels=["name"], caption=caption)
+    )

@@ -14,13 +14,15 @@ import numpy as np
 from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 from blackjax.mcmc.hmc import HMCState
 
-from assess.analyses.sample.chains import Chains, SamplerOptions
+from assess.analyses.sample.chains import Chains, GaveUp, SamplerOptions
 from assess.analyses.sample.posterior import Posterior
+from assess.analyses.sample.verdict import divergence_cause
 from assess.programs.compilation import Program
 
 # Where each window of the warm-up ends. All but the first and the last end with a new metric.
 _WINDOW_ENDS = np.array([0.075, 0.125, 0.225, 0.425, 0.85, 1.0])
 _STATISTICS = ["lp", "energy", "acceptance_rate", "n_steps", "tree_depth", "diverging", "step_size"]
+_HOPELESS_SHARE = 0.1
 
 
 class _Frame(NamedTuple):
@@ -107,6 +109,8 @@ def run_chains(posterior: Posterior, options: SamplerOptions, seed: int, done: C
             lengths = np.diff(np.rint(_WINDOW_ENDS * options.warmup).astype(int), prepend=0)
             for number, length in enumerate(lengths):
                 rows, step = window(length, tune=True)
+                if options.impatient and number > 0:
+                    _give_up_if_diverging(posterior, frame, rows)
                 z = rows[:, -1, :size]
                 if 0 < number < len(lengths) - 1:
                     mean, root = _spread(rows[..., :size].reshape(-1, size))
@@ -117,6 +121,18 @@ def run_chains(posterior: Posterior, options: SamplerOptions, seed: int, done: C
             # Or Ctrl-C would wait for the chains to finish.
             kernel.stop.set()
     return _chains(posterior, frame, rows)
+
+
+def _give_up_if_diverging(posterior: Posterior, frame: _Frame, rows: np.ndarray) -> None:
+    """Tuning tries steps that are far too long, most of all as a window opens. Those diverge at once, and are no sign
+    of a hard posterior."""
+    chains = _chains(posterior, frame, rows[:, 5:])
+    late = chains.statistics["diverging"] & (chains.statistics["n_steps"] > 3)
+    if late.size >= 30 and late.mean() > _HOPELESS_SHARE:
+        raise GaveUp(
+            f"{late.sum()} of {late.size} trajectories diverged in one window of the warm-up."
+            + divergence_cause(posterior.problem, chains)
+        )
 
 
 def _chains(posterior: Posterior, frame: _Frame, rows: np.ndarray) -> Chains:

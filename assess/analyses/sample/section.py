@@ -1,26 +1,29 @@
-"""The tables, charts, verdict and netCDF file of MCMC draws."""
+"""The tables, charts, verdict and netCDF file of draws from the posterior."""
 
 import numpy as np
 import pandas as pd
 
-from assess.analyses.sample.chains import Chains, SamplerOptions
-from assess.analyses.sample.charts import chart_draws, chart_series
+from assess.analyses.sample.chains import Chains, Judge
+from assess.analyses.sample.charts import chart_series, chart_traces
 from assess.analyses.sample.keeping import CHAINS_FILE
 from assess.analyses.sample.netcdf import POSTERIOR_FILE, Variable, write_groups
 from assess.analyses.sample.posterior import has_prior
+from assess.analyses.sample.prior_influence import compare_with_priors
 from assess.analyses.sample.stated_priors import state_priors
-from assess.analyses.sample.verdict import MIXING_COLUMNS, judge_chains, mixing
+from assess.analyses.sample.verdict import MIXING_COLUMNS, mixing
 from assess.findings import Findings
 from assess.inference.fit import Fit
 from assess.inputs.user_errors import salvaging
 from assess.labels import element_names
+from assess.programs.threads import in_threads
 from assess.recording import Observation
 from assess.sections import Section
 from assess.wording import listed
 
 
-def sample_section(fit: Fit, chains: Chains, options: SamplerOptions, bare: bytes) -> Section:
-    """Whatever fails, the section holds the draws: as netCDF, or else as `bare`."""
+def sample_section(fit: Fit, chains: Chains, judge: Judge, bare: bytes) -> tuple[Section, list[str]]:
+    """With the checks that the draws fail. Whatever goes wrong, the section holds them: as netCDF, or as `bare`."""
+    failed_checks: list[str] = []
     section, files, failures = Section("MCMC: NOT JUDGED", ok=False), {CHAINS_FILE: bare}, list[str]()
     with salvaging("Summarising the draws", failures.append):
         posterior, log_likelihood = _evaluated(fit, chains)
@@ -29,25 +32,22 @@ def sample_section(fit: Fit, chains: Chains, options: SamplerOptions, bare: byte
             statistics = {name: Variable(values, (), {}) for name, values in chains.statistics.items()}
             groups = {"posterior": posterior, "log_likelihood": log_likelihood, "sample_stats": statistics}
             files = {POSTERIOR_FILE: write_groups(groups | {"observed_data": observed})}
-        section = _judged(fit, chains, options, posterior)
+        section, failed_checks = _judged(fit, chains, judge, posterior)
     section.files = files
     section.warnings += [f"{failure} The draws are in {next(iter(files))}." for failure in failures]
-    return section
+    return section, failed_checks
 
 
-def _judged(fit: Fit, chains: Chains, options: SamplerOptions, posterior: dict[str, Variable]) -> Section:
+def _judged(fit: Fit, chains: Chains, judge: Judge, posterior: dict[str, Variable]) -> tuple[Section, list[str]]:
     problem, out = fit.problem, Findings()
     table = _summary(fit, posterior)
     judged = table.loc[table.pop("judged")].set_index("element")
     figures = judged[MIXING_COLUMNS].copy()
     figures.loc["the log density"] = mixing(chains.statistics["lp"][..., None])[0]
-    failures, cautions, summary = judge_chains(problem, chains, figures, options)
-    run = f"{options.chains} chains of {options.draws} draws"
-    out.note(
-        f"{run}: largest R-hat {summary['max_r_hat']:.3f}, smallest effective sample size {summary['min_ess']:.0f}, "
-        f"{summary['divergences']} divergences. {'Do not use these draws.' if failures else 'The chains pass.'}"
-    )
-    for text in failures + cautions:
+    verdict = judge(figures)
+    for text in verdict.notes:
+        out.note(text)
+    for text in verdict.failures + verdict.cautions:
         out.warn(text)
 
     measure = (table["name"] == problem.model.stock_measure) & ~table.duplicated("name", keep="last")
@@ -61,14 +61,14 @@ def _judged(fit: Fit, chains: Chains, options: SamplerOptions, posterior: dict[s
     _compare_with_fit(fit, chains, key, out)
     state_priors(fit, out)
     chart_series(fit, table, out)
-    chart_draws(fit, chains, judged, out)
+    compare_with_priors(fit, chains, not verdict.failures, out)
+    chart_traces(fit, chains, judged, verdict.chain, out)
+    for name, frame in verdict.tables.items():
+        out.table(name, frame)
 
-    return Section.of(
-        "MCMC" + ": THE CHAINS FAIL" * bool(failures),
-        out,
-        ok=not failures,
-        summary=options._asdict() | summary | {"seed": problem.study.config.seed},
-    )
+    title = verdict.method + f": THE {verdict.chain.upper()}S FAIL" * bool(verdict.failures)
+    summary = verdict.summary | {"seed": problem.study.config.seed}
+    return Section.of(title, out, ok=not verdict.failures, summary=summary), verdict.failures
 
 
 def _evaluated(fit: Fit, chains: Chains) -> tuple[dict[str, Variable], dict[str, Variable]]:
@@ -76,11 +76,16 @@ def _evaluated(fit: Fit, chains: Chains) -> tuple[dict[str, Variable], dict[str,
     problem, layout, trace, by_draw = fit.problem, fit.layout, fit.problem.trace, chains.x.shape[:2]
     natural, derived = np.empty_like(chains.x), np.empty((*by_draw, fit.evaluation.derived.size))
     pointwise = {name: np.empty((*by_draw, *values.shape)) for name, values in fit.evaluation.pointwise.items()}
-    for draw in np.ndindex(by_draw):
-        evaluation = problem.evaluate(chains.x[draw])
-        natural[draw], derived[draw] = layout.natural(chains.x[draw]), evaluation.derived
-        for name, values in evaluation.pointwise.items():
-            pointwise[name][draw] = problem.options.weights.get(name, 1.0) * values
+
+    def fill(batch: list[tuple[int, ...]]) -> None:
+        for draw in batch:
+            evaluation = problem.evaluate(chains.x[draw])
+            natural[draw], derived[draw] = layout.natural(chains.x[draw]), evaluation.derived
+            for name, values in evaluation.pointwise.items():
+                pointwise[name][draw] = problem.options.weights.get(name, 1.0) * values
+
+    draws = list(np.ndindex(by_draw))
+    in_threads(fill, [draws[first : first + 50] for first in range(0, len(draws), 50)])
     posterior = {
         name: Variable(
             natural[..., layout.slices[name]].reshape(by_draw + b.shape), b.shape, b.labels, b.declaration.unit

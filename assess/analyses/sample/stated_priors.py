@@ -38,7 +38,7 @@ def state_priors(fit: Fit, out: Findings) -> None:
         )
     if weights := [f"{name} × {weight:g}" for name, weight in problem.options.weights.items() if weight != 1]:
         out.note(f"Weights raise these components to a power, in the pointwise log likelihood too: {listed(weights)}.")
-    if closed := _closed_forms(fit):
+    if closed := closed_forms(fit):
         out.note(
             f"In {listed(closed)}, q or sigma takes its closed form in each draw. That equals integrating over a flat "
             "prior on ln q and a prior on sigma of sigma^-(1 + the number of closed-form q). Draws of q and sigma "
@@ -55,7 +55,7 @@ def _words(block: Block, source: str) -> str:
     return "log-uniform" if block.scale == "log" else "uniform"
 
 
-def _closed_forms(fit: Fit) -> list[str]:
+def closed_forms(fit: Fit) -> list[str]:
     """The indices whose q or sd moves when their observations do."""
     problem, rng = fit.problem, np.random.default_rng(0)
     moved = {

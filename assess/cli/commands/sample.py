@@ -1,3 +1,4 @@
+from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
@@ -6,20 +7,38 @@ import assess
 from assess.cli import options
 
 
+class Method(StrEnum):
+    auto = "auto"
+    nuts = "nuts"
+    smc = "smc"
+
+
 @options.shared(options.fitting, options.saving)
 def command(
     config: options.Config,
-    chains: Annotated[int, typer.Option(metavar="N", help="The number of chains.")] = 4,
+    method: Annotated[
+        Method, typer.Option(help="auto is NUTS, and SMC if its chains fail and the problem suits SMC.")
+    ] = Method.auto,
+    chains: Annotated[int, typer.Option(metavar="N", help="The number of chains, or of independent runs of SMC.")] = 4,
     draws: Annotated[int, typer.Option(metavar="N", help="The draws that each chain keeps.")] = 1000,
-    warmup: Annotated[int, typer.Option(metavar="N", help="The draws that each chain first spends on tuning.")] = 500,
+    warmup: Annotated[
+        int, typer.Option(metavar="N", help="The draws that each chain of NUTS first spends on tuning.")
+    ] = 500,
     target_accept: Annotated[
         float, typer.Option(metavar="P", help="Nearer 1 takes smaller steps, which diverge less.")
     ] = 0.9,
     max_depth: Annotated[int, typer.Option(metavar="N", help="A draw takes at most 2^N steps.")] = 10,
     **shared: Any,
 ) -> None:
-    """Draw from the posterior by MCMC, and judge the chains."""
+    """Draw from the posterior by NUTS or SMC, and judge the draws."""
     results = assess.sample(
-        config, chains=chains, draws=draws, warmup=warmup, target_accept=target_accept, max_depth=max_depth, **shared
+        config,
+        method=method.value,
+        chains=chains,
+        draws=draws,
+        warmup=warmup,
+        target_accept=target_accept,
+        max_depth=max_depth,
+        **shared,
     )
     options.finish(results)

@@ -173,7 +173,9 @@ def test_projections_use_the_saved_draws(config, sampled):
     risk = projected.tables["projection_risk"].iloc[-1]
     assert risk["p_above_threshold"] == pytest.approx(exact_posteriors()["rate"].sf(1.0), abs=0.04)
     assert list(assess.load(sampled.folder).sections) == ["fit", "sample", "project"]
-    assert "Traces of the chains" in (sampled.folder / "report.html").read_text()
+    page = (sampled.folder / "report.html").read_text()
+    assert "Traces of the chains" in page
+    assert "Priors and posteriors" in page
     with pytest.raises(assess.InputError, match=r"for other inputs \(config\)"):
         assess.project(config, mcmc=sampled, overrides={"parameters.constant.value": 4})
 
@@ -194,7 +196,9 @@ def test_divergences_exit_3_and_name_the_component(tmp_path, capsys):
     (tmp_path / "cliff.yaml").write_text(f"model: {write_model(tmp_path, CLIFF)}\n")
     arguments = "--draws", 200, "--warmup", 100, "--no-report", "--out", tmp_path / "out"
     assert run_cli("sample", tmp_path / "cliff.yaml", *arguments) == 3
-    assert "Where 100% of them end, the component 'wall' rises most" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "Where 100% of them end, the component 'wall' rises most" in printed
+    assert "SMC was not tried. It searches the whole prior, which for a is improper" in printed
     assert (tmp_path / "out" / "posterior.nc").exists()
 
 
