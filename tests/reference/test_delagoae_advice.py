@@ -6,8 +6,10 @@ import pytest
 from delagoae_posterior import quantiles
 from helpers import CONFIGS
 from plain_age_model import logistic, run
+from scipy import stats
 
 import assess
+from assess.analyses.sample.netcdf import read_draws
 
 CONFIG = CONFIGS / "delagoae.yaml"
 PAPERS_M = {"parameters.M": {"value": 0.067, "fixed": True}}
@@ -71,3 +73,32 @@ def test_beside_the_cliff_the_verdict_names_it():
     results = assess.sample(CONFIG, method="nuts", chains=2, draws=100, warmup=100)
     assert not results.ok
     assert any("diverged" in text and "'catch_shortfall'" in text for text in results.warnings)
+
+
+def considered_prior(k, natural):
+    return stats.norm.pdf(np.log(k), np.log(3.1e6), 1.17) * stats.norm.pdf(np.log(natural), np.log(0.116), 0.13)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "seeds", "settings"),
+    [("delagoae", range(101, 106), {}), ("delagoae_priors", [101], {"prior": considered_prior})],
+    ids=["default_priors", "considered_priors"],
+)
+def test_the_quartiles_agree_with_quadrature(example, seeds, settings):
+    """Within four Monte Carlo errors: for each seed, and for their mean."""
+    levels, quartiles = np.linspace(0, 1, 401), np.array([0.25, 0.5, 0.75])
+    exact, errors = quantiles(levels, points=300, **settings), []
+    for seed in seeds:
+        results = assess.sample(CONFIGS / f"{example}.yaml", seed=seed)
+        section = results.sections["sample"]
+        assert results.ok, results.warnings
+        draws = read_draws(section.files["posterior.nc"], ["K", "M", "depletion_spawning_biomass"]).values()
+        reached = [
+            np.interp(np.quantile(own[:, -1], quartiles), exact[name], levels)
+            for name, own in zip(exact, draws, strict=True)
+        ]
+        errors.append((reached - quartiles) / np.sqrt(quartiles * (1 - quartiles) / section.summary["min_ess"]))
+        print(section.summary, np.round(reached - quartiles, 3).ravel(), errors[-1].round(1).ravel())
+    assert np.abs(errors).max() < 4
+    assert np.abs(np.mean(errors, axis=0)).max() < 4 / np.sqrt(len(seeds))

@@ -42,7 +42,8 @@ def _middles(edges):
     return (edges[..., 1:] + edges[..., :-1]) / 2
 
 
-def quantiles(levels, points=120, least_k=1e5, most_m=1.0):
+def quantiles(levels, points=120, least_k=1e5, most_m=1.0, prior=lambda k, natural: 1.0):
+    """`prior` is a density of ln K and ln M."""
     natural = np.exp(_middles(np.linspace(np.log(0.001), np.log(most_m), points + 1)))
     low, cliff = np.full(points, np.log(least_k)), np.full(points, np.log(1e8))
     for _ in range(25):
@@ -57,6 +58,7 @@ def quantiles(levels, points=120, least_k=1e5, most_m=1.0):
     residuals = np.log(index[["value"]].to_numpy() / exploitable[index["year"] - 1985])
     residuals = residuals[..., None] - (index["series"] == "second").to_numpy()[:, None, None] * log_ratio
     mass = (residuals.var(axis=0) ** (-len(index) / 2)).sum(axis=1) * np.exp(-penalty) * np.diff(edges).ravel()
+    mass = mass * prior(k, natural)
 
     def of(values):
         order = np.argsort(values)

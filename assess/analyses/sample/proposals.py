@@ -20,6 +20,15 @@ def differences(u: np.ndarray, others: np.ndarray, rng: np.random.Generator) -> 
     return u + scale[:, None] * (others[first] - others[second] + jitter), np.zeros(count)
 
 
+def _clusters(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Each point's nearest centre. Centres are drawn far apart, as in k-means++, so that a small mode gets one."""
+    distances = [((z - rng.choice(z)) ** 2).sum(axis=1)]
+    for _ in range(count - 1):
+        odds = np.min(distances, axis=0) ** 2 + 1e-300
+        distances.append(((z - rng.choice(z, p=odds / odds.sum())) ** 2).sum(axis=1))
+    return np.argmin(distances, axis=0)
+
+
 class Mixture:
     """Normals fitted to particles by EM. A draw from it owes nothing to the particle that it would replace."""
 
@@ -30,12 +39,13 @@ class Mixture:
         self._root = np.linalg.cholesky(covariance + np.diag(1e-10 * np.diag(covariance) + 1e-300))
         z = self._whitened(points)
         parts = int(np.clip(count // (5 * (size + 1) * (size + 2) // 2), 1, _MOST_PARTS))
-        nearest = ((z[:, None] - rng.choice(z, parts, replace=False)) ** 2).sum(axis=2).argmin(axis=1)
-        membership = np.eye(parts)[nearest].T
+        membership = np.eye(parts)[_clusters(z, parts, rng)].T
         for _ in range(_EM_STEPS if parts > 1 else 1):
             self._fit(z, membership[membership.sum(axis=1) > 1])
             logs = self._log_parts(z)
             membership = np.exp(logs - logsumexp(logs, axis=0))
+        # Small parts are offered more often than their size, or a minor mode would trade particles slowly.
+        self._shares = np.sqrt(self._shares) / np.sqrt(self._shares).sum()
         # Wider copies, so that a particle in a tail is not stuck there.
         self._shares = np.append((1 - _WIDE_SHARE) * self._shares, _WIDE_SHARE * self._shares)
         self._means = np.concatenate([self._means, self._means])

@@ -7,7 +7,7 @@ from scipy import special, stats
 from assess.analyses.sample.bridge import Bridge
 from assess.analyses.sample.chains import Chains, GaveUp, Judgement, SamplerOptions
 from assess.analyses.sample.posterior import Posterior
-from assess.analyses.sample.smc import particles_needed, run_once
+from assess.analyses.sample.smc import Run, particles_needed, run_once, standard_ranks
 from assess.analyses.sample.stated_priors import closed_forms
 from assess.analyses.sample.verdict import judge_mixing
 from assess.inference.fit import Fit
@@ -15,46 +15,64 @@ from assess.progress import activity
 from assess.wording import listed
 
 _MOST_LOG_MASS_SD = 0.5
+_MOST_SCATTER = 0.08
 _MOST_BEYOND_REACH = 0.02
 _DRAWS_NEAR_FIT = 4000
 
 
 class Runs:
+    """If the first set disagree, as when a minor mode dies out in one, a second set has four times the particles."""
+
     def __init__(self, fit: Fit, options: SamplerOptions, seed: int) -> None:
         self._fit, self._options, posterior = fit, options, Posterior(fit)
-        self._count = particles_needed(options.draws, posterior.centre.size)
-        self._rng, *generators = np.random.default_rng(seed).spawn(options.chains + 1)
+        self._rng, self._bridge = np.random.default_rng(seed), Bridge(posterior)
+        self._first_count = particles_needed(options.draws, posterior.centre.size)
+        self._run_all(self._first_count)
+        if (self._scatter() > _MOST_SCATTER or self._mass_failures) and not self._out_of_reach():
+            self._run_all(4 * self._first_count)
+        kept = np.arange(options.draws) * self._count // options.draws
+        x = posterior.to_x(np.array([run.u[kept] for run in self._runs]))
+        self.chains = Chains(x, {"lp": np.array([run.log_density[kept] for run in self._runs])}, x[0, :0])
+
+    def _run_all(self, count: int) -> None:
+        chains, self._count = self._options.chains, count
+        self._runs: list[Run] = []
         with activity("Sampling by SMC") as show:
-            self._bridge, self._runs = Bridge(posterior), []
-            for number, rng in enumerate(generators, 1):
-                progress = f"Sampling by SMC: run {number} of {options.chains}, power {{:.2g}}"
+
+            def reached(power: float) -> None:
+                show(f"Sampling by SMC: run {len(self._runs) + 1} of {chains}, power {power:.2g}")
+
+            for rng in self._rng.spawn(chains):
                 try:
-                    run = run_once(
-                        self._bridge, self._count, rng, lambda power, text=progress: show(text.format(power))
-                    )
+                    self._runs.append(run_once(self._bridge, count, rng, reached))
                 except np.linalg.LinAlgError:
                     raise GaveUp("The particles ran off to infinity, or fell on one point. Check the priors.") from None
-                self._runs.append(run)
         self._particles = np.concatenate([run.u for run in self._runs])
         log_masses = np.array([run.log_mass for run in self._runs])
         self._log_mass, self._log_mass_sd = _log_mean(log_masses), float(log_masses.std(ddof=1))
         # The scatter of a few runs can be small by luck.
         variance = max(self._log_mass_sd**2, float(np.mean([run.log_mass_variance for run in self._runs])))
-        self._log_mass_se = float(np.sqrt(variance / options.chains))
-        kept = np.arange(options.draws) * self._count // options.draws
-        x = posterior.to_x(np.array([run.u[kept] for run in self._runs]))
-        self.chains = Chains(x, {"lp": np.array([run.log_density[kept] for run in self._runs])}, x[0, :0])
+        self._log_mass_se = float(np.sqrt(variance / chains))
+        self._mass_failures = self._unequal_masses() + self._missed_best_fit()
+
+    def _scatter(self) -> float:
+        """The largest SD among the means of half-runs, in standardised ranks: a quick forecast of R-hat and ESS."""
+        ranks = standard_ranks(self._particles, np.concatenate([run.log_density for run in self._runs]))
+        means = [half.mean(axis=0) for half in np.array_split(ranks, 2 * len(self._runs))]
+        return float(np.std(means, axis=0, ddof=1).max())
 
     def judge(self, figures: pd.DataFrame) -> Judgement:
         options = self._options
         failures, mixing = judge_mixing(figures, options.draws, "runs")
-        failures += self._unequal_masses() + self._missed_best_fit() + self._out_of_reach()
+        failures += self._mass_failures + self._out_of_reach()
         rows = [{"run": i, **stage._asdict()} for i, run in enumerate(self._runs) for stage in run.stages]
         notes = [
             f"{options.chains} independent runs of {self._count} particles, each kept as {options.draws} draws: "
             f"largest R-hat {mixing['max_r_hat']:.3f}, smallest effective sample size {mixing['min_ess']:.0f}. "
             + ("Do not use these draws." if failures else "The runs pass.")
         ]
+        if self._count > self._first_count:
+            notes.append(f"A first set of runs, with {self._first_count} particles each, was too rough to keep.")
         if (impossible := np.mean([run.impossible_share for run in self._runs])) > 0.001:
             notes.append(f"At {impossible:.1%} of the starting points there is no finite density; they count as 0.")
         value, words = self._marginal_likelihood(sound=not failures)

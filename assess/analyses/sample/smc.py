@@ -117,7 +117,7 @@ class _Particles:
         """
         rng, middle = self._rng, len(self.u) // 2
         halves = (slice(middle), slice(middle, None)), (slice(middle, None), slice(middle))
-        before, accepted, mixture_share = self._ranks(), 0, 0.8
+        before, accepted, mixture_share = standard_ranks(self.u, self.posterior), 0, 0.8
         for move in range(_MOST_MOVES):
             if move % _MOVES_A_MIXTURE == 0:
                 mixtures = [Mixture(self.u[other], rng) for _, other in halves]
@@ -129,10 +129,13 @@ class _Particles:
                 accepted += int(moved.sum())
             # One accepted draw is worth many steps, so steps take over only where the mixture fits badly.
             mixture_share = float(np.clip(4 * moved[draws].mean(), 0.2, 0.8))
-            memories = np.abs((before * self._ranks()).mean(axis=0))
+            memories = np.abs((before * standard_ranks(self.u, self.posterior)).mean(axis=0))
             if move and memories.max() < _ENOUGH_MEMORY:
                 break
-        memory, slowest = float(memories.max()), [*self._bridge.names, "the log density", "the top of the density"][memories.argmax()]
+        memory, slowest = (
+            float(memories.max()),
+            [*self._bridge.names, "the log density", "the top of the density"][memories.argmax()],
+        )
         if memory > _MOST_MEMORY:
             raise GaveUp(
                 f"The particles do not mix: at a power of {power:.2g}, {slowest} has a correlation of {memory:.2f} "
@@ -148,11 +151,11 @@ class _Particles:
             held[own][moved] = new[moved]
         return moved
 
-    def _ranks(self) -> np.ndarray:
-        """Standardised. Rounding error in a flat density counts as a tie.
 
-        Last is whether a particle is among the highest twentieth, since a thin ridge holds too few to show in ranks.
-        """
-        ranks = rankdata(np.column_stack([self.u, self.posterior.round(8)]), axis=0)
-        ranks = np.column_stack([ranks, ranks[:, -1] > 0.95 * len(ranks)])
-        return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)
+def standard_ranks(u: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+    """A column for each element, one for the density, and one for being in its highest twentieth: a thin ridge holds
+    too few particles to show in the others."""
+    # Rounding error in a flat density counts as a tie.
+    ranks = rankdata(np.column_stack([u, log_density.round(8)]), axis=0)
+    ranks = np.column_stack([ranks, ranks[:, -1] > 0.95 * len(ranks)])
+    return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1e-9)

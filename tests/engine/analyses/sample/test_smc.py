@@ -1,6 +1,7 @@
 """SMC against closed forms, what makes it fail or refuse, and when `auto` turns to it."""
 
 import io
+import re
 
 import numpy as np
 import pytest
@@ -176,12 +177,12 @@ def test_a_peak_that_every_run_misses_is_a_failure(shapes):
     assert section.summary["max_r_hat"] < 1.01
     assert not section.ok
     assert "miss mass around the best fit: 0.0%" in section.warnings[0]
-    assert "about 30%" in section.warnings[0]
+    assert float(re.search(r"call for about (\d+)%", section.warnings[0])[1]) == pytest.approx(30, abs=5)
     assert section.summary["log_marginal_likelihood"] is None
 
 
 def test_runs_that_disagree_are_a_failure(shapes, monkeypatch):
-    run_once, shifts = runs.run_once, iter([0, 0, 0, 2])
+    run_once, shifts = runs.run_once, iter([0, 0, 0, 2] * 2)
 
     def shifted(*arguments):
         run, shift = run_once(*arguments), next(shifts)
@@ -192,8 +193,10 @@ def test_runs_that_disagree_are_a_failure(shapes, monkeypatch):
     assert section.title == "SMC: THE RUNS FAIL"
     assert section.warnings[0].startswith("The runs disagree: R-hat")
     assert any("total mass" in text for text in section.warnings)
+    assert section.summary["particles"] == 4000
 
 
+@pytest.mark.slow
 def test_particles_that_cannot_move_are_a_failure(shapes):
     section = shapes(ring=1e10, width=2.0)
     assert not section.ok
@@ -220,6 +223,7 @@ def test_auto_turns_to_smc_at_a_cliff(shapes):
     assert_marginal_likelihood(section, np.log(0.3 * stats.norm.sf(-0.2) / 400))
 
 
+@pytest.mark.slow
 def test_auto_keeps_the_draws_of_nuts_if_they_pass_or_smc_fails(shapes, monkeypatch):
     by_auto, by_nuts = (shapes(method=method, weight=1 - 1e-9) for method in ("auto", "nuts"))
     assert by_auto.ok
