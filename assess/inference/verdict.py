@@ -10,6 +10,8 @@ from assess.wording import listed
 
 GRADIENT_TOLERANCE = 1e-4
 _FLAT_EIGENVALUE = 1e-8
+_ROUNDING_EIGENVALUE = 1e-12
+_MOST_DISTANCE = 0.01
 _FLAT_CURVATURE = 1e-10
 _LOADING = 0.1
 
@@ -26,6 +28,8 @@ class Verdict:
     factor: np.ndarray | None = None
     """Rows R with R'R the covariance of the free elements; None unless the Hessian is positive definite."""
     log_determinant: float = np.nan
+    shallow_minimum: bool = False
+    """It is at a strict minimum, and fails only because that is too flat for standard errors."""
 
     @property
     def converged(self) -> bool:
@@ -65,6 +69,9 @@ def judge(surface: Surface, x: np.ndarray, gradient: np.ndarray, hessian: np.nda
             f"{'it' if no_effect.sum() == 1 else 'them'} here. Fix, bound, or add a prior or data."
         )
     if (flat := values < _FLAT_EIGENVALUE).any():
+        if not verdict.failures and values[0] > _ROUNDING_EIGENVALUE:
+            remaining = (gradient[inner] / scale) @ vectors / np.sqrt(values)
+            verdict.shallow_minimum = bool(np.linalg.norm(remaining) <= _MOST_DISTANCE)
         loading = np.abs(vectors[:, flat]).max(axis=1)
         ranked = np.argsort(-loading, kind="stable")[: np.sum(loading > min(_LOADING, loading.max() / 2))]
         confounded = list(names[inner][~no_effect][ranked])
@@ -82,7 +89,7 @@ def judge(surface: Surface, x: np.ndarray, gradient: np.ndarray, hessian: np.nda
     verdict.log_determinant = float(np.log(values).sum() + 2 * np.log(scale).sum())
     # A small gradient proves nothing for a parameter in large units.
     distance = float(np.linalg.norm(verdict.factor[:, inner] @ gradient[inner]))
-    if distance > 0.01 and not verdict.failures:
+    if distance > _MOST_DISTANCE and not verdict.failures:
         verdict.failures.append(
             f"The gradient is small, but the optimum is still {distance:.2g} standard errors away. "
             "Allow more iterations, or estimate large parameters on the log scale."

@@ -33,7 +33,7 @@ class Job:
     """A quadratic in place of some of the objective's components."""
     phased: bool = True
     bare: bool = False
-    """Leave out the components and `value`, which cost an evaluation of the whole model."""
+    """Only x is wanted: no components or `value`, and a minimum too flat for standard errors counts as converged."""
     errors: bool = False
     """Return standard errors and intervals."""
     expected: bool = False

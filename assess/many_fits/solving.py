@@ -95,9 +95,10 @@ def finish(problem: Problem, job: Job, start: np.ndarray, phased: bool) -> Outco
 def outcome_of(fit: Fit, job: Job) -> Outcome:
     """What the job asks for. `entries` is left empty where it is the base problem's."""
     problem, verdict, layout = fit.problem, fit.verdict, fit.layout
+    converged = verdict.converged or (job.bare and verdict.shallow_minimum)
     outcome = Outcome(
-        converged=verdict.converged,
-        reason=" ".join(verdict.failures),
+        converged=converged,
+        reason="" if converged else " ".join(verdict.failures),
         objective=fit.objective,
         max_gradient=verdict.max_gradient,
         warnings=list(verdict.warnings),

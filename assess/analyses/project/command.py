@@ -76,6 +76,7 @@ def project(
 
     with on_device(device):
         fitted, results = fit_study(study, start, out=out)
+        source.check(fitted, results, draws)
         if math.isfinite(fitted.objective):
             projectors = _projectors(fitted, scenarios, measure)
             section = projection_section(fitted, projectors, scenarios, *source.draw(fitted, results, draws), threshold)

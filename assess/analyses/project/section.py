@@ -23,6 +23,7 @@ Values = dict[str, np.ndarray]
 
 _FEWEST_ROOTS = 100
 _ROOT_WORK = 1e9
+_MOST_IMBALANCE = 0.25
 
 
 def projection_section(
@@ -56,6 +57,8 @@ def projection_section(
             finite &= _warn_unless_finite(scenario, np.vstack([best[measure.name], spread[measure.name]]), out)
             done()
         sustainable = _sustainable(by_catch, central, drawn, out)
+    if draws.source == "bootstrap" and draws.ok:
+        _warn_of_bias(best[measure.name][:, 0], spread[measure.name][:, 0], draws.details["refits"], out)
     table = pd.concat(series, ignore_index=True)
     out.table("projection", table[[*table.columns.drop([*_FIGURES, "unit"]), *_FIGURES, "unit"]])
     out.table("projection_risk", pd.concat(risks))
@@ -129,6 +132,18 @@ def _warn_of_shortfall(
         parts.insert(0, f"at the estimates (first in {years[short[0]]}; {share:.0%} of the total is taken)")
     if parts:
         out.warn(f"'{scenario.name}': the stock cannot yield the catch {' and '.join(parts)}.")
+
+
+def _warn_of_bias(best: np.ndarray, spread: np.ndarray, refits: int, out: Findings) -> None:
+    """The draws are not corrected for it: each is a whole stock, and a correction would suit one quantity only."""
+    change = spread - np.median(best)
+    above, below = np.mean(change > 0), np.mean(change < 0)
+    if abs(above - below) > max(_MOST_IMBALANCE, 3 / np.sqrt(refits)):
+        share, side, leaning = (above, "above", "hopeful") if above > below else (below, "below", "cautious")
+        out.warn(
+            f"{share:.0%} of the bootstrap's draws put the present stock {side} the estimate from which their data "
+            f"were simulated. The fit is biased that way, so the medians and probabilities are likely too {leaning}."
+        )
 
 
 def _warn_unless_finite(scenario: Scenario, stock: np.ndarray, out: Findings) -> bool:

@@ -49,15 +49,21 @@ class Uncertainty:
         self._refits = None if refits is None else whole_number("refits", refits, 10, 100_000)
         self._sampled = _sampled(study, out if mcmc is True else mcmc) if from_chains else None  # type: ignore[arg-type]
 
-    def draw(self, fit: Fit, results: Results, count: int) -> tuple[Draws, np.ndarray]:
-        """Up to `count` draws of the parameters, and `count` seeds for whatever is random in their futures."""
+    def check(self, fit: Fit, results: Results, count: int) -> None:
+        """Refuse what only the fit shows to be wrong. `draw` does so too."""
+        if self._sampled is not None:
+            chains_of_the_same_model(self._sampled, results)
         if count * fit.x.size > _MOST_NUMBERS:
             raise InputError(f"The draws would hold {count * fit.x.size:,} numbers; the limit is {_MOST_NUMBERS:,}.")
         if self._refits is not None and self._refits > count:
             raise InputError(f"{count} draws cannot use {self._refits} refits. Raise --draws, or lower --refits.")
+
+    def draw(self, fit: Fit, results: Results, count: int) -> tuple[Draws, np.ndarray]:
+        """Up to `count` draws of the parameters, and `count` seeds for whatever is random in their futures."""
+        self.check(fit, results, count)
         parameters, futures = np.random.default_rng(fit.problem.study.config.seed).spawn(2)
         if self._sampled is not None:
-            draws = mcmc_draws(fit, chains_of_the_same_model(self._sampled, results), count)
+            draws = mcmc_draws(fit, self._sampled.sections["sample"], count)
         else:
             by_method = {"auto": self._auto, "covariance": covariance_draws, "bootstrap": self._bootstrap}
             draws = by_method[self._method](fit, count, parameters)

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import problem_of, run_cli
+from helpers import problem_of, run_cli, write_model
 from line_model import DESIGN, X, Y, least_objective, line_config
 
 import assess
@@ -192,3 +192,20 @@ def test_without_dask(line, monkeypatch):
     monkeypatch.setattr(way, "find_spec", lambda name: None)
     with pytest.raises(assess.InputError, match=r"stock-assess\[dask\]"):
         assess.sweep(line, BENDS, workers=2)
+
+
+@pytest.mark.parametrize(("curvature", "is_minimum"), [(1e-3, True), (0.0, False)])
+def test_where_only_x_is_wanted_a_shallow_minimum_will_do(tmp_path, curvature, is_minimum):
+    source = """
+    class Valley(Model):
+        def parameters(self):
+            return {"a": Parameter(0.0), "b": Parameter(0.0), "curvature": Parameter(0.0, fixed=True)}
+
+        def evaluate(self, p, out):
+            out.penalise("valley", 1e6 * (p["a"] - p["b"]) ** 2 + p["curvature"] * (p["a"] - 3) ** 2)
+    """
+    config = {"model": write_model(tmp_path, source), "parameters": {"curvature": curvature}}
+    with ManyFits(problem_of(config)) as many:
+        whole, bare = many.run([Job(), Job(bare=True)])
+    assert not whole.converged and bare.converged == is_minimum
+    assert bare.x[:2] == pytest.approx([3 * is_minimum] * 2, abs=1e-4)

@@ -78,6 +78,7 @@ def test_with_a_concentrated_sd_the_interval_is_students(tmp_path):
     results = bootstrap(still(tmp_path, evaluate), 1000)
     assert_follows(results, stats.t(Y.size - 1, MEAN, stats.sem(Y)), 1000)
     assert results.ok and results.sections["project"].summary["failed_refits"] == 0
+    assert not said(results.warnings, "biased")
 
 
 @pytest.mark.parametrize("penalty", ["out.penalise('u', -{}.log_density(p['u']))", "out.process('u', {})"])
@@ -107,6 +108,7 @@ def test_refits_may_leave_a_bound_that_the_fit_is_at(known_sd):
     assert stock(results)["upper"] == 10.1
     assert stats.norm(10.1, SE).cdf(stock(results)["lower"]) == pytest.approx(0.025, abs=0.024)
     assert said(results.warnings, "Refits ended at a bound")
+    assert said(results.warnings, "put the present stock below the estimate")
 
 
 @pytest.mark.parametrize(("share", "ok"), [(0.1, True), (0.32, False)])
