@@ -1,6 +1,6 @@
 """A model, its data and its config, ready to optimise."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 
 import jax
@@ -146,6 +146,11 @@ class Problem:
 
     def evaluate(self, x: np.ndarray, inputs: Inputs | None = None) -> Evaluation:
         return jax.tree.map(np.asarray, self._compiled.evaluate(x, self.inputs if inputs is None else inputs))
+
+    def evaluator(self, calls: int) -> Callable[[np.ndarray], Evaluation]:
+        """`evaluate`, with optimised machine code if so many calls would earn that back."""
+        program = self._compiled.evaluator(calls)
+        return lambda x: jax.tree.map(np.asarray, program(x, self.inputs))
 
     def predicted(self, x: np.ndarray, names: Iterable[str]) -> dict[str, Distribution]:
         """These data sets' distributions, at no more cost than `evaluate`."""

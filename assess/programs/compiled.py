@@ -43,12 +43,15 @@ class Compiled:
 
     @cached_property
     def evaluate(self) -> Program:
+        return self.evaluator(1)
+
+    def evaluator(self, calls: int) -> Program:
         trace = self.trace
 
         def evaluate(x: Any, inputs: Inputs) -> Evaluation:
             return trace.evaluate(x, inputs)
 
-        return Program(self._named_identity, evaluate, self._x, self.inputs, quick=self._is_quick(trace.work))
+        return Program(self._named_identity, evaluate, self._x, self.inputs, quick=self._is_quick(calls * trace.work))
 
     @cached_property
     def predictions(self) -> Callable[[np.ndarray, Inputs], dict[str, dict[str, Any]]]:

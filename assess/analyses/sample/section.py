@@ -76,15 +76,16 @@ def _evaluated(fit: Fit, chains: Chains) -> tuple[dict[str, Variable], dict[str,
     problem, layout, trace, by_draw = fit.problem, fit.layout, fit.problem.trace, chains.x.shape[:2]
     natural, derived = np.empty_like(chains.x), np.empty((*by_draw, fit.evaluation.derived.size))
     pointwise = {name: np.empty((*by_draw, *values.shape)) for name, values in fit.evaluation.pointwise.items()}
+    draws = list(np.ndindex(by_draw))
+    evaluate = problem.evaluator(len(draws))
 
     def fill(batch: list[tuple[int, ...]]) -> None:
         for draw in batch:
-            evaluation = problem.evaluate(chains.x[draw])
+            evaluation = evaluate(chains.x[draw])
             natural[draw], derived[draw] = layout.natural(chains.x[draw]), evaluation.derived
             for name, values in evaluation.pointwise.items():
                 pointwise[name][draw] = problem.options.weights.get(name, 1.0) * values
 
-    draws = list(np.ndindex(by_draw))
     in_threads(fill, [draws[first : first + 50] for first in range(0, len(draws), 50)])
     posterior = {
         name: Variable(

@@ -139,7 +139,7 @@ class _Particles:
         if memory > _MOST_MEMORY:
             raise GaveUp(
                 f"The particles do not mix: at a power of {power:.2g}, {slowest} has a correlation of {memory:.2f} "
-                f"with its value {_MOST_MOVES} moves before. The posterior is too thin or curved for SMC's moves."
+                f"with its value {_MOST_MOVES} moves before. The posterior is too thin or curved for SMC, or improper."
             )
         return Stage(power, move + 1, accepted / (move + 1) / len(self.u), memory, slowest)
 
