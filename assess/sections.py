@@ -78,6 +78,17 @@ class Contents:
         return {"estimates": self.estimates, **others}
 
 
+def is_catch_history(table: pd.DataFrame) -> bool:
+    """A model may have a table of that name for some other purpose."""
+    return all(name in table and table[name].dtype.kind in "iuf" and table[name].count() for name in ("year", "catch"))
+
+
+def catch_labels(history: pd.DataFrame) -> list[str]:
+    """The columns, such as fleet, that tell its series apart."""
+    others = history.drop(columns=["year", "catch", "se", "unit"], errors="ignore")
+    return [str(label) for label in others if others[label].nunique() > 1]
+
+
 def estimates_table(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
     """From rows shaped as in results.json. Label columns hold Python values, so years stay whole numbers."""
     rows = list(rows)

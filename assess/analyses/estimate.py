@@ -8,7 +8,7 @@ from assess.errors import InputError
 from assess.findings import Findings
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.inputs.user_errors import users_code
+from assess.inputs.user_errors import salvaging, users_code
 from assess.model import Estimator, Model
 from assess.process import float64
 from assess.results.results import Results
@@ -34,5 +34,6 @@ def estimate(
     with users_code(study.source.name), watched_model(study, findings) as model:
         assert isinstance(model, Estimator)
         model.estimate(findings)
-    add_data_years(study, findings)
+    with salvaging("Finding the years of the data", findings.warn):
+        add_data_years(study, findings)
     return deliver(findings_results(study, "estimate", "Estimates", findings), out, report)

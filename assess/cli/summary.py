@@ -8,7 +8,7 @@ import pandas as pd
 
 from assess.cli.text import printable
 from assess.report.digits import cells
-from assess.report.display import headline, key_estimates, numeric_columns
+from assess.report.display import headline, key_estimates, numeric_columns, without_ties
 from assess.results.results import Results
 
 _MOST_ESTIMATES = 16
@@ -24,7 +24,7 @@ def print_summary(results: Results) -> None:
             terms = pd.DataFrame([results.components])
             pairs = (f"{name} {value}" for name, value in zip(terms, cells(terms)[0], strict=True))
             lines += _paragraph("Components: " + ", ".join(pairs))
-        lines += _table(key_estimates(results), _MOST_ESTIMATES, "estimates.csv")
+        lines += _table(without_ties(key_estimates(results)), _MOST_ESTIMATES, "estimates.csv")
     for section in filter(lambda section: section.title, results.sections.values()):
         if section is not base:
             lines += ["", _coloured(printable(section.title), section.ok)]

@@ -14,15 +14,18 @@ _EXACT = 1e-9
 """An SE below this share of its value is rounding error."""
 
 
-def to_suit(value: float, spread: float, positive: bool = False) -> str:
-    """To the place of the second figure of `spread`. What is known to be `positive` keeps two figures of its own."""
+def to_suit(value: float, spread: float, positive: bool = False, beside: float = 1.0) -> str:
+    """To the place of the second figure of `spread`. What is known to be `positive` keeps two figures of its own.
+
+    It has an exponent if it is very large or small, or stands `beside` an estimate that is.
+    """
     if not (math.isfinite(value) and _EXACT * abs(value) < spread < math.inf):
         return cell(value)
     place = _magnitude(min(spread, value) if positive and value > 0 else spread) - 1
     rounded = round(value, -place)
     if rounded == 0:
         return f"{0:.{-place}f}" if -7 <= place < 0 else "0"
-    if not 1e-5 <= abs(rounded) < 1e9:
+    if not (1e-7 <= abs(rounded) < 1e12 and 1e-5 <= beside < 1e9):
         return f"{rounded:.{max(math.floor(math.log10(abs(rounded))) - place, 0)}e}"
     return format(rounded, f"{',' * (abs(rounded) >= 1e4)}.{max(-place, 0)}f")
 
@@ -51,15 +54,16 @@ def _suited(row: dict[str, float]) -> dict[str, str]:
     # Columns of these names that hold no estimate between them are something else, such as the edges of a bin.
     interval = any(lower <= row[name] <= upper for name in centres)
     spread = row.get("se", (upper - lower) / (2 * Z_95) if interval else np.nan)
+    size = max(abs(row[centres[0]]), np.nan_to_num(spread)) if centres else 1.0
     if centres:
-        texts = {name: to_suit(row[name], spread, lower > 0) for name in centres}
+        texts = {name: to_suit(row[name], spread, lower > 0, size) for name in centres}
         for end in _ENDS if interval else ():
             # The far end of a skewed interval is known less well than its centre.
             far = max(spread, abs(row[end] - row[centres[0]]) / 4)
-            texts[end] = to_suit(row[end], far, lower > 0)
+            texts[end] = to_suit(row[end], far, lower > 0, size)
     for name, value in row.items():
         if name == "se" or name.endswith("_se"):
-            texts[name] = to_suit(value, value)
+            texts[name] = to_suit(value, value, beside=size)
         elif f"{name}_se" in row:
-            texts[name] = to_suit(value, row[f"{name}_se"])
+            texts[name] = to_suit(value, row[f"{name}_se"], beside=size)
     return texts

@@ -61,6 +61,15 @@ def named_estimates(results: Contents, rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def without_ties(named: pd.DataFrame) -> pd.DataFrame:
+    """Elements that share one estimate are shown by the first of them."""
+    about = named[["value", "se"]].assign(name=[name.partition("[")[0] for name in named["name"]])
+    run = (about != about.shift()).any(axis=1).cumsum()
+    others = run.map(run.value_counts()) - 1
+    notes = [f"and {n} alike" if n else note for note, n in zip(named["note"], others, strict=True)]
+    return named.assign(note=notes)[~run.duplicated()]
+
+
 def status_rows(results: Contents) -> pd.DataFrame:
     """The rows of the estimates that the model gives as its status."""
     status = results.sections["fit"].summary.get("status", {}) if "fit" in results.sections else {}

@@ -35,7 +35,7 @@ def _estimate_chart(name: str, about: dict[str, Any], rows: pd.DataFrame) -> Cha
     series = rows.groupby(others).ngroups if others else 1
     if series > MOST_PANELS:
         return None
-    positive = bool((rows["value"] >= 0).all())
+    positive = bool((rows["value"] >= 0).all()) and not name.startswith("log_")
     # A line through months would cross the closed season, and deviations all lie on top of each other.
     kind: Literal["points", "line"] = "points" if x == "month" else "line"
     group, panels = (others, []) if series <= (4 if positive else 2) and kind == "line" else ([], others)

@@ -13,6 +13,7 @@ from assess.charts import Layer
 from assess.labels import label_text
 
 _MOST_POINTS = 5000
+_PAPER = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.8}
 
 
 class Pen(NamedTuple):
@@ -63,12 +64,12 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
         marker = "o" if len(rows) == 1 else "." if layer.kind == "path" else ""
         handle = axes.plot(x, y, color=colour, lw=1.6, ls="--" if layer.kind == "dashed" else dashes, marker=marker)[0]
     if layer.kind == "path":
-        axes.plot(x[:1], y[:1], "s", color="black", mfc="white")
-        axes.plot(x[-1:], y[-1:], "o", color="black", zorder=3)
+        axes.plot(x[:1], y[:1], "s", color="black", mfc="white", clip_on=False)
+        axes.plot(x[-1:], y[-1:], "o", color="black", zorder=3, clip_on=False)
     if layer.text:
         for words, *place in zip(rows[layer.text], x, y, strict=True):
             if pd.notna(words):
-                axes.annotate(label_text(words), tuple(place), (5, 4), textcoords="offset points", size=9)
+                axes.annotate(label_text(words), tuple(place), (5, 4), textcoords="offset points", size=9, bbox=_PAPER)
     return handle
 
 
@@ -118,7 +119,7 @@ def shade_kobe(axes: Axes) -> None:
     """A long error bar runs off the plot rather than squeeze the path into a corner."""
     path = np.vstack([[0.0, 0.0], *(np.asarray(line.get_xydata()) for line in axes.lines)])
     furthest = np.where(np.isfinite(path), path, 0.0).max(axis=0)
-    right, top = np.maximum(np.minimum([axes.get_xlim()[1], axes.get_ylim()[1]], 1.5 * furthest), 2.0)
+    right, top = np.maximum(np.clip(axes.dataLim.max, 1.1 * furthest, 1.5 * furthest) * 1.02, 2.0)
     for x, y, colour in (
         ((0, 1), (1, top), "#f4b6b0"),
         ((1, right), (1, top), "#fbe0b0"),

@@ -1,14 +1,16 @@
 """The tables that a review panel reads first: the status, the recent catch and the checklist."""
 
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from assess.labels import label_text
-from assess.report.digits import cells
-from assess.report.display import cell, named_estimates, status_rows
+from assess.report.digits import cells, to_suit
+from assess.report.display import named_estimates, status_rows
 from assess.report.tables import PageTable, sentence
-from assess.sections import Contents, Section
+from assess.sections import Contents, Section, catch_labels
 from assess.wording import counted, listed
 
 _RECENT_YEARS = 5
@@ -53,7 +55,7 @@ def _in_words(table: pd.DataFrame) -> tuple[list[str], list[str], list[str]]:
     return [row["value"] for row in rows], [row.get("se", "") for row in rows], intervals
 
 
-def _quantity(results: Contents, name: str, row: dict) -> str:
+def _quantity(results: Contents, name: str, row: Mapping[Hashable, object]) -> str:
     about = results.quantities[name]
     labels = [label_text(row[label]) for label in about["labels"] if label != "year"]
     return ", ".join([sentence(about["description"] or name.replace("_", " ")), *labels])
@@ -61,16 +63,15 @@ def _quantity(results: Contents, name: str, row: dict) -> str:
 
 def recent_catch(history: pd.DataFrame) -> PageTable:
     """A row for each of the last years, and a column for each fleet or other series."""
-    unit = history["unit"] if "unit" in history else pd.Series("", history.index)
-    labels = [label for label in history if label not in ("year", "catch", "unit") and history[label].nunique() > 1]
-    names = pd.Series([", ".join(map(label_text, key)) or "catch" for key in history[labels].to_numpy()], history.index)
-    names += unit.map(lambda text: f" ({text})" if pd.notna(text) and text else "")
-    wide = history["catch"].groupby([history["year"], names], sort=False).sum(min_count=1).unstack().sort_index()
-    recent = wide.dropna(how="all").tail(_RECENT_YEARS)
-    if len(wide.columns) > 1 and unit.nunique() == 1 and len(labels) == 1 and "total" not in set(history[labels[0]]):
-        recent = recent.assign(total=recent.sum(axis=1, skipna=False))
-    rows = [[label_text(year), *map(cell, catches)] for year, *catches in recent.itertuples(name=None)]
-    return PageTable("Recent years", ["year", *recent], [True] * (1 + len(recent.columns)), rows)
+    years = np.unique(history.loc[history["catch"].notna(), "year"])[-_RECENT_YEARS:]
+    recent, labels = history[history["year"].isin(years)], catch_labels(history)
+    columns: dict[str, dict[float, str]] = {}
+    for row in recent.to_dict("records"):
+        name = ", ".join(label_text(row[label]) for label in labels) or "catch"
+        name += f" ({row['unit']})" if pd.notna(row.get("unit")) and row["unit"] else ""
+        columns.setdefault(name, {})[row["year"]] = to_suit(row["catch"], row.get("se", np.nan))
+    rows = [[label_text(year), *(column.get(year, "") for column in columns.values())] for year in years.tolist()]
+    return PageTable("Recent years", ["year", *columns], [True] * (1 + len(columns)), rows)
 
 
 def checklist(results: Contents) -> list[Checked]:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from assess.charts import Chart
-from assess.report.display import key_estimates, named_estimates, status_rows
+from assess.report.display import key_estimates, named_estimates, status_rows, without_ties
 from assess.report.estimate_charts import estimate_charts
 from assess.report.opening import Checked, checklist, recent_catch, status_table
 from assess.report.tables import PageTable, estimates_table, page_table, shown_table
 from assess.report.timeline import Timeline, timeline
-from assess.sections import CATCH_HISTORY, DATA_YEARS, Contents, Section
+from assess.sections import CATCH_HISTORY, DATA_YEARS, Contents, Section, is_catch_history
 
 _MOST_MAIN_ROWS = 12
 _MOST_OVERLAYS = 10
@@ -48,10 +48,11 @@ def page_parts(results: Contents) -> list[Part]:
     opening = [_status(results, own, drawn), _catch(results, own)] if fitted else []
     checks = Part("checklist", "Checklist", checks=checklist(results)) if fitted else None
     years = Part("years", "Data by year", timeline=timeline(base.tables.get(DATA_YEARS)))
-    estimates = _estimates(results)
+    estimates, status = _estimates(results), set(status_rows(results)["name"])
     # A model with no stock has its estimates for a status.
-    parts = [*opening, checks, years, estimates] if len(status_rows(results)) else [estimates, *opening, checks, years]
-    over_time = _taken(drawn, lambda chart: chart.x_label == "year")
+    parts = [*opening, checks, years, estimates] if status else [estimates, *opening, checks, years]
+    over_time = _taken(drawn, lambda chart: chart.x_label in ("year", "time"))
+    over_time.sort(key=lambda chart: chart.layers[0].where["name"] not in status)
     parts += [
         Part(title.lower(), title, charts=charts, open_charts=_MOST_TRAJECTORIES, footnote=_BANDS)
         for title, charts in (("Trajectories", over_time), ("Curves", drawn))
@@ -66,7 +67,7 @@ def page_parts(results: Contents) -> list[Part]:
         part.ok, part.warnings, part.notes = section.ok, section.warnings, section.notes
         parts.append(part if section.title else None)
     if fitted:
-        parts.insert(parts.index(years) + 1, Part("notes", "Notes on the fit", notes=base.notes))
+        parts.insert(parts.index(years) + 1, Part("notes", "Notes on the fit", notes=list(dict.fromkeys(base.notes))))
     return [part for part in parts if part]
 
 
@@ -86,7 +87,7 @@ def _status(results: Contents, own: list[Chart], drawn: list[Chart]) -> Part:
     kobe, table = _taken(own, lambda chart: chart.kobe), status_table(results)
     by_name = {chart.layers[0].where["name"]: chart for chart in drawn}
     series = [by_name[name] for name in dict.fromkeys(status_rows(results)["name"]) if name in by_name]
-    series = series[: 1 if kobe else 2]
+    series = series[: 1 if kobe and not kobe[0].panels else 2]
     _taken(drawn, series.__contains__)
     part = Part("status", "Status", tables=[table], charts=series + kobe)
     if part and not results.converged:
@@ -99,10 +100,10 @@ def _status(results: Contents, own: list[Chart], drawn: list[Chart]) -> Part:
 
 def _catch(results: Contents, own: list[Chart]) -> Part:
     """As it was, and as `project` finds that it could be."""
-    charts = _taken(own, lambda chart: chart.title == "Catch" and _draws(chart, CATCH_HISTORY))
-    part = Part("catch", "Catch", charts=charts)
-    if charts:
-        part.tables.append(recent_catch(results.tables[CATCH_HISTORY]))
+    part, history = Part("catch", "Catch"), results.tables.get(CATCH_HISTORY)
+    if history is not None and is_catch_history(history):
+        part.tables.append(recent_catch(history))
+        part.charts = _taken(own, lambda chart: _draws(chart, CATCH_HISTORY))
     project = results.sections.get("project")
     if project and project.ok and "sustainable_catch" in project.shown:
         part.tables.append(shown_table(project, "sustainable_catch"))
@@ -112,14 +113,15 @@ def _catch(results: Contents, own: list[Chart]) -> Part:
 
 
 def _estimates(results: Contents) -> Part:
-    main, estimates, tables = key_estimates(results), results.estimates, results.tables
-    main = main[len(status_rows(results)) :]
+    main, estimates = key_estimates(results), results.estimates
+    status = len(status_rows(results))
+    main, most = without_ties(main[status:]), _MOST_MAIN_ROWS * (1 if status else 2)
     title = "Main estimates" + ", with 95% intervals" * bool(main["se"].count())
-    split = _MOST_MAIN_ROWS if len(main) > _MOST_MAIN_ROWS + 3 else len(main)
+    split = most if len(main) > most + 3 else len(main)
     shown = [
         estimates_table(title, results, main[:split]),
-        page_table("Objective by component", tables.get("components", pd.DataFrame()), "components.csv"),
-        page_table("Strongest correlations", _strong(tables.get("correlations")), "correlations.csv"),
+        _components(results),
+        page_table("Strongest correlations", _strong(results), "correlations.csv"),
         estimates_table("More estimates", results, main[split:], folded=True),
         *_every_estimate(results),
     ]
@@ -132,10 +134,20 @@ def _every_estimate(results: Contents) -> Iterator[PageTable]:
         yield estimates_table(title, results, named_estimates(results, rows), folded=True)
 
 
-def _strong(correlations: pd.DataFrame | None) -> pd.DataFrame:
-    if correlations is None:
+def _components(results: Contents) -> PageTable:
+    """To the same decimal place, since it is their differences between fits that matter."""
+    rows = [[name, "" if value is None else f"{value:,.3f}"] for name, value in results.components.items()]
+    return PageTable("Objective by component", ["component", "value"], [False, True], rows)
+
+
+def _strong(results: Contents) -> pd.DataFrame:
+    """Neighbouring random effects always go together, and would crowd out the pairs that say something."""
+    pairs, estimates = results.tables.get("correlations"), results.estimates
+    if pairs is None:
         return pd.DataFrame()
-    strong = correlations.loc[correlations["correlation"].abs() > 0.9, ["first", "second", "correlation"]]
+    random = named_estimates(results, estimates[estimates["status"] == "random"])["name"]
+    strong = pairs.loc[pairs["correlation"].abs() > 0.9, ["first", "second", "correlation"]]
+    strong = strong[~(strong["first"].isin(random) | strong["second"].isin(random))]
     return strong.sort_values("correlation", key=abs, ascending=False).head(10)
 
 

@@ -38,7 +38,7 @@ _STYLE: Any = {
     "legend.fontsize": 9,
 }
 _NO_METADATA: Any = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"]), "png": {"Software": None}}
-MOST_PANELS = 30
+MOST_PANELS = 35
 
 
 class Picture(NamedTuple):

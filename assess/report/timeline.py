@@ -1,5 +1,6 @@
 """Which data cover which years, as strips along one axis. Places and widths are percentages."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,15 +32,25 @@ def timeline(table: pd.DataFrame | None) -> Timeline | None:
         return None
     first, last = int(table["year"].min()), int(table["year"].max())
     width, strips = 100 / (last - first + 1), []
-    for (data, series), rows in table.fillna({"series": ""}).groupby(["data", "series"], sort=False):
+    for name, rows in _series(table.fillna({"series": ""})):
         years = np.unique(rows["year"])
         runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
         spans = [f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
         words = listed(spans) if len(spans) <= _MOST_SPANS else f"{len(years)} of {years[0]}–{years[-1]}"
         blocks = [(round((run[0] - first + 0.08) * width, 2), round((len(run) - 0.16) * width, 2)) for run in runs]
-        name = f"{data}: {series}" if series else str(data)
         strips.append(Strip(name, bool(rows["fitted"].iloc[0]), words, int(rows["records"].sum()), blocks))
     steps = (step * 10**power for power in range(20) for step in (1, 2, 5))
     step = next(step for step in steps if (last - first) / step < _MOST_TICKS)
     marked = range(first + -first % step, last + 1, step)
     return Timeline([(year, round((year - first + 0.5) * width, 2)) for year in marked], strips)
+
+
+def _series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Those of a data set share one strip if they all have the same years."""
+    for data, rows in table.groupby("data", sort=False):
+        each = rows.groupby("series", sort=False)
+        if each.ngroups > 1 and len(rows) == each.ngroups * rows["year"].nunique():
+            names = " and ".join(map(str, rows["series"].unique())) if each.ngroups == 2 else f"{each.ngroups} series"
+            yield f"{data}: {names}", rows
+        else:
+            yield from ((f"{data}: {series}" if series else str(data), part) for series, part in each)

@@ -79,7 +79,13 @@ def compare(fit: Estimates, other: Data, out: Findings) -> None:
     found = pd.concat(ours).reindex(columns=["quantity", "year", "value", "se"]).astype({"year": float})
     both = theirs.merge(found).astype({"year": "Int64"})
     both = both.assign(ratio=both["value"] / both["other"], se_ratio=both["se"] / both["other_se"].replace(0, np.nan))
+    gaps = 100 * (both[["ratio", "se_ratio"]] - 1).abs().set_axis(["percent", "se_percent"], axis=1)
+    largest = gaps.groupby(both["quantity"], sort=False).max().round(4).reset_index()
+    out.table("other_differences", largest, title="The largest differences from the other program")
     out.table("other_results", both, title="Beside the other program's results")
+    if largest["percent"].count():
+        worst = largest.sort_values("percent", ascending=False).iloc[0]
+        out.note(f"This fit differs from {other.source} by at most {worst['percent']:g}%, in {worst['quantity']}.")
     for name in both.loc[both["year"].notna(), "quantity"].unique():
         where, words = {"quantity": name}, name.replace("_", " ")
         layers = [

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from assess.analyses.diagnose.checks import Check, conclude
-from assess.analyses.fit.section import observation_table_name
+from assess.analyses.fit.observations import observation_table_name
 from assess.charts import Chart, Layer
 from assess.compositions import Shares
 from assess.findings import Findings

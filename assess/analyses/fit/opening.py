@@ -16,7 +16,7 @@ from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.labels import label_text
 from assess.report.display import axis_label
-from assess.sections import CATCH_HISTORY
+from assess.sections import CATCH_HISTORY, catch_labels, is_catch_history
 
 
 def add_opening(fit: Fit, out: Findings) -> dict[str, float | None]:
@@ -109,15 +109,14 @@ def _add_catch(problem: Problem, estimates: Mapping[str, Estimate], out: Finding
     table, caption = out._tables.get(CATCH_HISTORY), ""
     if table is None:
         table, caption = _find_catch(problem, estimates.get("catch"))
-    if not {"year", "catch"} <= set(table) or not table["catch"].count():
+    if not is_catch_history(table):
         return
-    out.table(CATCH_HISTORY, table, title=out._titles.get(CATCH_HISTORY, ""))
-    varying = [str(label) for label in table if label not in ("year", "catch") and table[label].nunique() > 1]
-    group, panels = [label for label in varying if label != "unit"], ["unit"] * ("unit" in varying)
+    out.table(CATCH_HISTORY, table)
+    group, panels = catch_labels(table), ["unit"] * ("unit" in table and table["unit"].nunique() > 1)
     unit = table["unit"].iloc[0] if "unit" in table and not panels else ""
     layer = Layer(CATCH_HISTORY, "year", "catch", kind="line" if group else "bars", group=group)
-    y_label = axis_label("catch", "", unit)
-    out.chart(Chart("Catch", [layer], x_label="year", y_label=y_label, panels=panels, from_zero=True, caption=caption))
+    title, y_label = "Catch by year", axis_label("catch", "", unit)
+    out.chart(Chart(title, [layer], x_label="year", y_label=y_label, panels=panels, from_zero=True, caption=caption))
 
 
 def _find_catch(problem: Problem, derived: Estimate | None) -> tuple[pd.DataFrame, str]:
@@ -135,5 +134,5 @@ def _find_catch(problem: Problem, derived: Estimate | None) -> tuple[pd.DataFram
             return data.frame[[*key, "catch"]].assign(unit=unit), f"As given in data.{name}."
     if not derived:
         return pd.DataFrame(), ""
-    table = pd.DataFrame({**derived.labels, "catch": derived.value, "unit": derived.unit})
+    table = pd.DataFrame({**derived.labels, "catch": derived.value, "se": derived.se, "unit": derived.unit})
     return table, f"{derived.description or 'The catch'}, as the model predicts."

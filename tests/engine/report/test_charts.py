@@ -75,3 +75,23 @@ def test_an_axis_is_labelled_in_words():
     assert axis_label("ssb", "Spawning biomass", "t") == "spawning biomass (t)"
     assert axis_label("f_msy", "F at MSY", "") == "F at MSY"
     assert axis_label("egg_production", "", "eggs") == "egg production (eggs)"
+
+
+def test_the_labels_of_close_points_do_not_overlap():
+    columns = {"x": [0.0, 0.5, 0.5, 1.0], "y": [0.0, 0.5, 0.5, 1.0], "rule": ["low", "first", "second", "high"]}
+    words = {text.text: text for text in texts(drawn(columns, {"kind": "points", "text": "rule"})[1], "axes")}
+    assert "text-anchor: start" in words["first"].get("style")
+    assert "text-anchor: end" in words["second"].get("style")
+    assert "text-anchor: end" in words["high"].get("style")
+
+
+def test_error_bars_along_x_widen_the_view():
+    columns = {"x": [1.0], "y": [1.0], "low": 0.0, "high": 10.0}
+    svg = drawn(columns, {"kind": "points", "x_lower": "low", "x_upper": "high"})[1]
+    assert [text.text for text in texts(svg, "xtick")][-1] == "10"
+
+
+def test_strands_are_a_line_each():
+    columns = {"x": [1, 2] * 3, "y": np.arange(6.0), "future": np.repeat([1, 2, 3], 2)}
+    svg = drawn(columns, {"kind": "strands", "z": "future"})[1]
+    assert sum("stroke-width: 0.7" in path.get("style", "") for path in svg.iter(f"{SVG}path")) == 3

@@ -21,7 +21,12 @@ def test_it_loads():
 
 
 def test_its_report_can_be_drawn():
-    assert "Profile of r" in render_report(assess.load(FOLDER))
+    results = assess.load(FOLDER)
+    page = render_report(results)
+    assert "Profile of r" in page
+    # Every stored chart, and that of the biomass.
+    assert page.count("<img") == sum(len(section.charts) for section in results.sections.values()) + 1
+    assert page.index("Main estimates") < page.index("Checklist</h2>")
 
 
 def test_it_can_be_saved_again(tmp_path):
