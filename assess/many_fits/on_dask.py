@@ -1,28 +1,21 @@
-"""Run jobs on Dask workers. A study travels whole, so they need `assess` installed but no shared disk."""
+"""Run tasks on Dask workers."""
 
 import logging
 import pickle
-import threading
 import time
-import uuid
-from collections.abc import Generator
-from contextlib import ExitStack
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Callable, Generator, Mapping
+from contextlib import ExitStack, closing
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any, TypeVar
 
 from assess.errors import InputError
-from assess.inference.problem import Problem
-from assess.inputs.study import Study
-from assess.many_fits.jobs import Job, Outcome, failure
+from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.solving import Solver
 from assess.many_fits.way import Way
-from assess.process import float64
-from assess.programs.compilation import on_device
+from assess.many_fits.worker import Base, solve
 from assess.version import __version__
+
+R = TypeVar("R")
 
 _SECONDS_WITHOUT_WORKERS = 300
 # Processes share the cores, and a library that takes all of them in each makes every fit slower.
@@ -31,47 +24,39 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THR
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
 
-class _Base(NamedTuple):
-    """What every job of one command shares."""
+class Cluster:
+    """It connects when it is first given work. `base` is a pickle that every task needs; `what` names the tasks."""
 
-    study: Study
-    many_fits: bool
-    device: str
-    objective: float
-    """At the start. It shows a worker whose copy of a file that the model reads for itself is not the same."""
-    command: str
-    """Unique, so that a worker keeps no problem from an earlier command."""
-
-
-class OnDask:
-    def __init__(self, solver: Solver, way: Way) -> None:
-        self._solver, self._way = solver, way
+    def __init__(self, way: Way, base: bytes, what: str) -> None:
+        self._way, self._pickled, self._what = way, base, what
         self._resources = ExitStack()
         self._client: Any = None
         self._base: Any = None
-        self.notes: list[str] = []
 
-    def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
-        if not jobs:
+    def map(
+        self, work: Callable[[bytes, bytes, str], R], tasks: Mapping[int, object]
+    ) -> Generator[tuple[int, R | None], None, None]:
+        """Each task's number and `work(task, base, version)`, as it is known; None if it killed every worker."""
+        if not tasks:
             return
         if self._client is None:
             self._connect()
         elif self._client.status != "running":
-            raise InputError("The Dask scheduler has gone. A rerun does only the remaining fits.")
+            raise InputError(f"The Dask scheduler has gone. A rerun does only the remaining {self._what}.")
         finished: SimpleQueue[Any] = SimpleQueue()
-        pickles = [pickle.dumps(job) for job in jobs.values()]
-        futures = self._client.map(_solve, pickles, base=self._base, version=__version__, pure=False)
-        numbers = dict(zip(futures, jobs, strict=True))
+        pickles = [pickle.dumps(task) for task in tasks.values()]
+        futures = self._client.map(work, pickles, base=self._base, version=__version__, pure=False)
+        numbers = dict(zip(futures, tasks, strict=True))
         try:
             for future in futures:
                 future.add_done_callback(finished.put)
             del futures
             while numbers:
                 future = self._next(finished)
-                if (outcome := self._outcome(future)) is None:
+                if not future.done():  # it was lost with its worker, and is being computed again
                     future.add_done_callback(finished.put)
                     continue
-                yield numbers.pop(future), outcome
+                yield numbers.pop(future), self._result(future)
                 # Or the scheduler would compute it again if the worker that holds it died.
                 future.release()
         finally:
@@ -105,11 +90,8 @@ class OnDask:
             self._client = self._resources.enter_context(Client(address, set_as_default=False))
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler: no Dask scheduler answers at {address}: {error}") from None
-        problem = self._solver.base
-        assert problem is not None
-        base = _Base(problem.study, self._solver.many_fits, self._way.device, _at_start(problem), uuid.uuid4().hex)
         # A task, unlike scattered data, can be computed again when the worker that holds it dies.
-        self._base = self._client.submit(bytes, pickle.dumps(base))
+        self._base = self._client.submit(bytes, self._pickled)
 
     def _next(self, finished: SimpleQueue[Any]) -> Any:
         last_seen = time.monotonic()
@@ -122,7 +104,7 @@ class OnDask:
                 elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
                     raise InputError(
                         f"The Dask scheduler has had no workers for {_SECONDS_WITHOUT_WORKERS} seconds. "
-                        "Start some, and run the command again to do the remaining fits."
+                        f"Start some, and run the command again to do the remaining {self._what}."
                     ) from None
 
     def _has_workers(self) -> bool:
@@ -131,63 +113,31 @@ class OnDask:
         except OSError:
             return False
 
-    def _outcome(self, future: Any) -> Outcome | None:
-        """None if it was lost with its worker, and is being computed again."""
+    def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
 
-        if not future.done():
-            return None
         try:
             return future.result()
         except KilledWorker:
-            return Outcome(reason="Every worker that tried this fit died, perhaps for lack of memory.")
+            return None
         except InputError:
             raise
         except Exception as error:
             # A fit's own errors come back as outcomes, so this is the cluster's.
             raise InputError(
-                f"Dask could not run the fits ({type(error).__name__}: {error}). The scheduler must stay up, and it "
-                "and its workers need the same packages as this machine. A rerun does only the remaining fits."
+                f"Dask could not run the {self._what} ({type(error).__name__}: {error}). The scheduler must stay up, "
+                "and it and its workers need the same packages as this machine. "
+                f"A rerun does only the remaining {self._what}."
             ) from None
 
 
-_one_at_a_time = threading.Lock()
+class OnDask(Cluster):
+    def __init__(self, solver: Solver, way: Way) -> None:
+        assert solver.base is not None
+        super().__init__(way, pickle.dumps(Base.of(solver.base, solver.many_fits, way.device)), "fits")
+        self.notes: list[str] = []
 
-
-def _solve(job: bytes, base: bytes, version: str) -> Outcome:
-    """Runs on a worker."""
-    if version != __version__:
-        raise InputError(f"A Dask worker has assess {__version__}, and this machine has {version}.")
-    # The threads of one worker share its problems; only building them needs care.
-    with _one_at_a_time:
-        shared, solver = _opened(base)
-    with float64(), on_device(shared.device):
-        try:
-            with _one_at_a_time:
-                wanted = pickle.loads(job)
-                if solver.base is None and (wanted.study is None or shared.study.source.text is not None):
-                    solver.base = _rebuilt(shared)
-                problem = solver.problem(replace(wanted, observed=None, free=None, pull=None))
-        except Exception as error:
-            return failure(error)
-        return Solver(problem, solver.many_fits).solve(wanted)
-
-
-@lru_cache(maxsize=2)
-def _opened(base: bytes) -> tuple[_Base, Solver]:
-    shared = pickle.loads(base)
-    return shared, Solver(None, shared.many_fits)
-
-
-def _rebuilt(shared: _Base) -> Problem:
-    problem = Problem(shared.study, shared.many_fits)
-    if not np.isclose(_at_start(problem), shared.objective, rtol=1e-9, equal_nan=True):
-        raise InputError(
-            "On a Dask worker the model has another objective than on this machine. "
-            "Give the workers the same copies of the files and packages that it uses."
-        )
-    return problem
-
-
-def _at_start(problem: Problem) -> float:
-    return problem.objective.value_and_gradient(problem.layout.start, problem.inputs)[0]
+    def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
+        died = "Every worker that tried this fit died, perhaps for lack of memory."
+        with closing(self.map(solve, jobs)) as finished:
+            yield from ((number, outcome or Outcome(reason=died)) for number, outcome in finished)
