@@ -37,12 +37,16 @@ from .distributions.series import RandomWalk as RandomWalk
 from .distributions.special import gamma_cdf as gamma_cdf
 from .distributions.tweedie import Tweedie as Tweedie
 from .errors import InputError as InputError
+from .evidence import Evidence as Evidence
 from .findings import Estimates as Estimates
 from .findings import Findings as Findings
 from .model import Estimator as Estimator
 from .model import Model as Model
 from .model import Plan as Plan
 from .model import Simulator as Simulator
+from .operating_model import Index as Index
+from .operating_model import OperatingModel as OperatingModel
+from .operating_model import Step as Step
 from .parameters import Parameter as Parameter
 from .recording import Output as Output
 from .results.results import Results as Results

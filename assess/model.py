@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from assess.data import Data
     from assess.findings import Estimates, Findings
+    from assess.operating_model import OperatingModel
     from assess.parameters import Parameter
     from assess.recording import Output
     from assess.tables import Table
@@ -64,6 +65,11 @@ class Model(Analysis):
     self_contained: bool = False
     """It depends only on its settings, its tables and its own package or file, so a rerun may skip tracing it."""
 
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        if cls.project is Model.project and cls.operating_model is not Model.operating_model:
+            cls.project = Model._project_in_steps  # type: ignore[method-assign]
+
     def parameters(self) -> Mapping[str, Parameter]:
         raise NotImplementedError("a model needs a `parameters` method")
 
@@ -78,6 +84,20 @@ class Model(Analysis):
         start of each of those years and of the year after. Anything else derived by year is reported too.
         """
         raise NotImplementedError
+
+    def operating_model(self, p: dict[str, jax.Array], key: jax.Array, years: int) -> OperatingModel:
+        """The stock after the last year of data, and its one-year step, as a pure JAX function of `p` and `key`.
+
+        The step will be taken `years` times, and once more for the stock at the end. A model that has this method
+        needs no `project`.
+        """
+        raise NotImplementedError
+
+    def _project_in_steps(self, p: dict[str, jax.Array], plan: Plan, out: Output) -> None:
+        from assess.operating_model import project_in_steps
+
+        stock = self.operating_model(p, plan.key, len(plan.amounts))
+        project_in_steps(stock, plan.kind, plan.amounts, self.stock_measure, out)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         """Add tables, charts and warnings of the model's own to a finished fit."""

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from assess import Model, Number, Output, Parameter, Plan, RelativeIndex, Table, Year
+from assess import Index, Model, Number, OperatingModel, Output, Parameter, RelativeIndex, Step, Table, Year
 
 
 class Schaefer(Model):
@@ -22,7 +22,7 @@ class Schaefer(Model):
         """Biomass at the start of each year and of the next, and how far each catch pushed it below 1% of K."""
 
         def year(biomass: jax.Array, catch: ArrayLike) -> tuple[jax.Array, tuple]:
-            left = (grown(p, biomass) - catch) / p["K"]
+            left = (biomass + production(p, biomass) - catch) / p["K"]
             below = jnp.maximum(0.01 - left, 0.0)  # like ADMB's posfun: stay positive, and pay for it
             return p["K"] * jnp.where(below > 0, 0.01 / (1 + below / 0.01), left), (biomass, below)
 
@@ -43,17 +43,22 @@ class Schaefer(Model):
         out.derive("q", q, scale="log", added_variance=(q * sigma) ** 2 / n)
         out.derive("sigma", sigma, scale="log", added_variance=sigma**2 / (2 * n))
 
-    def project(self, p: dict, plan: Plan, out: Output) -> None:
-        def year(biomass: jax.Array, amount: jax.Array) -> tuple[jax.Array, tuple]:
-            wanted, there = amount if plan.kind == "catch" else amount * biomass, grown(p, biomass)
-            taken = jnp.clip(there - 0.01 * p["K"], 0.0, wanted)
-            return there - taken, (biomass, taken)
+    def operating_model(self, p: dict, key: jax.Array, years: int) -> OperatingModel:
+        """One future year, for both `project` and `mse`."""
 
-        last, (biomass, taken) = jax.lax.scan(year, self.history(p)[0][-1], plan.amounts)
-        years = self.data["fishery"]["year"][-1] + 1 + np.arange(len(taken) + 1)
-        out.derive("catch", taken, by={"year": years[:-1]}, unit="t")
-        out.derive("biomass", jnp.append(biomass, last), by={"year": years}, unit="t")
+        def step(biomass: jax.Array, year: Step, out: Output) -> jax.Array:
+            there = biomass + year.recruitment * production(p, biomass)
+            taken = jnp.clip(there - 0.01 * p["K"], 0.0, year.amount * (biomass if year.kind == "F" else 1.0))
+            out.derive("catch", taken, unit="t")
+            out.derive("biomass", biomass, unit="t")
+            out.derive("F", taken / biomass, unit="per year")
+            return there - taken
+
+        table, now = self.data["fishery"], self.history(p)[0][-1]
+        cpue = Index("biomass", table["year"], table["cpue"])
+        levels = {"unfished": p["K"], "target": p["K"] / 2, "f_target": p["r"] / 2}
+        return OperatingModel(step, now, table["year"], table["catch"], indices={"cpue": cpue}, **levels)
 
 
-def grown(p: dict, biomass: jax.Array) -> jax.Array:
-    return biomass + p["r"] * biomass * (1 - biomass / p["K"])
+def production(p: dict, biomass: jax.Array) -> jax.Array:
+    return p["r"] * biomass * (1 - biomass / p["K"])

@@ -1,8 +1,12 @@
 """The three ways in which a table may state the errors of an index. Each row may use its own."""
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, Findings, Number
+from assess import Data, Findings, Index, Number, RelativeIndex
+
+_RECENT_VALUES = 5
 
 ERRORS = {
     "se": Number("The standard error, on the scale of the value.", minimum=0, optional=True, missing=True),
@@ -62,3 +66,25 @@ def warn_of_wrong_scale(table: Data, column: str, whose: str, out: Findings) -> 
             f"The column '{header}' of {whose} is read on the scale of the index, which gives a CV of about {cv:.2g}. "
             f"Its values, about {typical:.2g}, look like SDs of the logarithm or CVs. If so, name it se_log or cv."
         )
+
+
+def continued_index(name: str, years: np.ndarray, values: np.ndarray, fitted: RelativeIndex, rows: np.ndarray) -> Index:
+    """These rows of a fitted index, to go on with their q and their recent error. It follows `index_NAME`."""
+    rows = rows[np.argsort(years[rows], kind="stable")]
+    q, sd = jnp.asarray(fitted.q)[rows[-1]], jnp.asarray(fitted.sd)[rows[-_RECENT_VALUES:]].mean()
+    return Index(f"index_{name}", years[rows], values[rows], q, sd)
+
+
+def catch_rates(
+    name: str, years: np.ndarray, catch: np.ndarray, effort: np.ndarray, landed: jax.Array, f: jax.Array
+) -> dict[str, Index]:
+    """Catch over effort in the cells that have both, as an index of what is `landed` for each unit of `f`.
+
+    `catch` and `effort` are by year and cell, and the others by year. It is left out if under two years have one.
+    """
+    both = (catch > 0) & (effort > 0)
+    if (seen := np.flatnonzero(both.any(1))).size < 2:
+        return {}
+    rate = np.where(both, catch, 0.0).sum(1)[seen] / np.where(both, effort, 0.0).sum(1)[seen]
+    fitted = RelativeIndex(landed[seen] / f[seen]).given(rate, np.ones(seen.size))
+    return {name: continued_index(name, years[seen], rate, fitted, np.arange(seen.size))}

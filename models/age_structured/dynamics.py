@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology.baranov import mean_survival
+from ..biology.baranov import mean_survival, solve_f
 from ..biology.recruitment import beverton_holt, equilibrium_recruitment, equilibrium_ricker, ricker, survivorship
 from .structure import Array
 
@@ -145,6 +145,12 @@ class History(NamedTuple):
 
 Fishing = Callable[[jax.Array, jax.Array, jax.Array], jax.Array]
 """Each fleet's F, from the amounts, what is available to it, and the deaths for each unit of F."""
+
+
+def fishing(stock: Stock, given_f: bool, max_f: float) -> Fishing:
+    if given_f:
+        return lambda f, available, dead: f
+    return lambda catch, available, dead: solve_f(catch, available, dead, stock.life.natural, max_f)
 
 
 def run(stock: Stock, state: Array, years: Years, fishing: Fishing, amounts: Array, multipliers: Array) -> History:

@@ -44,7 +44,7 @@ class Indices:
         self.q_owner, self.sigma_owner = self._owners("q_ratio_of", "q"), self._owners("sigma_of", "sigma")
         self.fleet = np.array([self._fleet(i, fishery) for i in range(len(self.names))])[self.series]
         self.measure = np.array([option.measure for option in self.options])[self.series]
-        self.fishery = fishery
+        self.fishery, self.weight = fishery, np.array([option.weight for option in self.options])[self.series]
         self.timing = np.concatenate([self._timing(number, fishery) for number in range(len(self.names))])
         self.year = fishery.year_positions(table, at_start=self.timing == 0)
         self._check_measures(settings)
@@ -173,9 +173,11 @@ class Indices:
             parameters["sigma"] = Parameter(0.3, scale="log", by=by(self.with_sigma), description="SD of a log index")
         return parameters
 
-    def _abundance(self, run: Run, measure: str, fleet: int, chosen: np.ndarray) -> jax.Array:
-        year, history = self.year[chosen], run.history
-        rows = Rows(self.fishery, fleet, year, self.timing[chosen], np.full(len(year), "retained"))
+    def _rows(self, fleet: int, chosen: np.ndarray) -> Rows:
+        return Rows(self.fishery, fleet, self.year[chosen], self.timing[chosen], np.full(chosen.sum(), "retained"))
+
+    def abundance(self, run: Run, measure: str, rows: Rows) -> jax.Array:
+        year, fleet, history = rows.positions, rows.fleet, run.history
         match measure:
             case "effort":
                 return history.f[year, fleet]
@@ -186,10 +188,12 @@ class Indices:
             case "depletion":
                 return (history.numbers * run.spawning()).sum(1)[year] / run.stock.unfished_spawning
             case "spawning_biomass":
-                return (rows.alive(run, "both") * run.animals.spawning(rows.times(run), rows.years)).sum((1, 2))
+                return (rows.alive(run, "both") * run.animals.spawning(rows.times(run), rows.biology)).sum((1, 2))
         return rows.by_age(run, weighed=measure == "biomass").sum((1, 2))
 
-    def observe(self, p: Mapping[str, Any], run: Run, out: Output) -> None:
+    def distribution(self, p: Mapping[str, Any], run: Run) -> tuple[RelativeIndex, jax.Array]:
+        """Of every row, and each series' ratio of q."""
+
         def by_series(name: str, numbers: np.ndarray, otherwise: float) -> Any:
             values = np.full(len(self.names), otherwise)
             return jnp.asarray(values).at[numbers].set(p[name]) if name in p else values
@@ -198,7 +202,9 @@ class Indices:
             kind: (self.measure == kind[0]) & (self.fleet == kind[1])
             for kind in zip(self.measure, self.fleet, strict=True)
         }
-        abundance = jnp.concatenate([self._abundance(run, *kind, chosen) for kind, chosen in kinds.items()])
+        abundance = jnp.concatenate(
+            [self.abundance(run, measure, self._rows(fleet, chosen)) for (measure, fleet), chosen in kinds.items()]
+        )
         if len(kinds) > 1:
             abundance = abundance[np.argsort(np.concatenate([np.flatnonzero(chosen) for chosen in kinds.values()]))]
         ratio = by_series("q_ratio", self.with_ratio, 1.0)
@@ -210,18 +216,18 @@ class Indices:
         variance = self.given_variance + more**2
         if (added := self.sigma_mode[self.series] == "given_plus_added_sd").any():
             variance = variance + 2 * added * np.sqrt(self.given_variance) * more
-        weight = np.array([option.weight for option in self.options])[self.series]
         sd = jnp.where(closed, np.nan, jnp.sqrt(variance + closed))
+        return RelativeIndex(abundance, by_series("q", self.with_q, np.nan)[q_group], sd, q_group, sd_group), ratio
+
+    def observe(self, p: Mapping[str, Any], run: Run, out: Output) -> None:
+        (distribution, ratio), weight = self.distribution(p, run), self.weight
+        q_group, sd_group = self.q_owner[self.series], self.sigma_owner[self.series]
+        closed = self.sigma_mode[self.series] == "closed_form"
         labels = {"series": self.labels, "year": self.table["year"]}
         if len(set(zip(*labels.values(), strict=True))) < len(self.table):
             labels["time"] = self.timing
         fitted = out.observe(
-            "index",
-            self.table["value"],
-            RelativeIndex(abundance, by_series("q", self.with_q, np.nan)[q_group], sd, q_group, sd_group),
-            by=labels,
-            weight=weight,
-            description="the index",
+            "index", self.table["value"], distribution, by=labels, weight=weight, description="the index"
         )
         # A closed-form estimate has sampling error of its own, beyond what the parameters pass on to it.
         every_q, every_sd = jnp.asarray(fitted.q), jnp.asarray(fitted.sd)

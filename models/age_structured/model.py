@@ -4,15 +4,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Estimates, Findings, InputError, Model, Output, Parameter, Plan
+from assess import Estimates, Findings, InputError, Model, OperatingModel, Output, Parameter, Plan
 
-from ..biology.baranov import shortfall_penalty, solve_f
+from ..biology.baranov import shortfall_penalty
 from . import derived, dynamics, summary
 from .ageing import Ageing
 from .animals import Animals
 from .compositions import read_samples
 from .dynamics import Life, Stock, Years
 from .fishery import Fishery
+from .future import Future
 from .indices import Indices
 from .measurements import Sizes, read_measurements
 from .outlook import Outlook
@@ -138,33 +139,15 @@ class AgeStructured(Model):
         derived.derive_schedules(run, fishery, out)
 
     def project(self, p: Values, plan: Plan, out: Output) -> None:
-        """The fleets fish as one, in their shares, and animals keep their latest weights."""
-        fishery, past = self.fishery, self._run(p)
-        pattern, stock, state = self.future.pattern(past), past.stock, past.history.last_state
-        per_animal = {"weight": pattern.weight[None, None], "numbers": pattern.numbers[None, None]}
-        multipliers = jnp.ones(len(plan.amounts))
-        if self.deviations:
-            drawn = self.deviations.future_multipliers(p, plan.key, len(plan.amounts))
-            # The first future year's recruits are already in the state.
-            state, multipliers = (
-                state.at[np.flatnonzero(stock.life.newest(len(stock.unfished)))].multiply(drawn[0]),
-                drawn[1:],
-            )
+        self._future(p, plan.key, len(plan.amounts)).project(plan, out)
 
-        ahead = Years(
-            pattern.dead[None, None], per_animal[fishery.projected_in], self.future.biology(past.years.spawning)
-        )
-        fishing = self._fishing(stock, given_f=plan.kind == "F")
-        future = dynamics.run(stock, state, ahead, fishing, plan.amounts[:, None], multipliers)
-        years, unit = self.years[-1] + np.arange(len(plan.amounts) + 1), self.settings.catch_unit
-        for measure, shown in (("weight", unit), ("numbers", "numbers")):
-            name = "catch" if measure == fishery.projected_in else f"catch_{measure}"
-            taken, about = future.taken(per_animal[measure])[:, 0], f"Catch in {measure}"
-            out.derive(name, taken, by={"year": years[:-1]}, unit=shown, description=about)
-        out.derive("F", future.f[:, 0], by={"year": years[:-1]}, unit="per year", description="Fishing mortality")
-        derived.derive_stock(
-            past._replace(years=ahead, history=future), pattern.numbers, years, self.future.biology, out
-        )
+    def operating_model(self, p: Values, key: jax.Array, years: int) -> OperatingModel:
+        return self._future(p, key, years).operating_model(self.indices)
+
+    def _future(self, p: Values, key: jax.Array, years: int) -> Future:
+        past = self._run(p)
+        drawn = self.deviations.future_multipliers(p, key, years) if self.deviations else jnp.ones(years + 1)
+        return Future(past, self.future, drawn)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in dict.fromkeys(self.fishery.notes):
@@ -196,7 +179,8 @@ class AgeStructured(Model):
             deviations = jnp.append(1.0 if first is None else first[0], later)
         amounts = jnp.zeros(fishery.catch.shape).at[self.fished].set(p["free_F"]) if self.penalised else fishery.catch
         state = self.start.state(p, stock, years, initial, out)
-        history = dynamics.run(stock, state, years, self._fishing(stock, self.penalised), amounts, multipliers)
+        fishing = dynamics.fishing(stock, self.penalised, self.settings.max_f)
+        history = dynamics.run(stock, state, years, fishing, amounts, multipliers)
         return Run(animals, fates, gear, stock, years, history, deviations)
 
     def _stock(self, p: Values, spawning: jax.Array | np.ndarray) -> Stock:
@@ -207,8 +191,3 @@ class AgeStructured(Model):
             return Stock.of(life, p["R0"], spawning)
         per_number = 1 / life.per_recruit(jnp.asarray(natural)).sum() if natural.ndim else -jnp.expm1(-natural)
         return Stock.of(life, p["K"] * per_number, spawning)
-
-    def _fishing(self, stock: Stock, given_f: bool) -> dynamics.Fishing:
-        if given_f:
-            return lambda f, available, dead: f
-        return lambda catch, available, dead: solve_f(catch, available, dead, stock.life.natural, self.settings.max_f)

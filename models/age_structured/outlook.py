@@ -8,7 +8,7 @@ from assess import InputError
 
 from .dynamics import Stock
 from .reference_points import Pattern
-from .sampling import Run
+from .sampling import Rows, Run
 from .selection import Selection
 from .structure import mean_over
 
@@ -44,12 +44,22 @@ class Outlook:
             return Stock.of(stock.life, stock.recruits, spawning)
         return stock._replace(spawning=spawning)
 
-    def pattern(self, run: Run) -> Pattern:
+    def sample(self, fleet: int, timing: float) -> Rows:
+        """Of what a fleet keeps in the first year of a future run."""
+        rows = Rows(self.fishery, fleet, np.zeros(1, dtype=int), np.array([timing]), np.array(["retained"]))
+        rows.years, rows.biology = self.years, self.biology
+        return rows
+
+    def shares(self, run: Run) -> jax.Array:
+        """Each fleet's, of F."""
         fishery = self.fishery
         shares: jax.Array = jnp.ones(len(fishery.fishing)) if fishery.shares is None else jnp.asarray(fishery.shares)
         if self.shared and self.recent.size:
             shares = run.history.f[self.recent].sum(0)
-        shares = shares / shares.sum()
+        return shares / shares.sum()
+
+    def pattern(self, run: Run) -> Pattern:
+        shares = self.shares(run)
         gear = self.selection.gear(run.animals, run.fates, self.years, self.biology) if self.varies else run.gear
         dead = not self.projected and any(fate.retained for fate in run.fates) and self.options.yield_of == "dead_catch"
         numbers, weight = (take.dead if dead else take.kept for take in gear)

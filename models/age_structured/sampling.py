@@ -48,7 +48,8 @@ class Rows:
         self, fishery: Fishery, fleet: int, positions: np.ndarray, timing: np.ndarray, part: np.ndarray
     ) -> None:
         self.fishery, self.fleet, self.positions, self.timing, self.part = fishery, fleet, positions, timing, part
-        self.years = in_years(positions)
+        self.years = self.biology = in_years(positions)
+        """The years whose curves apply, and those whose weights do."""
 
     def times(self, run: Run) -> np.ndarray:
         """At which lengths and weights are taken."""
@@ -78,7 +79,7 @@ class Rows:
         purpose = "catch_weight" if name in self.fishery.fishing else "weight"
         chances = [chance.times(Chance(None, at_length)) for chance in self._chances(run)]
         first, *others = (
-            animals.weighed(c, times, self.years, name, purpose) if weighed else animals.counted(c, times)
+            animals.weighed(c, times, self.biology, name, purpose) if weighed else animals.counted(c, times)
             for c in chances
         )
         return jnp.asarray(self.alive(run) * sum(others, first))

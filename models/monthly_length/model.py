@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Estimates, Findings, Lognormal, Model, Normal, Output, Parameter, Plan
+from assess import Estimates, Findings, Lognormal, Model, Normal, OperatingModel, Output, Parameter, Plan
 
 from ..bias_correction import corrected_shares, review_correction
 from . import derived, parameters, summary
@@ -14,7 +15,7 @@ from .dynamics import History, Stock
 from .fishery import Fishery
 from .grid import COHORTS, Grid
 from .growth import Growth
-from .projection import run_on
+from .projection import Future
 from .samples import Samples
 from .settings import TABLES, MonthlyLengthSettings
 
@@ -73,17 +74,10 @@ class MonthlyLength(Model):
 
     def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
         """A catch is what is landed in all regions; an F is the mean over regions of the yearly F."""
-        stock, past, recruits = self._history(p)
-        future = run_on(stock, past, recruits, plan)
-        _, weight, number = stock.landed(future, stock.catch_at_length(future))
-        first = self.fishery.years[-1] + 1
-        derived.derive_years(stock, future, number, first, len(plan.amounts), out)
-        for measure, unit, taken in (
-            ("weight", self.settings.catch_unit, weight),
-            ("numbers", "numbers", number),
-        ):
-            name = "catch" if measure == self.fishery.projected_in else f"catch_{measure}"
-            derived.derive_catch(taken[:, :-1], name, unit, first, out)
+        Future(*self._history(p), plan.key, len(plan.amounts)).project(plan, out)
+
+    def operating_model(self, p: Mapping[str, Any], key: jax.Array, years: int) -> OperatingModel:
+        return Future(*self._history(p), key, years).operating_model()
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.fishery.notes + (self.samples.notes if self.samples else []):

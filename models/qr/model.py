@@ -8,7 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Estimates, Findings, InputError, Lognormal, Model, Normal, Output, Parameter, Plan, Table
+from assess import (
+    Estimates,
+    Findings,
+    Index,
+    InputError,
+    Lognormal,
+    Model,
+    Normal,
+    OperatingModel,
+    Output,
+    Parameter,
+    Plan,
+    Step,
+    Table,
+)
 
 from . import overlays, remarks
 from .dynamics import DelayDifference, NumbersAtAge, Population
@@ -99,30 +113,64 @@ class QR(Model):
         )
 
     def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
-        """Recruits are drawn from the years with a catch. A catch is in weight, and F is -ln(1 - U)."""
-        population, past = self._population(p), self.inputs.exploitation.rates(p)
-        seen = p["R"][np.flatnonzero(~self.inputs.unseen)]
-        recruits = jax.random.choice(plan.key, seen, (len(plan.amounts) + 1,))
+        """A catch is in weight, and F is -ln(1 - U)."""
+        recruits, amounts = self._drawn(p, plan.key, len(plan.amounts)), jnp.append(plan.amounts, 0.0)
+        self._run_on(p, self._survivors(p), plan.kind, amounts, recruits, len(plan.amounts), out)
+
+    def operating_model(self, p: Mapping[str, Any], key: jax.Array, years: int) -> OperatingModel:
+        catches, drawn = self.inputs.catches, self._drawn(p, key, years)
+
+        def step(survivors: list[jax.Array], year: Step, out: Output) -> list[jax.Array]:
+            recruits = year.recruitment * drawn[year.number]
+            return self._run_on(p, survivors, year.kind, year.amount[None], recruits[None], 1, out)
+
+        cpue = catches.weight / np.where(catches.effort > 0, catches.effort, np.nan)
+        indices = {"cpue": Index("exploitable_biomass", catches.years, cpue)} if (cpue > 0).sum() > 1 else {}
+        landed = np.where(catches.closed, 0.0, catches.weight)
+        return OperatingModel(step, self._survivors(p), catches.years, landed, indices=indices)
+
+    def _drawn(self, p: Mapping[str, Any], key: jax.Array, years: int) -> jax.Array:
+        """Recruits, from the years with a catch."""
+        return jax.random.choice(key, p["R"][np.flatnonzero(~self.inputs.unseen)], (years + 1,))
+
+    def _survivors(self, p: Mapping[str, Any]) -> list[jax.Array]:
+        """Of the last year: in the model's own form, and then by age if that is another."""
+        forms = [self._population(p), *[self._by_age(p)] * (self.settings.form == "delay_difference")]
+        return [self._last_survivors(form, p, self.inputs.exploitation.rates(p)) for form in forms]
+
+    def _run_on(
+        self,
+        p: Mapping[str, Any],
+        first: list[jax.Array],
+        kind: str,
+        amounts: jax.Array,
+        recruits: jax.Array,
+        fished: int,
+        out: Output,
+    ) -> list[jax.Array]:
+        """Derives the stock in each year, and the fishery in the first `fished`. Returns the last survivors."""
+        population = self._population(p)
         per_rate = population.landed * population.weight
 
-        def year(survivors: Any, drivers: Any) -> tuple[Any, Any]:
+        def year(survivors: jax.Array, drivers: jax.Array) -> tuple[jax.Array, tuple]:
             state = jnp.where(population.first, drivers[0], survivors)
             rate = -jnp.expm1(-drivers[1])
-            if plan.kind == "catch":
+            if kind == "catch":
                 rate = jnp.minimum(drivers[1] / (per_rate @ state), self.settings.max_projected_rate)
             return population.survivors(state, rate), (state, rate)
 
-        drivers = jnp.stack([recruits, jnp.append(plan.amounts, 0.0)], axis=1)
-        states, rates = jax.lax.scan(year, self._last_survivors(population, p, past), drivers)[1]
-        at_age = states
-        if not isinstance(population, NumbersAtAge):
+        survivors, (states, rates) = jax.lax.scan(year, first[0], jnp.stack([recruits, amounts], axis=1))
+        at_age, last = states, [survivors]
+        if len(first) > 1:
             by_age = self._by_age(p)
-            at_age = by_age.run(self._last_survivors(by_age, p, past), recruits, rates)
+            at_age = by_age.run(first[1], recruits, rates)
+            last.append(by_age.survivors(at_age[-1], rates[-1]))
         years = self.inputs.catches.years[-1] + 1 + np.arange(len(recruits))
-        catch, unit = (rates * (states @ per_rate))[:-1], self.settings.catch_unit
-        out.derive("catch", catch, by={"year": years[:-1]}, unit=unit, description="Catch")
-        _derive_rates(rates[:-1], years[:-1], out)
+        catch, unit = (rates * (states @ per_rate))[:fished], self.settings.catch_unit
+        out.derive("catch", catch, by={"year": years[:fished]}, unit=unit, description="Catch")
+        _derive_rates(rates[:fished], years[:fished], out)
         self._derive_stock(population, states, at_age, years, out)
+        return last
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         remarks.explain(self.inputs, fit, out)

@@ -132,6 +132,16 @@ class Catches:
         for fleet in range(self.fleets.fishing):
             self._observe_effort(fleet, p, f, out)
 
+    def with_effort(self, fleet: int) -> tuple[np.ndarray, np.ndarray]:
+        """The weight that a fleet kept, and its effort, by year and then by season and region."""
+        rows = (self.rows.fleet == fleet) & (self.rows.kind == CATCH_TYPES.index("retained")) & (self.amounts[:, 0] > 0)
+        weight, effort = np.zeros((2, np.prod(self.shape)))
+        # Rows by sex add up, unless the cell also has their total.
+        rows &= (self.sex == "") | ~np.isin(self.cell, self.cell[rows & (self.sex == "")])
+        np.add.at(weight, self.cell[rows], self.amounts[rows, 0])
+        np.fmax.at(effort, self.cell[rows], column(self.table, "effort", np.nan)[rows])
+        return weight.reshape(self.shape[0], -1), effort.reshape(self.shape[0], -1)
+
     def notes(self) -> list[str]:
         notes = []
         if (zero := (self.amounts == 0).any(1) & self.fished.flat[self.cell]).any():

@@ -1,14 +1,18 @@
 """A year like the last, with recent fishing and typical recruitment: for reference points and projections."""
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Output, Plan
+from assess import Index, OperatingModel, Output, Plan, Step
 
-from .dynamics import Rates, Targets
+from ..index_errors import catch_rates
+from .dynamics import History, Rates, Targets
 from .equilibrium import equilibrium
 from .grid import Values
+from .indices import Series
 from .measures import Measures, Weights
 from .sightings import State
 from .stock import Stock, of_year
@@ -90,21 +94,73 @@ class Future:
 
     def project(self, plan: Plan, out: Output) -> None:
         """The stock may be measured late in a year, so the plan's last amount goes on for one year more."""
-        stock, amounts = self.stock, jnp.append(plan.amounts, plan.amounts[-1])
-        rates = self.fishing(amounts[:, None] * (plan.kind == "F") * np.ones(len(stock.grid.regions)))
-        drawn = self.recruits[jax.random.randint(plan.key, amounts.shape, 0, len(self.recruits))]
-        targets = None
-        if plan.kind == "catch":
+        amounts, drawn = jnp.append(plan.amounts, plan.amounts[-1]), self._drawn(plan.key, len(plan.amounts))
+        self._run_on(self.state.history.last, plan.kind, amounts, drawn, len(plan.amounts), out)
+
+    def operating_model(self, p: Values, key: jax.Array, years: int, series: Sequence[Series]) -> OperatingModel:
+        stock, state, drawn = self.stock, self.state, self._drawn(key, years)
+        latest = of_year((state.gear, state.weight, state.catch_weight), len(stock.grid.years) - 1)
+        watched = [part for one in series for part in one.going_on(p, state)]
+        indices = {name: index for name, index, _ in watched}
+        rates = {name: found for name, found in self._catch_rates().items() if name not in indices}
+
+        def step(numbers: jax.Array, year: Step, out: Output) -> jax.Array:
+            recruits = year.recruitment * drawn[year.number][None]
+            history = self._run_on(numbers, year.kind, year.amount[None], recruits, 1, out)
+            for _, index, abundance in watched:
+                out.derive(index.follows, abundance(State(history, *latest, recruits))[0])
+            # What an F of 1 would keep of the animals that were there, which even a closed year has.
+            per_f = self.pattern[:, stock.directed][..., stock.grid.region, None]
+            kept = (per_f * self._kept * (history.numbers * history.exposed)[:, :, None])[0]
+            for index, place in rates.values():
+                landed = (kept[:, place] * self.weights.caught[0]).sum()
+                out.derive(index.follows, landed / self.pattern[:, stock.directed[place]].sum())
+            out.derive("mean_length", (kept * stock.grid.sizes).sum() / kept.sum(), unit=stock.settings.size_unit)
+            return history.last
+
+        return OperatingModel(
+            step,
+            state.history.last,
+            stock.grid.years,
+            self.past.landings.sum((1, 2, 3)),
+            indices=indices | {name: index for name, (index, _) in rates.items()},
+            unfished="unfished_spawning_biomass",
+            target="spawning_biomass_spr",
+            f_target="f_spr",
+        )
+
+    def _drawn(self, key: jax.Array, years: int) -> jax.Array:
+        return self.recruits[jax.random.randint(key, (years + 1,), 0, len(self.recruits))]
+
+    def _run_on(
+        self, first: jax.Array, kind: str, amounts: jax.Array, recruits: jax.Array, fished: int, out: Output
+    ) -> History:
+        """Derives the stock in each year, and the fishery in the first `fished`."""
+        stock, targets = self.stock, None
+        rates = self.fishing(amounts[:, None] * (kind == "F") * np.ones(len(stock.grid.regions)))
+        if kind == "catch":
             shares = (self.past.landings * self._open_years[:, None, None]).sum(0)
-            counted = (rates.gear.selectivity * rates.gear.retention)[:, :, stock.directed] * self.weights.caught[
-                :, :, None
-            ]
             catch = amounts[:, None, None, None] * shares / shares.sum()
-            targets = Targets(stock.directed, catch, counted, stock.settings.max_f)
-        rates = rates._replace(changes=rates.changes._replace(recruits=drawn))
-        history = stock.cycle.run(self.state.history.last, rates, targets)
+            targets = Targets(stock.directed, catch, self._kept * self.weights.caught[:, :, None], stock.settings.max_f)
+        history = stock.cycle.run(first, rates._replace(changes=rates.changes._replace(recruits=recruits)), targets)
         years = stock.grid.years[-1] + 1 + np.arange(len(amounts))
-        Measures.of(stock, history, rates.gear, self.weights).derive(stock, years, len(plan.amounts), out)
+        Measures.of(stock, history, rates.gear, self.weights).derive(stock, years, fished, out)
+        return history
+
+    @property
+    def _kept(self) -> jax.Array:
+        return (self.rates.gear.selectivity * self.rates.gear.retention)[:, :, self.stock.directed]
+
+    def _catch_rates(self) -> dict[str, tuple[Index, int]]:
+        """The CPUE of each directed fleet that has effort and goes on fishing, with its place among those fleets."""
+        stock, found = self.stock, {}
+        for place, fleet in enumerate(stock.directed):
+            if (stock.directed_cells[:, :, fleet] & self._open_years[:, None]).any():
+                name = "cpue" if len(stock.directed) == 1 else f"cpue_{stock.fleets.names[fleet]}"
+                fitted = self.past.landings[:, :, place].sum((1, 2)), self.state.history.f[:, :, fleet].sum((1, 2))
+                for index in catch_rates(name, stock.grid.years, *stock.catches.with_effort(fleet), *fitted).values():
+                    found[name] = index, place
+        return found
 
     def _search(self, target: float, limit: np.ndarray) -> jax.Array:
         """By halving, with no derivative. The first turn finds the unfished stock."""

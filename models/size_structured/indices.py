@@ -1,12 +1,16 @@
 """Surveys, CPUE and indices of recruits."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
+from assess import Index as ContinuedIndex
 
-from ..index_errors import error_columns, log_variances, warn_of_wrong_scale
+from ..index_errors import continued_index, error_columns, log_variances, warn_of_wrong_scale
 from ..messages import listed, rows_of
 from .fleets import CATCH_TYPES, Fleets
 from .grid import GROUP_LABELS, Values, varying
@@ -58,10 +62,7 @@ class Series:
         if not len(self.table):
             return
         options, name = self.options, self.name
-        sd: jax.Array | np.ndarray | None = np.sqrt(self.variance) if self.stated else None
-        if options.added_sd:
-            sd = jnp.sqrt(self.variance + p[f"{name}_added_sd"] ** 2)
-        distribution = RelativeIndex(self._abundance(state), p[f"{name}_q"] if options.q == "estimated" else None, sd)
+        distribution = self._distribution(p, state)
         fitted = out.observe(
             name if name == "index" else f"index_{name}", self.table["value"], distribution, by=self.by
         )
@@ -71,10 +72,32 @@ class Series:
             variance = 1 / jnp.sum(jnp.where(self.table["value"] > 0, 1 / fitted.sd**2, 0.0))
             q = jnp.asarray(fitted.q)[first]
             out.derive(f"{name}_q", q, scale="log", description=about, added_variance=q**2 * variance)
-        if sd is None:
+        if distribution.sd is None:
             about, found = f"SD of the log errors of {name}, in closed form", jnp.asarray(fitted.sd)[first]
             variance = found**2 / (2 * np.sum(self.table["value"] > 0))
             out.derive(f"{name}_sd", found, scale="log", description=about, added_variance=variance)
+
+    def going_on(self, p: Values, state: State) -> Iterator[tuple[str, ContinuedIndex, Callable[[State], jax.Array]]]:
+        """A series for each group and season that is observed, and what it follows in a run of one year."""
+        seen = self.table["value"] > 0
+        if self.options.measure == "recruits" or not seen.any():
+            return
+        fitted = self._distribution(p, state).given(self.table["value"], 1.0 * seen)
+        others = [values for label, values in self.by.items() if label != "year"]
+        labels = np.array(
+            [",".join(filter(None, map(str, row))) for row in zip(*others, strict=True)] or [""] * len(seen)
+        )
+        for label in dict.fromkeys(labels[seen].tolist()):
+            rows, name = np.flatnonzero(seen & (labels == label)), f"{self.name}[{label}]" if label else self.name
+            last = rows[self.table["year"][rows].argmax()]
+            index = continued_index(name, self.table["year"], self.table["value"], fitted, rows)
+            yield name, index, partial(self._seen, self.rows.in_first_year(last))
+
+    def _distribution(self, p: Values, state: State) -> RelativeIndex:
+        sd: jax.Array | np.ndarray | None = np.sqrt(self.variance) if self.stated else None
+        if self.options.added_sd:
+            sd = jnp.sqrt(self.variance + p[f"{self.name}_added_sd"] ** 2)
+        return RelativeIndex(self._abundance(state), p[f"{self.name}_q"] if self.options.q == "estimated" else None, sd)
 
     def remark(self, out: Findings) -> None:
         for note in self.notes:
@@ -86,9 +109,12 @@ class Series:
     def _abundance(self, state: State) -> jax.Array:
         if self.options.measure == "recruits":
             return (state.recruits.sum((1, 3))[self.year] * self.members).sum(1)
-        seen = self.rows.numbers(state)
+        return self._seen(self.rows, state)
+
+    def _seen(self, rows: Sightings, state: State) -> jax.Array:
+        seen = rows.numbers(state)
         if self.options.measure == "biomass":
-            seen *= self.rows.at(state.weight if self.options.type == "total" else state.catch_weight)
+            seen *= rows.at(state.weight if self.options.type == "total" else state.catch_weight)
         return seen.sum((1, 2))
 
     def _fleet(self, names: list[str]) -> int:

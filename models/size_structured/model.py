@@ -1,6 +1,8 @@
 """The `size_structured` model."""
 
-from assess import Estimates, Findings, InputError, Model, Output, Parameter, Plan
+import jax
+
+from assess import Estimates, Findings, InputError, Model, OperatingModel, Output, Parameter, Plan
 
 from . import summary
 from .future import Future
@@ -63,6 +65,9 @@ class SizeStructured(Model):
     def project(self, p: Values, plan: Plan, out: Output) -> None:
         """A catch is the weight that the directed fleets keep."""
         Future(self.stock, p, *self._past(p)).project(plan, out)
+
+    def operating_model(self, p: Values, key: jax.Array, years: int) -> OperatingModel:
+        return Future(self.stock, p, *self._past(p)).operating_model(p, key, years, self.indices)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.stock.catches.notes() + (self.sizes.notes if self.sizes else []):

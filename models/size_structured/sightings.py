@@ -1,5 +1,6 @@
 """The animals that a row of catch, index or size data sees."""
 
+from copy import copy
 from typing import NamedTuple
 
 import jax
@@ -43,6 +44,14 @@ class Sightings:
         self.groups = np.argsort(~self.members, axis=1, kind="stable")[:, : self.members.sum(1).max(initial=1)]
         self.labels = pd.DataFrame({label: column(table, label) for label in GROUP_LABELS})
         self.labels = self.labels.assign(year=table["year"], season=np.array(grid.seasons)[self.season])
+
+    def in_first_year(self, row: int) -> "Sightings":
+        """One row, as if it were of a run's first year."""
+        one = copy(self)
+        for name in ("fleet", "kind", "timing", "season", "members", "groups"):
+            setattr(one, name, getattr(self, name)[[row]])
+        one.year = np.zeros(1, dtype=int)
+        return one
 
     def refuse_impossible(self, table: Data, seen: np.ndarray, name: str) -> None:
         for kind, word in enumerate(CATCH_TYPES):

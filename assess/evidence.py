@@ -1,0 +1,45 @@
+"""What a harvest rule is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from assess.errors import InputError, suggestion
+
+
+@dataclass(slots=True, kw_only=True)
+class Evidence:
+    """All that the managers of one future know when they set the catch or F of `year`."""
+
+    year: int
+    last: float
+    """The catch limit or F that is in force."""
+    years: np.ndarray
+    """Those whose data have come in."""
+    catch: np.ndarray
+    """As reported in each."""
+    series: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Each index or other observed series in those years, with NaN where there is no value."""
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    memory: dict[str, object] = field(default_factory=dict)
+    """For the rule's own use. It lasts from year to year within one future."""
+    index_name: str | None = None
+    stock_name: str | None = None
+    """What `recent` and `estimate` give when they are given no name."""
+
+    def recent(self, count: int | None = None, name: str | None = None) -> np.ndarray:
+        """The last `count` values of a series that are not missing, or as many as there are."""
+        if (name := name or self.index_name) is None or name not in self.series:
+            wrong = "it needs an `index`" if name is None else f"there is no series '{name}'"
+            raise InputError(f"{wrong}. {suggestion(name or '', self.series)}")
+        values = self.series[name]
+        return values[~np.isnan(values)][-count if count else 0 :]
+
+    def estimate(self, name: str | None = None) -> float:
+        """The latest estimate of a quantity, by default the stock."""
+        if (name := name or self.stock_name) is None:
+            raise InputError("it needs an `estimate` of the stock, or an `assessment` with a stock measure.")
+        if name not in self.estimates:
+            raise InputError(f"there is no estimate of '{name}'. {suggestion(name, self.estimates)}")
+        return self.estimates[name]
