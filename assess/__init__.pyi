@@ -7,6 +7,7 @@ from .analyses.estimate import estimate as estimate
 from .analyses.fit.command import fit as fit
 from .analyses.importing import import_model as import_model
 from .analyses.init import init as init
+from .analyses.mse.command import mse as mse
 from .analyses.profile.command import profile as profile
 from .analyses.project.command import project as project
 from .analyses.sample.command import sample as sample

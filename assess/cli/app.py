@@ -16,7 +16,7 @@ from assess.errors import InputError
 from assess.version import __version__
 
 # Any other command is listed after these.
-_FIRST = "init check fit profile sample project diagnose sweep compare estimate simulate".split()  # noqa: SIM905
+_FIRST = "init check fit profile sample project mse diagnose sweep compare estimate simulate".split()  # noqa: SIM905
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in dict.fromkeys([*_FIRST, *(module.name for module in pkgutil.iter_modules(commands.__path__))]):

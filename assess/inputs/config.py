@@ -70,7 +70,7 @@ def load_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None) 
 
 def draft_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None) -> Draft:
     if isinstance(config, Mapping):
-        draft, raw, folder = Draft(Origins()), _plain(config), Path()
+        draft, raw, folder = Draft(Origins()), as_plain(config), Path()
     elif isinstance(config, str | os.PathLike):
         draft, raw = _read(config)
         folder = Path(config).parent
@@ -79,7 +79,7 @@ def draft_config(config: ConfigLike, overrides: Mapping[str, Any] | None = None)
     _normalise(raw, folder)
     for key, value in (overrides or {}).items():
         with draft.problems:
-            _override(draft, raw, tuple(part.strip() for part in str(key).split(".")), _plain(value))
+            _override(draft, raw, tuple(part.strip() for part in str(key).split(".")), as_plain(value))
             _normalise(raw, Path())
     for name, source in _section(raw, "data").items():
         if _is_frame(source.get("path")):
@@ -99,6 +99,8 @@ def _read(path: str | os.PathLike[str]) -> tuple[Draft, dict[str, Any]]:
     if not isinstance(document.data, dict):
         what = "is empty" if document.data is None else "is not a config"
         raise InputError(f"{source} {what}. A config is YAML that begins like `model: age_structured`.")
+    if "rules" in document.data and "model" not in document.data:
+        raise InputError(f"{source} is a rules file, not a config. Use it as `assess mse CONFIG --rules {source}`.")
     draft = Draft(Origins(source, document.lines))
     draft.problems.add(*document.problems)
     # A table whose path was forgotten must not drop out of the fit unnoticed.
@@ -113,17 +115,23 @@ def _is_frame(value: Any) -> bool:
     return "pandas" in sys.modules and isinstance(value, getattr(sys.modules["pandas"], "DataFrame", ()))
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def as_plain(value: Any, depth: int = 0) -> Any:
     """A copy of what Python gave us, in the types that YAML would have given."""
     if depth > MAX_CONFIG_DEPTH:
         raise InputError(f"The config is nested more deeply than the limit of {MAX_CONFIG_DEPTH} levels.")
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
+        return {str(key): as_plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item, depth + 1) for item in value]
+        return [as_plain(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(type(value), "tolist") else value
+
+
+def anchored(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A config that is written inside another file, with its paths taken from that file's folder."""
+    _normalise(raw := as_plain(config), folder)
+    return raw
 
 
 def _section(raw: dict[str, Any], name: str) -> dict[str, Any]:
@@ -162,7 +170,7 @@ def _override(draft: Draft, raw: dict[str, Any], keys: Keys, value: Any) -> None
 def _normalise(raw: dict[str, Any], folder: Path) -> None:
     """Expand the short forms, drop empty sections and anchor relative paths."""
     if isinstance(raw.get("model"), str) and raw["model"].endswith(".py"):
-        raw["model"] = _absolute(raw["model"], folder)
+        raw["model"] = absolute_path(raw["model"], folder)
     for name in ("title", "data", "settings", "parameters", "fit"):
         if raw.get(name) is None:
             raw.pop(name, None)
@@ -172,10 +180,10 @@ def _normalise(raw: dict[str, Any], folder: Path) -> None:
             raw[name] = {key: entry if isinstance(entry, dict) else {short_for: entry} for key, entry in given.items()}
     for source in _section(raw, "data").values():
         if "path" in source:
-            source["path"] = with_each_path(source["path"], lambda path: _absolute(path, folder))
+            source["path"] = with_each_path(source["path"], lambda path: absolute_path(path, folder))
 
 
-def _absolute(path: str, folder: Path) -> str:
+def absolute_path(path: str, folder: Path) -> str:
     path = os.path.expanduser(path) if "\0" not in path else path
     if "\\" in path and not os.path.exists(folder / path):
         path = path.replace("\\", "/")

@@ -79,7 +79,7 @@ def _entry(name: str) -> EntryPoint:
     return installed_models()[name]
 
 
-def _run_file(path: str, text: str, importer: Importer) -> type[Analysis]:
+def run_module(path: str, text: str, importer: Importer) -> types.ModuleType:
     # Run from the text: Python's bytecode cache misses an edit made within the same second.
     name = USERS_MODULE + "model_" + hashlib.sha256((path + text).encode()).hexdigest()[:16]
     module = sys.modules[name] = types.ModuleType(name)
@@ -87,10 +87,15 @@ def _run_file(path: str, text: str, importer: Importer) -> type[Analysis]:
     linecache.cache[path] = (len(text), None, text.splitlines(keepends=True), path)
     with users_code(path):
         exec(compile(text, path, "exec", dont_inherit=True), module.__dict__)
+    return module
+
+
+def _run_file(path: str, text: str, importer: Importer) -> type[Analysis]:
+    module = run_module(path, text, importer)
     classes = {
         value
         for value in vars(module).values()
-        if isinstance(value, type) and issubclass(value, Analysis) and value.__module__ == name
+        if isinstance(value, type) and issubclass(value, Analysis) and value.__module__ == module.__name__
     }
     leaves = [cls for cls in classes if not any(other is not cls and issubclass(other, cls) for other in classes)]
     if len(leaves) != 1:

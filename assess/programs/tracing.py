@@ -76,6 +76,9 @@ class Hoisted:
         """Roughly how many numbers one evaluation computes."""
         return work_of(self._pruned(part))
 
+    def uses_last_argument(self) -> bool:
+        return dce_jaxpr(self._jaxpr, [True] * len(self._jaxpr.outvars))[1][-1]
+
     def _pruned(self, part: Part) -> Any:
         used = jax.tree.leaves(part(self._places))
         return dce_jaxpr(self._jaxpr, [place in used for place in jax.tree.leaves(self._places)], instantiate=True)[0]

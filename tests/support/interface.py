@@ -103,7 +103,9 @@ def schema_keys(root, settings):
 
 
 def example_paths():
-    return {path.stem: path for path in Path(str(files("assess_examples"))).glob("*.yaml")}
+    """Of the configs, without the rules files."""
+    paths = sorted(Path(str(files("assess_examples"))).glob("*.yaml"))
+    return {path.stem: path for path in paths if not path.stem.endswith("_rules")}
 
 
 def examples():

@@ -1,14 +1,15 @@
 """Every command, on every shipped config that it applies to."""
 
 import pytest
-from helpers import CONFIGS, run_cli
+from helpers import run_cli
+from interface import example_paths
 
 import assess
 from assess.inputs.config import draft_config
 from assess.inputs.registry import ModelSource
 
 EXAMPLES = {
-    path.stem: ModelSource.find(draft_config(path, {}).config.model).load() for path in sorted(CONFIGS.glob("*.yaml"))
+    name: ModelSource.find(draft_config(path, {}).config.model).load() for name, path in example_paths().items()
 }
 
 

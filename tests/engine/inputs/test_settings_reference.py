@@ -3,7 +3,8 @@
 import runpy
 
 import pytest
-from helpers import CONFIGS, ROOT
+from helpers import ROOT
+from interface import example_paths
 from jsonschema import Draft202012Validator
 
 from assess.inputs.yaml_data import Document
@@ -29,7 +30,7 @@ def test_every_setting_has_a_description(reference):
 def test_the_schema_accepts_every_example_and_catches_slips(reference):
     Draft202012Validator.check_schema(reference.schema())
     validator = Draft202012Validator(reference.schema())
-    for path in CONFIGS.glob("*.yaml"):
+    for path in example_paths().values():
         validator.validate(Document(path.read_text("utf-8"), path.name).data)
     slips = [
         {"settings": {"max_ag": 3}},

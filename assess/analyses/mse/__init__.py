@@ -1,0 +1,1 @@
+"""Harvest rules in closed loop."""

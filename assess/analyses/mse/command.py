@@ -1,0 +1,81 @@
+"""assess mse"""
+
+import math
+import os
+
+import numpy as np
+
+from assess.analyses.arguments import whole_number
+from assess.analyses.destination import Folder, check_destination, deliver
+from assess.analyses.fit.fitting import FIT_TABLES, fit_study
+from assess.analyses.fit.starts import Start
+from assess.analyses.mse.evaluating import evaluate_rules, prepare
+from assess.analyses.mse.rules_file import RulesLike, read_rules
+from assess.analyses.mse.section import TABLES, TITLE
+from assess.analyses.mse.settings import MOST_DRAWS
+from assess.analyses.project.scenarios import MOST_YEARS
+from assess.analyses.project.uncertainty import Uncertainty
+from assess.analyses.shared import Overrides
+from assess.errors import InputError
+from assess.inputs.config import ConfigLike
+from assess.inputs.study import load_study
+from assess.many_fits.way import Way
+from assess.model import Model
+from assess.process import float64
+from assess.programs.compilation import on_device
+from assess.progress import activity
+from assess.results.results import Results
+from assess.sections import Section
+
+
+@float64()
+def mse(
+    config: ConfigLike,
+    rules: RulesLike,
+    *,
+    years: int | None = None,
+    draws: int | None = None,
+    uncertainty: str = "auto",
+    mcmc: bool | str | os.PathLike[str] | Results = False,
+    refits: int | None = None,
+    overrides: Overrides = None,
+    start: Start | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    batched: bool = False,
+    out: Folder = None,
+    report: bool = True,
+    seed: int | None = None,
+    device: str = "cpu",
+) -> Results:
+    """Fit a model, take it as the true stock, and try each harvest rule on the same futures.
+
+    `rules` is a rules file, or a dict of the same form, in which a rule's `type` may be a function. `years` and `draws`
+    replace the file's. The futures are those of `project`, with the same `uncertainty`, `mcmc` and `refits`. `workers`
+    and `scheduler` run them on Dask. See `tables["performance"]`, `["robustness"]` and `["closed_loop"]`.
+    """
+    way, file = Way(workers, scheduler, batched, device), read_rules(rules)
+    years = file.design.years if years is None else whole_number("years", years, 1, MOST_YEARS)
+    draws = file.design.draws if draws is None else whole_number("draws", draws, 10, MOST_DRAWS)
+    study = load_study(config, overrides, seed)
+    if not isinstance(study.model, Model) or type(study.model).operating_model is Model.operating_model:
+        raise InputError(
+            f"'{study.source.label}' cannot be run in closed loop: it has no `operating_model` method. "
+            "See docs/harvest-rules.md."
+        )
+    check_destination(study, out, report, (*FIT_TABLES, *TABLES), long=True)
+    source = Uncertainty(study, uncertainty, mcmc, refits, out, way)
+
+    with on_device(device):
+        fitted, results = fit_study(study, start, out=out)
+        if math.isfinite(fitted.objective):
+            with activity("Compiling the closed loop"):
+                loop = prepare(fitted, file, years, draws, device)
+            drawn, seeds = source.draw(fitted, results, draws)
+            section = evaluate_rules(fitted, loop, drawn, np.asarray(seeds), way, out)
+        else:
+            section = Section(
+                f"{TITLE}: NOT RUN", ok=False, warnings=["The fit has no finite objective to start from."]
+            )
+    results.sections["mse"] = section
+    return deliver(results, out, report)
