@@ -52,15 +52,15 @@ def _suited(row: dict[str, float]) -> dict[str, str]:
     centres = [name for name in _CENTRES if name in row]
     lower, upper = (row.get(end, np.nan) for end in _ENDS)
     # Columns of these names that hold no estimate between them are something else, such as the edges of a bin.
-    interval = any(lower <= row[name] <= upper for name in centres)
-    spread = row.get("se", (upper - lower) / (2 * Z_95) if interval else np.nan)
+    inside = [row[name] for name in centres if lower <= row[name] <= upper]
+    spread = row.get("se", (upper - lower) / (2 * Z_95) if inside else np.nan)
     size = max(abs(row[centres[0]]), np.nan_to_num(spread)) if centres else 1.0
     if centres:
-        texts = {name: to_suit(row[name], spread, lower > 0, size) for name in centres}
-        for end in _ENDS if interval else ():
+        texts = {name: to_suit(row[name], spread, lower >= 0, size) for name in centres}
+        for end in _ENDS if inside else ():
             # The far end of a skewed interval is known less well than its centre.
-            far = max(spread, abs(row[end] - row[centres[0]]) / 4)
-            texts[end] = to_suit(row[end], far, lower > 0, size)
+            far = max(spread, abs(row[end] - inside[0]) / 4)
+            texts[end] = to_suit(row[end], far, lower >= 0, size)
     for name, value in row.items():
         if name == "se" or name.endswith("_se"):
             texts[name] = to_suit(value, value, beside=size)

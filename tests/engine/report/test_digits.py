@@ -40,6 +40,7 @@ def test_rounding_moves_no_estimate_by_more_than_a_twentieth_of_its_se():
 
 def test_an_interval_or_a_named_error_serves_as_well():
     assert written(median=12.3456, lower=8.1234, upper=19.876) == ["12.3", "8.1", "19.9"]
+    assert written(estimate=4.234, median=30.0, lower=0.0, upper=2345.0) == ["4.2", "30", "0", "2340"]
     assert written(risk=0.12345, risk_se=0.0104) == ["0.123", "0.010"]
 
 
