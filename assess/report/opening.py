@@ -32,7 +32,7 @@ def status_table(results: Contents) -> PageTable:
     columns = {
         "quantity": [_quantity(results, row["name"], row) for row in records],
         "year": [label_text(row["year"]) if pd.notna(row.get("year")) else "" for row in records],
-        "estimate": value,
+        "estimate" if results.converged else "value": value,
         "95% interval": interval,
         "SE": se,
     }

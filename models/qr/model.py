@@ -39,7 +39,7 @@ class QR(Model):
     tables = tables()
     stock_measure = "biomass"
     retrospective_measures = ("F", "recruitment")
-    status_measures = ("biomass", "exploitation_rate", "F", "recruitment")
+    status_measures = ("biomass", "exploitation_rate", "recruitment")
     self_contained = True
 
     @classmethod

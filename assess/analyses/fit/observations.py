@@ -61,7 +61,11 @@ def _series_charts(data: Observation, name: str, labels: list[str], table: pd.Da
     def series(x: str) -> int:
         return len(table.drop_duplicates([label for label in labels if label != x])) if labels != [x] else 1
 
-    x = "year" if "year" in labels and series("year") <= _MOST_SERIES else labels[-1]
+    # Sizes at age in a few years are drawn along age; records are not drawn along their row numbers.
+    along_last = "year" not in labels or (
+        series("year") > _MOST_SERIES and table[labels[-1]].duplicated().mean() >= 0.5
+    )
+    x = labels[-1] if along_last else "year"
     panels = [label for label in labels if label != x]
     y_label = axis_label(data.name, data.description.removeprefix("the "), data.unit)
     # Records with no order of their own, or too many series to draw apart, are set against their expectation.

@@ -42,6 +42,9 @@ class Stock(Model):
         shares = np.tile([0.25, 0.25, 0.25, 0.25], (10, 1))
         counts = np.tile([3.0, 3.0, 2.0, 2.0], (10, 1))
         out.observe("lengths", counts, Multinomial(shares), by={**by, "length": BINS})
+        rows = {"year": np.repeat([2000, 2001], 30), "row": np.arange(60)}
+        out.observe("records", np.zeros(60), Normal(0.0, 1.0), by=rows)
+        out.observe("sizes", np.zeros((2, 30)), Normal(0.0, 1.0), by={"year": [2000, 2005], "age": np.arange(30)})
         out.derive("biomass", p["level"] * (YEARS - 1990), by={"year": YEARS}, unit="t", description="<b>Biomass</b>")
         out.derive("b_ratio", p["level"] / 4 * np.ones(12), by={"year": YEARS}, plot=False)
         out.derive("f_ratio", p["level"] / 2 * np.ones(11), by={"year": YEARS[:11]}, plot=False)
@@ -108,6 +111,8 @@ def test_the_catch_and_the_years_come_from_the_data(results):
     assert [strip[:4] for strip in parts(results)["years"].timeline.strips] == [
         ("cpue", True, "2000–2002, 2009", 4),
         ("lengths", True, "2000–2009", 10),
+        ("records", True, "2000–2001", 60),
+        ("sizes", True, "2000, 2005", 60),
         ("data.fishery: catch", False, "2000–2009", 10),
     ]
 
@@ -150,6 +155,11 @@ def test_the_status_of_a_failed_fit_is_not_given_as_an_estimate(config):
     assert "not estimates" in found["status"].warnings[0]
     assert found["checklist"].checks[0][:2] == ("convergence", "fail")
     assert page.index("NOT CONVERGED") < page.index(html.escape(results.warnings[0][:20])) < page.index("<nav")
+
+
+def test_many_values_in_few_years_are_drawn_along_a_label_that_the_years_share(results):
+    along = {chart.title: chart.x_label for chart in parts(results)["fit"].charts}
+    assert (along["Fit to cpue"], along["Fit to sizes"], along["Fit to records"]) == ("year", "age", "expected")
 
 
 def test_bins_by_sex_are_drawn_apart_and_keep_the_sex_ratio(results):
