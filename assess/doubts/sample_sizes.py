@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import chdtrc
 
 from assess.compositions import DirichletMultinomial, Multinomial
 from assess.doubts.series import split_series
-from assess.doubts.spread import FAR, LEVEL
+from assess.doubts.spread import FAR, LEVEL, chi_squared_above
 from assess.inference.data_sets import DataSet, data_sets, sample_labels, titled
 from assess.inference.fit import Fit
 from assess.robust_normal import RobustNormal
@@ -27,7 +26,7 @@ def oversized_samples(fit: Fit) -> Iterator[str]:
         excess = {}
         for name, rows in series[data.name].items():
             tests = [_by_bin(counts[rows], data.by_sample(shares)[rows], size[rows]), _by_mean(means[rows])]
-            if far := [ratio for ratio, df in tests if ratio > FAR**2 and chdtrc(df, ratio * df) < level]:
+            if far := [ratio for ratio, df in tests if ratio > FAR**2 and chi_squared_above(df, ratio * df) < level]:
                 excess[name] = max(far), size[rows].mean()
         if excess:
             yield _advice(data, excess)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtr, chdtrc
 
 from assess.distributions import Distribution, RelativeIndex
 from assess.doubts.series import split_series
@@ -37,6 +36,13 @@ def misstated_errors(fit: Fit) -> Iterator[str]:
                 ratios = {"": ratio}
             if ratios:
                 yield say(listed((f"{titled(data.name, name)} ({_times(r)})" for name, r in ratios.items()), 6))
+
+
+def chi_squared_above(freedom: float, total: float) -> float:
+    # Importing it takes a tenth of a small fit's second run, and only a suspect fit comes this far.
+    from scipy.special import chdtrc
+
+    return float(chdtrc(freedom, total))
 
 
 def _times(ratio: float) -> str:
@@ -119,7 +125,7 @@ class _Residuals:
         if not total > FAR * places.size:
             return None
         freedom = max(self._freedom(places), 1.0)
-        far = total > FAR**2 * freedom and chdtrc(freedom, total) < level
+        far = total > FAR**2 * freedom and chi_squared_above(freedom, total) < level
         if far and total / freedom > self._simulated(places, scale, 1 - level):
             return float(np.sqrt(total / freedom))
         return None
@@ -129,7 +135,8 @@ class _Residuals:
         total = scale @ self.z[places] ** 2
 
         def far(freedom: float) -> bool:
-            return freedom >= _LEAST_FREEDOM and total < freedom / FAR**2 and chdtr(freedom, total) < level
+            small = freedom >= _LEAST_FREEDOM and total < freedom / FAR**2
+            return small and chi_squared_above(freedom, total) > 1 - level
 
         if not (far(places.size) and far(freedom := self._freedom(places, least=True))):
             return None

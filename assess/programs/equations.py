@@ -21,6 +21,10 @@ class Unprovable(Exception):
     """Nothing shows that two such functions are the same."""
 
 
+def is_literal(value: Var | Literal) -> bool:
+    return hasattr(value, "val")
+
+
 def rules_digest(jaxpr: Jaxpr, orders: int) -> bytes:
     """A hash of how `orders` more derivatives would be taken: where each custom rule and `stop_gradient` lies, and
     what the rules say. Only the rules are traced, so a function without any costs one pass over its equations."""
@@ -36,7 +40,7 @@ def rules_digest(jaxpr: Jaxpr, orders: int) -> bytes:
                     raise Unprovable
                 parts += name, [of(_open(inner), orders) for inner in _inner(equation)]
                 for variable in (*equation.invars, *equation.outvars):
-                    parts.append(-1 if hasattr(variable, "val") else places.setdefault(variable, len(places)))
+                    parts.append(-1 if is_literal(variable) else places.setdefault(variable, len(places)))
                 if name == "custom_jvp_call" and orders:
                     rule, written = _rule(equation)
                     parts += written, of(rule, orders - 1)

@@ -4,16 +4,22 @@ The search for the effects' mode holds the rest still. It need not differentiate
 determinant of a covariance, which can cost a hundred times as much as all the others.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import JaxprEqn, Var
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from assess.programs.equations import is_literal
 from assess.programs.tracing import Inputs, work_of
+
+if TYPE_CHECKING:
+    from jax.extend.core import JaxprEqn
 
 
 class Split:
@@ -37,11 +43,11 @@ class Split:
         still_steps: list[JaxprEqn] = []
         moving_steps: list[JaxprEqn] = []
         for equation in equations:
-            if moves := any(value in moving for value in equation.invars if isinstance(value, Var)):
+            if moves := any(value in moving for value in equation.invars if not is_literal(value)):
                 moving.update(equation.outvars)
             (moving_steps if moves else still_steps).append(equation)
         used = [*(value for step in moving_steps for value in step.invars), *closed.jaxpr.outvars]
-        handed = list(dict.fromkeys(value for value in used if isinstance(value, Var) and value not in moving))
+        handed = list(dict.fromkeys(value for value in used if not is_literal(value) and value not in moving))
         unnamed = closed.jaxpr.debug_info.with_unknown_names()
         self._still = closed.jaxpr.replace(eqns=still_steps, outvars=handed, debug_info=unnamed)
         self._moving = closed.jaxpr.replace(

@@ -1,9 +1,8 @@
 """From true ages to the bins in which they are read."""
 
 import numpy as np
-from scipy.special import ndtr
 
-from assess import Data
+from assess import Data, Normal
 
 from ..biology.bins import bin_of
 from .schedules import Schedules
@@ -29,5 +28,5 @@ class Ageing:
             return np.eye(len(edges))[bin_of(ages, edges)]
         rows = table.select(table["ageing"] == name) if name else table
         mean = self.schedules.by_age(rows, "mean") if "mean" in rows else ages + 0.5
-        below = ndtr((edges[1:] - mean[:, None]) / self.schedules.by_age(rows, "sd")[:, None])
+        below = Normal(mean[:, None], self.schedules.by_age(rows, "sd")[:, None]).cdf(edges[1:])
         return np.diff(below, prepend=0.0, append=1.0)
