@@ -1,13 +1,12 @@
 """Each doubt about a fit is raised where it is due, and not by its innocent lookalike."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from diagnosing import tiny
-from helpers import problem_of, write_model
+from helpers import ROOT, problem_of, write_model
 
 import assess
 from assess.doubts.raising import doubt_fit
@@ -85,7 +84,7 @@ def test_one_bad_series_is_named(tmp_path):
 
 
 def test_an_sd_of_logs_taken_as_an_absolute_se():
-    results = assess.fit(Path(__file__).parent / "log_scale_se/stock.yaml")
+    results = assess.fit(ROOT / "tests/models/faults/log_scale_se/stock.yaml")
     assert any("far wider than the stated errors in index[survey]" in text for text in results.warnings)
 
 

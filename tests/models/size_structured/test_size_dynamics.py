@@ -9,6 +9,7 @@ import plain_size_model as plain
 import pytest
 from helpers import assert_derivatives_match_differences, problem_of
 from plain_size_model import GROUPS, REGIONS, WEIGHT, YEARS
+from scipy import stats
 from size_models import evaluated, model_and_start, quickly
 
 import assess
@@ -149,3 +150,21 @@ def test_its_derivatives():
     above, below = (problem.evaluate(x + step * direction).derived for step in (1e-4, -1e-4))
     tangent = problem.derived_tangents(x, direction[None])[0]
     np.testing.assert_allclose(tangent, (above - below) / 2e-4, rtol=1e-3, atol=1e-7)
+
+
+@pytest.mark.slow
+def test_a_dirichlet_multinomial_and_effort_with_a_stated_cv_have_their_densities():
+    config = observed_config()
+    catch = config["data"]["catch"]
+    catch["effort"] = np.where(catch["fleet"] == "trawl", np.linspace(1, 3, len(catch)), np.nan)
+    config["settings"]["fleets"]["trawl"] |= {"effort": "fitted", "effort_cv": 0.3}
+    config["settings"]["compositions"] = "dirichlet_multinomial"
+    config["parameters"]["sizes_pot_male_theta"] = 2
+    config["data"]["sizes"]["type"] = "total"
+    components, _, expected, _ = evaluated(*model_and_start(config))
+    shares = expected["sizes_pot_male"][0]
+    assert -components["sizes_pot_male"] == pytest.approx(stats.dirichlet_multinomial.logpmf([5] * 6, 60 * shares, 30))
+    # F is the same in every year, so each region's q takes the mean of its log effort.
+    logs = np.log(catch["effort"].dropna().to_numpy()).reshape(2, -1)
+    density = stats.norm.logpdf(logs, logs.mean(1, keepdims=True), np.sqrt(np.log(1.09)))
+    assert -components["trawl_effort"] == pytest.approx(density.sum())
