@@ -47,6 +47,21 @@ def form_of(curve: AgeCurve, axis: Axis) -> Form:
     return shared[curve.form]
 
 
+def dog_leg_terms(axis: Axis) -> dict[str, Term]:
+    ratios = {f"log_ratio_{place}": Term(0.0, "linear") for place in ("first", "knee", "last")}
+    return {"knee": Term(axis.x.mean(), "linear", fixed=True), **ratios}
+
+
+def dog_leg(
+    axis: Axis, knee: jax.Array, log_ratio_first: jax.Array, log_ratio_knee: jax.Array, log_ratio_last: jax.Array
+) -> jax.Array:
+    """A ratio whose logarithm runs in straight lines from the first class to the knee, and on to the last."""
+    below = axis.x < knee
+    end, at_end = jnp.where(below, axis.x[0], axis.x[-1]), jnp.where(below, log_ratio_first, log_ratio_last)
+    along = (axis.x - knee) / jnp.where(end == knee, 1.0, end - knee)
+    return jnp.exp(log_ratio_knee + along * (at_end - log_ratio_knee))
+
+
 def _logistic_to_level(x: np.ndarray, midpoint: jax.Array, width: jax.Array, level_logit: jax.Array) -> jax.Array:
     return jax.nn.sigmoid(level_logit) * logistic(x, midpoint, width)
 

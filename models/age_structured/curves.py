@@ -10,7 +10,7 @@ from ..biology.blocks import BASE, periods
 from ..biology.named_curves import Axis
 from ..messages import listed
 from .animals import Chance
-from .curve_forms import form_of
+from .curve_forms import dog_leg, dog_leg_terms, form_of
 from .parts import AgeCurve, Varying
 from .schedules import Schedules
 from .structure import Values
@@ -87,9 +87,12 @@ class Curves:
         if curve.over not in self.axes:
             raise InputError(f"settings.curves.{name}.over: length needs settings.growth.")
         terms = form_of(curve, self.axes[curve.over]).terms
-        for term, about in terms.items():
-            words = f"{term} of the curve {name}"
-            self.declared[f"{name}_{term}"] = Parameter(about.start, scale=about.scale, phase=2, description=words)
+        if curve.dog_leg and len(self.sexes) == 1:
+            raise InputError(f"settings.curves.{name}.dog_leg: it needs settings.sexes.")
+        for term, about in (terms | (dog_leg_terms(self.axes[curve.over]) if curve.dog_leg else {})).items():
+            self.declared[f"{name}_{term}"] = Parameter(
+                about.start, scale=about.scale, fixed=about.fixed, phase=2, description=f"{term} of the curve {name}"
+            )
         for term in curve.offsets:
             if term not in (*terms, "height") or len(self.sexes) == 1:
                 raise InputError(
@@ -108,16 +111,20 @@ class Curves:
         def by_year(parameter: str) -> jax.Array:
             return (self.varying[parameter].by_year(p) if parameter in self.varying else p[parameter]).reshape(-1, 1, 1)
 
-        axis = self.axes[curve.over]
+        axis, own = self.axes[curve.over], (self.sexes == curve.offset_sex)[:, None]
         form = form_of(curve, axis)
         terms = {term: by_year(f"{name}_{term}") for term in form.terms}
         for term in curve.offsets:
-            own, offset = (self.sexes == curve.offset_sex)[:, None], by_year(f"{name}_{term}_{curve.offset_sex}")
+            offset = by_year(f"{name}_{term}_{curve.offset_sex}")
             terms[term] = jnp.where(own, offset, 1.0) if term == "height" else terms[term] + own * offset
         # The plateau has a height of its own, which leaves its first end where it is.
         height = 1.0 if curve.form == "double_normal_plateau" else terms.pop("height", 1.0)
         first, last = curve.between or (-np.inf, np.inf)
         values = form.function(axis.x, **terms) * (height * ((axis.lower >= first) & (axis.lower <= last))[None, None])
+        if curve.dog_leg:
+            ratio = dog_leg(axis, **{term: by_year(f"{name}_{term}") for term in dog_leg_terms(axis)})
+            values = values * jnp.where(own, ratio, 1.0)
+            values = values / values.max((1, 2), keepdims=True)
         return Chance(values) if curve.over == "age" else Chance(None, values)
 
     def penalise(self, out: Output) -> None:

@@ -22,7 +22,7 @@ class Life(NamedTuple):
     ricker: bool = False
     spawning_time: float = 0.0
     shares: jax.Array | None = None
-    """Of recruits, by sector and sex; None if there is one of each."""
+    """The animals that each recruit stands for as the year starts, by sector and sex; None for just one."""
     mixing: jax.Array | None = None
 
     def newest(self, classes: int) -> np.ndarray:
@@ -47,9 +47,13 @@ class Life(NamedTuple):
 
     def mixed(self, numbers: jax.Array) -> jax.Array:
         """By sector, sex and any other axis. Those that move settle as recruits do."""
-        assert self.shares is not None and self.mixing is not None
-        settled = self.shares.sum(1)[:, None, None] * numbers.sum(0)
-        return numbers + self.mixing * (settled - numbers)
+        assert self.mixing is not None
+        return numbers + self.mixing * (self._sector_shares * numbers.sum(0) - numbers)
+
+    @property
+    def _sector_shares(self) -> jax.Array:
+        assert self.shares is not None
+        return self.shares.sum(1)[:, None, None] / self.shares.sum()
 
     def per_recruit(self, mortality: jax.Array) -> jax.Array:
         """Numbers in equilibrium, from total mortality by class along the last axis."""
@@ -62,7 +66,7 @@ class Life(NamedTuple):
         recruits = jnp.broadcast_to(self.shares[..., None], survival.shape[1:])
         arriving, younger = jax.lax.scan(lambda n, s: (self.mixed(n * s), n), recruits, survival[:-1])
         # The plus group n solves n = arriving + (1 - mixing) s n + mixing × share × Σ s n.
-        s, settling = survival[-1], self.mixing * self.shares.sum(1)[:, None, None]
+        s, settling = survival[-1], self.mixing * self._sector_shares
         stay = 1 / (1 - (1 - self.mixing) * s)
         survivors = (s * stay * arriving).sum(0) / (1 - (s * stay * settling).sum(0))
         oldest = stay * (arriving + settling * survivors)

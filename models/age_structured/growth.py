@@ -61,10 +61,11 @@ class LengthClasses:
             self.structure.value(p, "kappa"),
             self.asymptote(p),
         )
-        length = von_bertalanffy(ages + time - settings.young_age, linf, kappa, young)
-        if settings.young_age:
-            early = self.lower[0] + (young - self.lower[0]) * (ages + time) / settings.young_age
-            length = jnp.where(ages + time < settings.young_age, early, length)
+        age = np.maximum(ages + time, settings.from_age)
+        length = von_bertalanffy(age - settings.young_age, linf, kappa, young)
+        if span := settings.young_age - settings.from_age:
+            early = self.lower[0] + (young - self.lower[0]) * (age - settings.from_age) / span
+            length = jnp.where(age < settings.young_age, early, length)
         if settings.plus_group_decay is None:
             return length
         # The share of the way to the asymptote that each older age has still to grow.
@@ -81,7 +82,8 @@ class LengthClasses:
         young, old, first, last = (
             self.structure.value(p, name) for name in ("length_young", "length_old", "spread_young", "spread_old")
         )
-        age, old_age = ages + self.stepped(times)[:, None, None], min(settings.old_age or np.inf, ages[-1])
+        age = ages + self.stepped(times)[:, None, None]
+        old_age = min(settings.old_age or np.inf, ages[-1] + settings.from_age)
         along: Array = (age - settings.young_age) / (old_age - settings.young_age)
         if settings.spread.endswith("length"):
             along = (mean - young) / (old - young)

@@ -186,6 +186,12 @@ class AgeStructured(Model):
     def _stock(self, p: Values, spawning: jax.Array | np.ndarray) -> Stock:
         settings, natural, ricker = self.settings, self.schedules.natural(p), "ricker_beta" in p
         shares, steepness = self.schedules.structure.recruit_shares(p), p["ricker_beta" if ricker else "steepness"]
+        if settings.recruitment_time:
+            # From the start of the year, they are as many as natural deaths would bring down to the recruits.
+            structure = self.schedules.structure
+            natural = natural * jnp.ones(structure.size)
+            first = natural.reshape(structure.shape)[..., 0]
+            shares = (1.0 if shares is None else shares) * jnp.exp(settings.recruitment_time * first)
         life = Life(natural, steepness, self.lag, ricker, settings.spawning_time, shares, p.get("mixing"))
         if settings.scale == "R0":
             return Stock.of(life, p["R0"], spawning)

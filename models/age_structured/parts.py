@@ -38,6 +38,7 @@ class Sectors(Settings):
 
 class Growth(Settings):
     length_classes: Rising = Field(min_length=2, description="Their lower edges. The first and last are open.")
+    from_age: float = Field(0.0, ge=0, description="Growth starts at this age.")
     young_age: float = Field(0.0, ge=0, description="The age of `length_young`. Growth up to it is a straight line.")
     old_age: PositiveFloat | None = Field(None, description="The age of `length_old`, which is otherwise asymptotic.")
     spread: Literal["cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age"] = Field(
@@ -59,6 +60,8 @@ class Growth(Settings):
     def _young_first(self) -> Self:
         if self.old_age is not None and self.old_age <= self.young_age:
             raise ValueError("old_age must be above young_age")
+        if self.from_age > self.young_age:
+            raise ValueError("from_age cannot be above young_age")
         return self
 
 
@@ -98,6 +101,7 @@ class AgeCurve(Settings):
     offsets: list[str] = Field(
         [], description="The terms to which CURVE_TERM_SEX is added for one sex. That of `height` multiplies."
     )
+    dog_leg: bool = Field(False, description="One sex has the other's curve times a ratio that changes along it.")
     offset_sex: Literal["male", "female"] = Field("male", description="That sex.")
 
     @model_validator(mode="after")

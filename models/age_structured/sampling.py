@@ -32,8 +32,9 @@ class Run(NamedTuple):
     """exp(deviation of recruitment) in each year."""
 
     def recruitment(self) -> jax.Array:
-        numbers = self.history.numbers
-        return numbers[:, :: len(self.animals.schedules.ages)].sum(1)
+        schedules, shares = self.animals.schedules, self.stock.life.shares
+        youngest = self.history.numbers[:, :: len(schedules.ages)].sum(1)
+        return youngest / shares.sum() if schedules.settings.recruitment_time and shares is not None else youngest
 
     def spawning(self) -> Array:
         """By year and class, what an animal at the start of the year will add to spawning biomass."""
@@ -61,6 +62,8 @@ class Rows:
             mortality = run.history.mortality_in(self.positions)
             alive = jnp.exp(-np.nan_to_num(self.timing)[:, None] * mortality) if timed.any() else 1.0
             numbers *= alive if timed.all() else jnp.where(timed[:, None], alive, mean_survival(mortality))
+        if (early := self.times(run) < schedules.settings.recruitment_time).any():
+            numbers *= ~(early[:, None] & run.stock.life.newest(schedules.structure.size))
         sector = sector or (self.fishery.options[self.fleet].sector if schedules.settings.sectors else "both")
         return schedules.structure.by_sex(numbers, sector)
 

@@ -109,6 +109,9 @@ class AgeStructuredSettings(Settings):
     )
     first_mature_age: int = Field(0, ge=0, description="No younger animal is mature.")
     spawning_time: float = Field(0.0, ge=0, lt=1, description="Spawners are those that survive to this time of year.")
+    recruitment_time: float = Field(
+        0.0, ge=0, lt=1, description="Recruits are counted at this time of year, and no earlier sample holds them."
+    )
     stock_recruitment: Literal["beverton_holt", "ricker"] = Field("beverton_holt", description="The curve.")
     initial_recruitment: Literal["equilibrium", "unfished"] = Field(
         "equilibrium", description="Of a stock that was fished before: on the curve, or R0."

@@ -21,7 +21,10 @@ class Biology:
     def __init__(self, data: DataFile, control: ControlFile, draft: Draft) -> None:
         self.data, self.control, self.draft = data, control, draft
         kind = control.mortality_kind
-        self.mortality = [f"M_at_{age:g}" for age in control.mortality_ages] if kind == 1 else ["M"] * (kind in (0, 2))
+        # Stock Synthesis counts these ages from the month of settlement, and those of growth from settlement itself.
+        self.breaks = control.mortality_ages + control.settling_time
+        self.settled = control.first_age + control.settling_time
+        self.mortality = [f"M_at_{age:g}" for age in self.breaks] if kind == 1 else ["M"] * (kind in (0, 2))
         growth = _GROWTH[:3] + ["shape"] * (control.growth_kind in (2, 8)) + _GROWTH[3:]
         both = [*self.mortality, *growth, *_WEIGHT]
         names = [
@@ -108,20 +111,25 @@ class Biology:
         for name in self.mortality:
             self._sexed(name)
         if control.mortality_kind == 1:
-            draft.settings["natural_mortality"] = {"at": control.mortality_ages.tolist()}
+            draft.settings["natural_mortality"] = {"at": self.breaks.tolist()}
         elif control.mortality_kind == 2:
             draft.settings["natural_mortality"] = {"lorenzen_age": int(control.mortality_ages[0])}
         for column, values in zip(("M", "M_male"), control.mortality_at_age, strict=False):
             self._at_age(column, values)
 
     def _at_age(self, column: str, values: np.ndarray) -> None:
-        self.draft.tables.setdefault("at_age", pd.DataFrame({"age": range(len(values))}))[column] = values
+        ages = np.arange(self.control.first_age, len(values))
+        self.draft.tables.setdefault("at_age", pd.DataFrame({"age": ages}))[column] = values[ages]
+
+    def _by_age(self, values: np.ndarray) -> Entry:
+        return {str(age): value for age, value in enumerate(values) if age >= self.control.first_age}
 
     def _growth(self) -> None:
         control, draft, classes = self.control, self.draft, self.data.classes
-        growth: Entry = {"length_classes": np.maximum(classes, 0.001).tolist(), "young_age": control.young_age}
+        growth: Entry = {"length_classes": np.maximum(classes, 0.001).tolist()}
+        growth |= ({"from_age": self.settled} if self.settled else {}) | {"young_age": self.settled + control.young_age}
         if control.old_age <= self.data.max_age:
-            growth["old_age"] = control.old_age
+            growth["old_age"] = self.settled + control.old_age
         growth |= {"spread": _SPREADS[control.spread_kind % 4], "steps_per_year": self.data.steps}
         if control.added_sd:
             growth["added_sd"] = control.added_sd
@@ -139,8 +147,7 @@ class Biology:
     def _spawning(self) -> None:
         control, draft, lines, kind = self.control, self.draft, self.lines, self.control.maturity_kind
         if kind == 4:
-            by_age = {str(age): self.spawners * value for age, value in enumerate(control.maturity_at_age)}
-            output: Entry = {"purpose": "spawning_output", **by_age}
+            output = {"purpose": "spawning_output", **self._by_age(self.spawners * control.maturity_at_age)}
             draft.tables["weights"] = pd.DataFrame([output])
             return
         draft.refuse("maturity from wtatage.ss, which is not read", control.growth_place, kind == 5)
@@ -156,7 +163,7 @@ class Biology:
             draft.put("maturity_width", held(-1 / (slope.value or -1), slope))
         if control.first_mature_age:
             draft.settings["first_mature_age"] = control.first_mature_age
-        else:
+        elif not control.first_age:
             draft.leave_out("Animals of age 0 count in spawning biomass in every year, but are never parents.")
         form, a, b = _FECUNDITY[control.fecundity_kind], lines["fecundity_a"], lines["fecundity_b"]
         draft.refuse("estimated fecundity", a.place, draft.estimated(a) or draft.estimated(b))
@@ -183,5 +190,5 @@ class Biology:
                             "year": year,
                         }
                         before = by_year[year]
-                        rows.append(start | dict(enumerate(before * (self.spawners if fleet == -2 else 1))))
+                        rows.append(start | self._by_age(before * (self.spawners if fleet == -2 else 1)))
         self.draft.tables["weights"] = pd.DataFrame(rows).drop(columns=["sex"] * (data.sexes == 1))

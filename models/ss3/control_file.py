@@ -120,7 +120,15 @@ class ControlFile:
         settlements = text.whole("the number of settlements", 1, 1000)
         text.number("an unused option")
         times = text.numbers(4 * settlements, "a settlement").reshape(-1, 4)[:, [1, 3]]
-        text.refuse("settlement other than in January at age 0", (times != [1, 0]).any())
+        text.refuse("settlement at several times", (times != times[0]).any())
+        self.settling_time, self.first_age = (times[0, 0] - 1) / 12, int(times[0, 1])
+        """The time of year, and the age, at which recruits settle."""
+        late = self.data.spawning_time > 0
+        next_year = self.first_age == 1 and self.settling_time == 0
+        text.refuse(
+            "settlement other than at age 0 after spawning in January, or in January at age 1",
+            not (next_year or (self.first_age == 0 and not late and 0 <= self.settling_time < 1)),
+        )
         if self.data.areas > 1 and (moves := text.whole("the number of movements", 0)):
             text.numbers(1 + 6 * moves, "a movement")
         counts = [text.whole("a number of blocks", 0) for _ in range(text.whole("the number of block patterns", 0))]

@@ -28,8 +28,9 @@ class DataFile:
         months = text.numbers(seasons, "the months of a season").sum()
         text.refuse("a year of other than 12 months", seasons == 1 and not (months == 1 or months >= 11.9))
         self.steps = text.whole("the number of subseasons", 1, 365)
-        self.spawning_month = text.number("the spawning month")
-        text.refuse("spawning after the start of the year", self.spawning_month != 1)
+        self.spawning_time = (text.number("the spawning month") - 1) / 12
+        if not 0 <= self.spawning_time < 1:
+            raise text.damaged("the spawning month should be from 1 up to 13")
         sexes = text.whole("the number of sexes", -1, 2)
         self.sexes, self.females_only = max(sexes, 1), sexes == -1
         self.max_age = text.whole("the oldest age", 1, 500)

@@ -14,6 +14,8 @@ from .control_file import Line
 Entry = dict[str, object]
 # Stock Synthesis widens the range of its beta priors by this.
 _MARGIN = 1e-4
+# Past this, the median of the matching lognormal would overflow.
+_FLAT_SD = 25
 
 
 class Draft:
@@ -68,16 +70,19 @@ class Draft:
         entry: Entry = {"value": value, "lower": lower, "upper": upper, "phase": int(line.phase)}
         if positive and lower <= 0:
             del entry["lower"]
-        return entry | ({"prior": self._prior(line, log_of)} if line.prior_kind > 0 else {})
+        on_logarithm = line.prior_kind in (3, 4) or (log_of and line.prior_kind == 6)
+        if on_logarithm and line.prior_sd > _FLAT_SD:
+            self.leave_out(f"Normal priors on logarithms with an SD above {_FLAT_SD}, which are all but flat.")
+        elif line.prior_kind > 0:
+            entry["prior"] = self._prior(line, log_of)
+        return entry
 
     def _prior(self, line: Line, log_of: float) -> Entry:
         """Stock Synthesis's normal in ln x has no 1/x. It is the lognormal whose median is larger by exp(sd²)."""
         kind, mean, sd = line.prior_kind, line.prior_mean, line.prior_sd
         ends = {"lower": line.lower - _MARGIN, "upper": line.upper + _MARGIN}
-        if sd <= 0 or kind > 6 or (log_of and kind != 6) or ((log_of or kind in (3, 4)) and sd > 25):
-            self.refuse(
-                "a prior on a logarithm that is not normal with an SD up to 25, or a prior with no SD", line.place
-            )
+        if sd <= 0 or kind > 6 or (log_of and kind != 6):
+            self.refuse("a prior on a logarithm that is not normal, or a prior with no SD", line.place)
             return {}
         if log_of or kind in (3, 4):
             return {"lognormal": {"median": (log_of or 1) * np.exp(mean + sd**2 * (0.5 if kind == 4 else 1)), "sd": sd}}

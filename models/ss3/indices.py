@@ -34,6 +34,8 @@ def translate_indices(observations: Observations) -> None:
         name, measure = data.fleets[fleet].name, _MEASURES.get(int(units), "")
         if fleet not in series:
             draft.refuse(f"an index of {_REFUSED_MEASURES.get(int(units), 'unknown units')}", place, not measure)
+            of_recruits = measure.startswith("recruitment") and control.first_age
+            draft.refuse("an index of recruits that settle at age 1", place, of_recruits)
             kind = "normal" if errors < 0 else "bias-corrected" if errors == 1 else "Student's t"
             draft.refuse(f"{kind} errors in the index of {name}", place, errors)
             series[fleet] = {"measure": measure}
@@ -42,7 +44,7 @@ def translate_indices(observations: Observations) -> None:
                 observations.sampling.add(fleet)
             if (weight := observations.components["index", fleet]) != 1:
                 series[fleet]["weight"] = weight
-        timing = start["timing"] if units < 2 else 0.0 if units == 30 else ""
+        timing = start["timing"] if units < 2 else data.spawning_time if units == 30 else ""
         if pd.isna(timing):
             series[fleet]["whole_year"] = True
         sd += observations.adjustment("index", fleet, 0.0)

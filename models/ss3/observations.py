@@ -51,6 +51,12 @@ class Observations:
             # All that a fleet samples in one subseason has the time of the first.
             step = data.steps // 2 if np.isnan(timing) else int(timing * data.steps + 1e-9)
             timing = self._times.setdefault((fleet, year, step), timing)
+            settled = self.control.settling_time
+            self.draft.refuse(
+                "a sample after settlement, in a subseason that begins before it",
+                place,
+                step / data.steps < settled <= (0.5 if np.isnan(timing) else timing),
+            )
             yield place, fleet, {"fleet": data.fleets[fleet].name, "year": year, "timing": timing}, row[3:]
 
     def adjustment(self, kind: str, fleet: int, otherwise: float) -> float:
@@ -152,6 +158,8 @@ class Observations:
                 (data.age_bins, data.age_options) if kind == "ages" else (data.length_bins, data.length_options)
             )
             (sex, part, *more, size), counts = np.split(values, [len(values) - data.sexes * len(bins)])
+            young = kind == "ages" and bins[1:2] <= self.control.first_age
+            self.draft.refuse("an age bin of 0, where recruits settle at age 1", place, np.any(young))
             if sex not in range(4) or (counts < 0).any():
                 raise InputError(f"{place}: the sex should be from 0 to 3, and no count below 0.")
             about = (
@@ -226,6 +234,7 @@ class Observations:
             {"ageing": f"reading_{number}", "age": age, "mean": age + 0.5 if mean <= -1 else mean, "sd": sd}
             for number in sorted(self.ageing)
             for age, (mean, sd) in enumerate(zip(*self.data.ageing[number], strict=True))
+            if age >= self.control.first_age
         ]
         self.table("ageing_error", rows)
 

@@ -27,6 +27,8 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
     if not control.deviation_kind:
         return
 
+    # Stock Synthesis dates a deviation by its spawning, and we by its recruitment.
+    lag = control.first_age
     oldest, (first, last) = data.first - data.max_age, control.main_years
     first, last = max(first, oldest), min(last, data.last)
     early = max(control.early_from + first * (control.early_from < 0), oldest) if control.early_from else first
@@ -34,26 +36,26 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
     eras = {
         "early_deviations": (range(early, first), control.early_phase),
         "recruitment_deviations": (range(first, last + 1), control.main_phase),
-        "late_deviations": (range(last + 1, data.last + 1), late_phase if forecasts else -1),
+        "late_deviations": (range(last + 1, data.last + 1 - lag), late_phase if forecasts else -1),
     }
     corrected: dict[int, bool] = {}
     for name, (years, phase) in eras.items():
-        values = {year: control.deviations[year] for year in years if control.deviations.get(year)}
+        values = {year + lag: control.deviations[year] for year in years if control.deviations.get(year)}
         if name == "recruitment_deviations" or (years and (phase >= 0 or values)):
             bounds = dict(zip(("lower", "upper"), control.deviation_bounds, strict=True))
             entry: Entry = {**bounds, "phase": phase} if 0 < phase <= draft.last_phase else {"fixed": True}
             draft.parameters[name] = entry | ({"value": values} if values else {})
-            corrected |= {year: phase >= 0 or year in values for year in years}
+            corrected |= {year + lag: phase >= 0 or year + lag in values for year in years}
     draft.refuse(
         "an estimated sigmaR; fix it here, then make the deviations random", sigma.place, draft.estimated(sigma)
     )
     draft.put("sigma_r", sigma)
 
-    settings: Entry = {"first_year": first, "last_year": last}
+    settings: Entry = {"first_year": first + lag, "last_year": last + lag}
     chosen = {
         "sum_to_zero": control.deviation_kind == 1 and "phase" in draft.parameters["recruitment_deviations"],
         "initial_ages": min(corrected, default=first) <= data.first,
-        "early_from": "early_deviations" in draft.parameters and early,
+        "early_from": "early_deviations" in draft.parameters and early + lag,
         "late": "late_deviations" in draft.parameters,
         "bias_correction": _ramp(control, corrected, draft),
     }
@@ -65,13 +67,14 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
 
 
 def _ramp(control: ControlFile, corrected: dict[int, bool], draft: Draft) -> Entry | bool:
-    (none_until, full_from, full_until, none_from, most), years = control.ramp, np.array(list(corrected))
+    corners, most, years = control.ramp[:4] + control.first_age, control.ramp[4], np.array(list(corrected))
+    none_until, full_from, full_until, none_from = corners
     with np.errstate(all="ignore"):
         rising, falling = (
             (years - none_until) / (full_from - none_until),
             (none_from - years) / (none_from - full_until),
         )
-    shares = most * np.select([years <= year for year in control.ramp[:4]], [0.0, rising, 1.0, falling], 0.0)
+    shares = most * np.select([years <= year for year in corners], [0.0, rising, 1.0, falling], 0.0)
     shares = (shares if most >= 0 else np.full(len(years), float(most != -3))) * list(corrected.values())
     if (shares == 1).all() or not shares.any():
         return bool(shares.any())

@@ -27,6 +27,7 @@ _NAMES = {
 _RETENTION_COUNTS = {1: 4, 2: 8, 4: 11}
 _PLATEAU = ["peak", "plateau_logit", "log_rise", "log_fall", "first_logit", "last_logit"]
 _MALE_TERMS = {1: ["midpoint", "width_95", "height"], 24: ["peak", "log_rise", "log_fall", "last_logit", "height"]}
+_DOG_LEG = ["knee", "log_ratio_first", "log_ratio_knee", "log_ratio_last"]
 _POSITIVE = ("midpoint", "width", "width_95", "peak")
 Factors = list[str | float]
 
@@ -43,7 +44,7 @@ class Selectivity:
             pattern, whose = code % 100, f"at {over} for {data.fleets[fleet].name}"
             name = next((name for name, codes in _NAMES.items() if pattern in codes), "an unknown")
             draft.refuse(f"{name} selectivity {whose}", place, pattern not in _COUNTS[over])
-            draft.refuse(f"a dog-leg between the sexes' selectivity {whose}", place, male in (1, 2))
+            draft.refuse(f"a dog-leg in mirrored selectivity {whose}", place, male in (1, 2) and pattern in (5, 15))
             draft.refuse(
                 f"offsets between the sexes in this selectivity {whose}",
                 place,
@@ -55,7 +56,8 @@ class Selectivity:
             draft.refuse(f"retention {whose}, beside selectivity or retention at length", place, both)
             count = _COUNTS[over].get(pattern, 0)
             count = count if count >= 0 else 1 + (abs(special) if pattern == 17 and special else data.max_age)
-            counts = count, _RETENTION_COUNTS.get(discard, 0), (3 if pattern == 1 else 5) * (male > 2)
+            by_sex = len(_DOG_LEG) if male in (1, 2) else (3 if pattern == 1 else 5) * (male > 2)
+            counts = count, _RETENTION_COUNTS.get(discard, 0), by_sex
             if len(left) < sum(counts) and len(draft.refused) == before:
                 raise InputError(f"{place}: too few parameters follow for this selectivity.")
             self.lines[over, fleet] = tuple([left.pop(0) for _ in range(min(count, len(left)))] for count in counts)
@@ -83,7 +85,8 @@ class Selectivity:
 
     def _selection(self, over: str, fleet: int) -> Factors:
         place, (code, _, male, special) = self.control.patterns[over, fleet]
-        (lines, _, offsets), pattern, name = self.lines[over, fleet], code % 100, self._name(fleet, over)
+        (lines, _, by_sex), pattern, name = self.lines[over, fleet], code % 100, self._name(fleet, over)
+        offsets = by_sex if male > 2 else []
         axis = np.maximum(self.data.classes, 0.001) if over == "length" else np.arange(self.data.max_age + 1)
         low, high = 1 if pattern == 10 else code // 100 * (pattern in (12, 14, 20)), len(axis) - 1
         factors = self._selection(over, self._mirrored(place, fleet, special)) if pattern in (5, 15) else []
@@ -107,8 +110,16 @@ class Selectivity:
                     {"form": "random_walk", "at": list(steps)},
                     {f"step_{age}": line for age, line in steps.items()},
                 )
+        if over == "age" and self.control.first_age:
+            shaped_by_it = "first" in curve.get("ends", ()) or pattern in (14, 17) or male in (1, 2)  # type: ignore[operator]
+            self.draft.refuse(
+                "a selectivity that depends on age 0, where recruits settle at age 1", place, shaped_by_it
+            )
         if (low, high) != (0, len(axis) - 1):
             curve["between"] = [axis[min(low, high)], axis[high]]
+        if male in (1, 2) and self.data.sexes == 2:
+            curve |= {"dog_leg": True, "offset_sex": "male" if male == 1 else "female"}
+            terms |= dict(zip(_DOG_LEG, by_sex, strict=True))
         if curve == {"form": "flat"}:
             return factors
         moved = dict(zip(_MALE_TERMS[1 if pattern == 1 else 24], offsets, strict=False))

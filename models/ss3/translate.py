@@ -90,6 +90,15 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
         "The starter file estimates nothing; the config keeps the control file's phases.", starter.last_phase <= 0
     )
     draft.settings |= {"scale": "R0", "max_age": data.max_age, "max_f": min(control.max_f, 20.0)}
+    timing = {
+        "min_age": control.first_age,
+        "spawning_time": data.spawning_time,
+        "recruitment_time": control.settling_time,
+    }
+    draft.settings |= {key: value for key, value in timing.items() if value}
+    draft.leave_out(
+        "Recruits and their deviations are dated by the year of settlement, not that of spawning.", control.first_age
+    )
     draft.fleets = {number: {} for number in data.fleets}
     lambdas = _final_lambdas(control, draft, forecast)
     observations, biology = Observations(data, control, draft, lambdas), Biology(data, control, draft)
@@ -125,7 +134,7 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
     _reference_points(starter, forecast, data, draft)
     _weigh_penalties(control, draft, lambdas)
     if summary := folder.find("ss_summary.sso"):
-        _other_results(read_summary(folder.read(summary)), data, forecast, draft)
+        _other_results(read_summary(folder.read(summary)), control, forecast, draft)
     draft.leave_out("Soft bounds, which add a slight prior to each parameter of selectivity.", starter.soft_bounds)
     draft.leave_out("The forecast's control rule, catches and allocations, and the options of reporting and MCMC.")
     draft.leave_out("The 0.1 that Stock Synthesis adds to spawning biomass in its stock-recruitment curve.")
@@ -216,7 +225,9 @@ def _reference_points(starter: Starter, forecast: Forecast, data: DataFile, draf
     draft.leave_out("The forecast file's stand-in for MSY: the true maximum is found.", not forecast.finds_msy)
 
 
-def _other_results(summary: dict[str, tuple[float, float]], data: DataFile, forecast: Forecast, draft: Draft) -> None:
+def _other_results(
+    summary: dict[str, tuple[float, float]], control: ControlFile, forecast: Forecast, draft: Draft
+) -> None:
     wanted = {
         "MSY": forecast.finds_msy,
         "SPR": 0 < forecast.spr < 1,
@@ -228,11 +239,13 @@ def _other_results(summary: dict[str, tuple[float, float]], data: DataFile, fore
         for label, name in _COMPARED.items()
         if label in summary and wanted[label.rsplit("_", 1)[1]]
     ]
-    for prefix, name, scale, last in (
-        ("SSB", "spawning_biomass", 1, data.last + 1),
-        ("Recr", "recruitment", THOUSAND, data.last),
+    # Spawning within the year after the last would depend on the forecast's catch.
+    data = control.data
+    for prefix, name, scale, last, lag in (
+        ("SSB", "spawning_biomass", 1, data.last + (not data.spawning_time), 0),
+        ("Recr", "recruitment", THOUSAND, data.last - control.first_age, control.first_age),
     ):
         years = (year for year in range(data.first, last + 1) if f"{prefix}_{year}" in summary)
-        rows += [(name, year, *(scale * value for value in summary[f"{prefix}_{year}"])) for year in years]  # type: ignore[misc]
+        rows += [(name, year + lag, *(scale * value for value in summary[f"{prefix}_{year}"])) for year in years]  # type: ignore[misc]
     if rows:
         draft.tables["other_results"] = pd.DataFrame(rows, columns=["quantity", "year", "value", "se"])

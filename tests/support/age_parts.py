@@ -45,7 +45,7 @@ PARTS = {
     "sexes, growth, discards, Lorenzen, Ricker": sexed_with_discards(),
     "sectors that mix, spawning time, M by age": config(
         {"sectors": {"movement": True}, "sexes": {}, "spawning_time": 0.4, "recruitment_lag": 1}
-        | {"natural_mortality": {"at": [1, 5]}},
+        | {"natural_mortality": {"at": [1, 5]}, "recruitment_time": 0.3},
         CURVE | {"fished_share": 0.7, "mixing": 0.2, "M_at_1": 0.5, "M_at_5": 0.2},
         ["M"],
     ),

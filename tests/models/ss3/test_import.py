@@ -2,10 +2,10 @@
 
 import re
 
-import jax
 import numpy as np
 import pytest
 from helpers import problem_of, run_cli
+from size_models import model_and_start, quickly
 
 import assess
 from assess import InputError, Output
@@ -151,18 +151,23 @@ def double_normal(peak, rise, fall, last, height):
     return np.append((15 / 25) ** 2 * curve[1], curve[1:])
 
 
+def at_the_start(problem):
+    """Each fleet's selectivity, the derived quantities and the components."""
+
+    @quickly
+    def run(p):
+        problem.model.evaluate(p, out := Output())
+        return [fate.selected for fate in problem.model.selection.fates(p)], out._derived, out._components
+
+    return run({name: block.value.reshape(block.shape) for name, block in problem.layout.blocks.items()})
+
+
 def test_the_options_arrive(tmp_path, capsys):
     assert run_cli("import", "ss3", stock(tmp_path), tmp_path / "new") == 0
     assert "Soft bounds" in capsys.readouterr().out
     problem = problem_of(config := tmp_path / "new/assessment.yaml")
     model, blocks = problem.model, problem.layout.blocks
-
-    @jax.jit
-    def run(p):
-        model.evaluate(p, out := Output())
-        return [fate.selected for fate in model.selection.fates(p)], out._derived, out._components
-
-    (line, trawl, survey), derived, components = run({name: b.value.reshape(b.shape) for name, b in blocks.items()})
+    (line, trawl, survey), derived, components = at_the_start(problem)
     assert np.isfinite(list(components.values())).all()
     for year, peak in enumerate([38, 38, 42, 38]):
         expected = np.array([double_normal(peak, 5, 5.5, 0.5, 1), double_normal(peak + 2, 5.3, 5.3, 0.9, 0.8)])
@@ -181,6 +186,41 @@ def test_the_options_arrive(tmp_path, capsys):
     assert ages.size.tolist() == [8, 5, 6]
     assert ages.of_lengths[:, 0].tolist() == [[0, 0, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1], [0, 0, 1, 0, 0, 0]]
     assert not [warning for warning in assess.check(config).warnings if "no effect" in warning]
+
+
+DOG_LEG = {"14 0 0 0": "0 0 2 0", fixed(-4, -2, 0, -999, -999, -1, -999): fixed(2, 0, 0.4, -0.4)}
+AT_AGE_1 = {"14 0 0 0": "10 0 0 0", fixed(-4, -2, 0, -999, -999, -1, -999): "", "1 1 1 0\n1 1": "1 1 1 1\n1 1"}
+
+
+@pytest.mark.slow
+def test_a_dog_leg_and_settlement_in_july(tmp_path):
+    changes = DOG_LEG | {"1 1 1 0\n1 1": "1 7 1 0\n1 1"}
+    assess.import_model("ss3", stock(tmp_path, control=changes), tmp_path / "new")
+    (*_, survey), derived, _ = at_the_start(problem_of(tmp_path / "new/assessment.yaml"))
+    females = np.exp(np.interp(range(7), [0, 2, 6], [0, 0.4, -0.4]))
+    np.testing.assert_allclose(survey.age[0], np.array([females, np.ones(7)]) / females.max())
+    # Ages count from July: the first length is that of the first class, and 18 is reached at the age of 1.5.
+    np.testing.assert_allclose(derived["length_at_age"][0, :2], [10, 14])
+    assert derived["natural_mortality"][0, 2] == pytest.approx(0.4 - 0.15 * 0.5 / 3)
+    natural = derived["natural_mortality"]
+    alive = np.exp(0.5 * natural[:, :1] - np.cumsum(natural, 1) + natural)
+    alive[:, -1] /= 1 - np.exp(-natural[:, -1])
+    unfished = derived["numbers"][0] / derived["depletion_numbers"][0]
+    assert unfished == pytest.approx(1000 * np.exp(7) * alive.sum() / 2)
+
+
+def test_spawning_in_april_makes_recruits_of_age_1_in_the_next_year(tmp_path):
+    assess.import_model("ss3", stock(tmp_path, control=AT_AGE_1, data={"2 1 2 6": "2 4 2 6"}), tmp_path / "new")
+    model, p = model_and_start(tmp_path / "new/assessment.yaml")
+    assert (model.settings.spawning_time, model.lag, model.schedules.ages[0]) == (0.25, 1, 1)
+    assert dict(zip(model.deviations.years.tolist(), p["recruitment_deviations"], strict=True)) == {2003: 0, 2004: 0.3}
+    np.testing.assert_allclose(model.schedules.length(p, np.zeros(1))[0, 0, :2], [10, 18])
+
+
+def test_a_flat_prior_on_a_logarithm_is_left_out_and_listed(tmp_path):
+    table = assess.import_model("ss3", stock(tmp_path, control={"6.5 0.5 6": "6.5 99 6"}), tmp_path / "new")
+    assert any("all but flat" in text for text in table.attrs["left_out"])
+    assert "prior" not in (tmp_path / "new/assessment.yaml").read_text().partition("parameters:")[2]
 
 
 def test_all_that_cannot_be_translated_is_named_at_once(tmp_path):
