@@ -14,6 +14,7 @@ from assess.report.timeline import Timeline, timeline
 from assess.sections import CATCH_HISTORY, DATA_YEARS, Contents, Section, is_catch_history
 
 _MOST_MAIN_ROWS = 12
+_MOST_LEADING_ROWS = 20
 _MOST_OVERLAYS = 10
 _MOST_TRAJECTORIES = 6
 _OF_CASES = ("sweep", "compare")
@@ -115,7 +116,7 @@ def _catch(results: Contents, own: list[Chart]) -> Part:
 def _estimates(results: Contents) -> Part:
     main, estimates = key_estimates(results), results.estimates
     status = len(status_rows(results))
-    main, most = without_ties(main[status:]), _MOST_MAIN_ROWS * (1 if status else 2)
+    main, most = without_ties(main[status:]), _MOST_MAIN_ROWS if status else _MOST_LEADING_ROWS
     title = "Main estimates" + ", with 95% intervals" * bool(main["se"].count())
     split = most if len(main) > most + 3 else len(main)
     shown = [

@@ -9,7 +9,7 @@ from assess.report.display import numeric_columns
 from assess.sections import Contents, Section
 
 _MOST_ROWS = 400
-_MOST_OPEN_ROWS = 30
+_MOST_OPEN_ROWS = 24
 _CAPITALS = {"se", "sd", "cv", "cpue", "mase", "aic"}
 _HEADINGS = {
     "f_ratio": "F ratio",

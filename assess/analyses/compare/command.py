@@ -15,7 +15,7 @@ from assess.analyses.compare.cases import Case
 from assess.analyses.destination import Folder, deliver
 from assess.errors import InputError
 from assess.findings import VALUE_COLUMNS, Estimate
-from assess.report.display import key_estimates
+from assess.report.display import key_estimates, named_estimates, status_rows
 from assess.results.results import Results, load
 from assess.sections import Section, estimates_table
 from assess.version import __version__
@@ -112,6 +112,7 @@ def _section(cases: list[Case], results: list[Results]) -> Section:
     rest = pd.DataFrame({"model": [one.model for one in results], "note": [case.note for case in cases]})
     section.tables["compare"] = side_by_side.beside(objectives, rest[["model"]], components, values, rest[["note"]])
     for name, title, table in (
+        ("compare_status", "Status, with 95% intervals", _status(labels["case"], results)),
         ("compare_objectives", "Objectives", objectives.dropna(axis=1, how="all")),
         ("compare_components", "Objective by component", side_by_side.beside(labels, components)),
         ("compare_main", "Main estimates", _by_case(values.loc[:, values.count() > 1], labels["case"], results)),
@@ -123,6 +124,20 @@ def _section(cases: list[Case], results: list[Results]) -> Section:
     if warned := [case for case in cases if case.converged and case.note]:
         section.notes.append(f"These have warnings, under note in compare.csv: {side_by_side.listed_cases(warned)}.")
     return section
+
+
+def _status(labels: pd.Series, results: list[Results]) -> pd.DataFrame:
+    """The cases of each quantity together. A fit that failed has no status."""
+    named = [
+        named_estimates(one, status_rows(one)).assign(case=label)
+        for label, one in zip(labels, results, strict=True)
+        if one.converged and len(status_rows(one))
+    ]
+    if not named:
+        return pd.DataFrame()
+    table = pd.concat(named, ignore_index=True)
+    order = np.argsort(pd.factorize(table["name"].str.partition("[")[0])[0], kind="stable")
+    return table.loc[order, ["name", "case", *VALUE_COLUMNS, "unit"]].reset_index(drop=True)
 
 
 def _by_case(values: pd.DataFrame, labels: pd.Series, results: list[Results]) -> pd.DataFrame:

@@ -149,6 +149,14 @@ def test_only_a_sound_posterior_stands_beside_the_fit(results, ok):
     assert (parts(results)["status"].tables[0].rows[0][5:7] == ["80", "50 to 131"]) == ok
 
 
+def test_a_comparison_opens_with_the_status_of_the_fits_that_converged(fitted, results):
+    results.converged = False
+    comparison = assess.compare({"a": fitted, "failed": results, "b": fitted})
+    rows = page_parts(comparison)[0].tables[0].rows
+    assert rows[:2] == [["biomass[2010]", case, "62", "10", "43", "82", "t"] for case in "ab"]
+    assert len(rows) == 6
+
+
 def test_the_status_of_a_failed_fit_is_not_given_as_an_estimate(config):
     results = assess.fit(config, overrides={"fit.max_iterations": 0})
     found, page = parts(results), render_report(results)
