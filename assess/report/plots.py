@@ -152,14 +152,14 @@ def _draw_panel(
         if layer.kind == "bubbles":
             legend |= draw_bubbles(axes, layer, rows, bubble_area(axes, layer, whole))
             continue
-        marker = _MARKERS[points.index(layer.label) % len(_MARKERS)] if layer.kind == "points" else ""
+        shape = points.index(layer.label) if layer.kind == "points" else 0
         for name, series in _series(layer, rows):
             # A lone line among groups takes none of their colours, so that a group has the same one in every chart.
-            pen = Pen(_NEUTRAL, marker, "-")
+            pen = Pen(_NEUTRAL, _MARKERS[shape % len(_MARKERS)], "-")
             if name or not (grouped or (shaded and number)):
                 owner = number - 1 if layer.kind == "strands" else number
                 lap, place = divmod(colours.setdefault(name or f"\0{owner}", len(colours)), len(_COLOURS))
-                pen = Pen(_COLOURS[place], marker, _DASHES[lap % len(_DASHES)])
+                pen = Pen(_COLOURS[place], _MARKERS[(shape + lap) % len(_MARKERS)], _DASHES[lap % len(_DASHES)])
             label = ": ".join(part for part in (name, layer.label) if part)
             if (handle := draw_layer(axes, layer, series, pen)) is not None and label:
                 legend.setdefault(label, handle)

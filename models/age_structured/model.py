@@ -39,7 +39,6 @@ class AgeStructured(Model):
     stock_measure = "depletion_spawning_biomass"
     retrospective_measures = ("spawning_biomass", "F", "recruitment")
     kobe_measures = ("spawning_over_spawning_msy", "f_over_f_msy")
-    status_measures = ("spawning_biomass", stock_measure, kobe_measures[0], "F", kobe_measures[1], "msy")
 
     def prepare(self) -> None:
         settings, data = self.settings, self.data
@@ -47,6 +46,7 @@ class AgeStructured(Model):
         self.schedules = schedules = Schedules(settings, data, fishery)
         if (cells := len(fishery.years) * len(fishery.fleets) * schedules.structure.size) > _MOST_CELLS:
             raise InputError(f"Years × fleets × ages is {cells:,}; the limit is {_MOST_CELLS:,}.")
+        self.status_measures = summary.status_measures(len(schedules.structure.sectors) > 1)
         self.indices = Indices(settings, data["index"], fishery) if "index" in data else None
         self.selection, self.start = Selection(schedules, data, fishery), Start(settings, fishery)
         ageing = Ageing(data.get("ageing_error"), schedules)

@@ -33,6 +33,12 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
         out.note("Spawning biomass passes total biomass in some years, since spawners have weights of their own.")
 
 
+def status_measures(sectors: bool) -> list[str]:
+    """An unfished sector keeps the whole stock high, however little is left in the fished one."""
+    stock = ["spawning_biomass", *["sector_spawning_biomass"] * sectors, "depletion_spawning_biomass"]
+    return [*stock, "spawning_over_spawning_msy", "F", "f_over_f_msy", "msy"]
+
+
 def tabulate_catch(fishery: Fishery, unit: str, out: Findings) -> None:
     fleets = zip(fishery.fishing, fishery.catch.T, np.where(fishery.in_numbers, "numbers", unit), strict=True)
     rows = [{"fleet": name, "year": fishery.years, "catch": catch, "unit": own} for name, catch, own in fleets]

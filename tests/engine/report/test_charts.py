@@ -95,3 +95,12 @@ def test_strands_are_a_line_each():
     columns = {"x": [1, 2] * 3, "y": np.arange(6.0), "future": np.repeat([1, 2, 3], 2)}
     svg = drawn(columns, {"kind": "strands", "z": "future"})[1]
     assert sum("stroke-width: 0.7" in path.get("style", "") for path in svg.iter(f"{SVG}path")) == 3
+
+
+def test_groups_of_points_change_shape_once_the_colours_run_out():
+    svg = drawn({"x": np.arange(10), "y": 1.0, "rule": list("abcdefghij")}, {"kind": "points", "group": ["rule"]})[1]
+    legend = next(group for group in svg.iter(f"{SVG}g") if group.get("id") == "legend_1")
+    assert (
+        len({(mark.get("{http://www.w3.org/1999/xlink}href"), mark.get("style")) for mark in legend.iter(f"{SVG}use")})
+        == 10
+    )
