@@ -69,7 +69,7 @@ class MarkovField(Gaussian):
 
     def _terms(self, x: Array, present: np.ndarray) -> jax.Array:
         deviation = (x - keep(present, self.mean, 0.0, jnp)) / self.scale
-        return normal_terms(deviation * self._matrix.times(deviation), self._log_sd, present)
+        return normal_terms(deviation * self._matrix.folded().times(deviation), self._log_sd, present)
 
     def _whiten(self, x: Array, present: np.ndarray, xp: ModuleType) -> Innovations:
         if xp is not np:
@@ -141,7 +141,9 @@ class Separable(Gaussian):
         z, log_sd, scored = self._whiten_along(others, x, present, jnp)
         weighted = z
         for axis, field in fields.items():
-            product = field._matrix.times(jnp.moveaxis(weighted, axis, -1) / field.scale) / field.scale
+            # Folding one factor keeps the sum only while the others are symmetric.
+            matrix = field._matrix.folded() if axis == max(fields) else field._matrix
+            product = matrix.times(jnp.moveaxis(weighted, axis, -1) / field.scale) / field.scale
             weighted = jnp.moveaxis(product, -1, axis)
             log_sd = log_sd + jnp.moveaxis(jnp.broadcast_to(field._log_sd, product.shape), -1, axis)
         return normal_terms(z * weighted if fields else z**2, log_sd, scored)

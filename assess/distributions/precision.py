@@ -44,6 +44,12 @@ class Precision:
         rows, columns = np.divmod(self.places, self.size)
         return jnp.zeros_like(x).at[..., rows].add(self.values * jnp.asarray(x)[..., columns], indices_are_sorted=True)
 
+    def folded(self) -> "Precision":
+        """With the upper triangle added to the lower, for `times`: x'Qx is the same, for half of the work."""
+        rows, columns = np.divmod(self.places, self.size)
+        lower = np.flatnonzero(rows >= columns)
+        return Precision(self.size, self.places[lower], self.values[lower] * np.where(rows == columns, 1.0, 2.0)[lower])
+
     def whiten(self, x: np.ndarray) -> np.ndarray:
         """R x along the last axis, where R'R is the matrix."""
         if self._factors is None:

@@ -32,7 +32,7 @@ def corrected_derived(fit: Fit) -> np.ndarray:
     problem, surface, x = fit.problem, fit.surface, fit.x
     assert isinstance(surface, LaplaceSurface)
     effects, hessian = surface.integrated, surface.inner_hessian.at(x)
-    skew = hessian.factor.solve(surface.inner_hessian.log_determinant_gradient(x, hessian)[effects])
+    skew = surface.inner_hessian.skew(x, hessian)
     bias = -problem.derived_tangents(x, widened(skew[None], effects, x.size))[0]
     for left, right in _trace_directions(fit, hessian.factor):
         bias += problem.derived_curvature(x, widened(left, effects, x.size), widened(right, effects, x.size))

@@ -216,9 +216,11 @@ class Fit:
             joint = Surface(self.problem.objective, self.problem.inputs, self.layout, self.layout.integrated)
             names = judge(joint, self.x, joint.value_and_gradient(self.x)[1], joint.hessian(self.x)).unidentified
         else:
-            names = [self.layout.names[i] for i in self.surface.uncurved(self.x)]
+            uncurved = self.surface.integrated[self.surface.effect_curvatures(self.x) <= 0]
+            names = [self.layout.names[i] for i in uncurved]
+        where = "where the search ended" if self.iterations else "at the start"
         return (
-            "The Laplace approximation fails at the start: the random effects have no strict minimum"
+            f"The Laplace approximation fails {where}: the random effects have no strict minimum"
             + (f". Not identified: {listed(names)}." if names else ".")
             + " Each needs a density or data of its own, and a start at which its variance is above zero."
             + " A penalty is minus the log density: check its sign."

@@ -63,6 +63,10 @@ class InnerHessian:
         left = widened(np.vstack([weights, np.zeros(pattern.size)]), self._elements, x.size)
         return self._derivatives.curvature_gradient(x, left, directions, self._inputs)
 
+    def skew(self, x: np.ndarray, curvature: Curvature) -> np.ndarray:
+        """H⁻¹ (ln det H)'. To first order, the effects' mean is half of this below their mode."""
+        return curvature.factor.solve(self.log_determinant_gradient(x, curvature)[self._elements])
+
     def coupling(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The change in all of the gradient along each direction of the random effects."""
         return self._derivatives.coupling(x, widened(directions, self._elements, x.size), self._inputs)

@@ -1,5 +1,6 @@
 """Integrate parameters out by the Laplace approximation (Skaug and Fournier 2006; Kristensen et al. 2016)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ _CHORD_GAIN = 30
 _SHORT_STEP = 1e-6
 _COVARIANCE_TOLERANCE = 1e-4
 _FRACTIONS = 0.4 ** np.arange(40)
+
+_Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""From x to a value and its gradient in the free elements."""
 
 
 class _Point(NamedTuple):
@@ -70,7 +74,7 @@ class LaplaceSurface(Surface):
 
         Their asymmetry shows their error, which reaches the covariance divided by the least eigenvalue.
         """
-        rows = self._forward_differences(x, self.value_and_gradient(x)[1], _SHORT_STEP)
+        rows = self._forward_differences(self.value_and_gradient, x, self.value_and_gradient(x)[1], _SHORT_STEP)
         if rows.size > 1 and np.isfinite(rows).all() and (np.diag(rows) > 0).all():
             scaled = rows / np.sqrt(np.outer(np.diag(rows), np.diag(rows)))
             error = max(np.abs(scaled - scaled.T).max(), _SHORT_STEP)
@@ -79,36 +83,46 @@ class LaplaceSurface(Surface):
         return self._central_differences(x)
 
     def search_hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        rows = self._forward_differences(x, gradient, 10 * _SHORT_STEP)
+        rows = self._forward_differences(self.value_and_gradient, x, gradient, 10 * _SHORT_STEP)
         return (rows + rows.T) / 2
 
-    def _forward_differences(self, x: np.ndarray, gradient: np.ndarray, share: float) -> np.ndarray:
+    def guessed_hessian(self, x: np.ndarray) -> np.ndarray | None:
+        """The joint objective's, with the effects held at their mode: it needs no search and no factorisation."""
+        if (mode := self._mode(x)) is None:
+            return None
+        rows = self._forward_differences(super().value_and_gradient, mode.x, mode.gradient[self.free], _SHORT_STEP)
+        return (rows + rows.T) / 2
+
+    def _forward_differences(
+        self, function: _Function, x: np.ndarray, gradient: np.ndarray, share: float
+    ) -> np.ndarray:
         z, step = x[self.free], share * self._sizes(x)
         ends = np.where(z + step <= self.upper, z + step, z - step)
-        return (self._gradients_at(x, ends) - gradient) / (ends - z)[:, None]
+        return (self._gradients_at(function, x, ends) - gradient) / (ends - z)[:, None]
 
     def _central_differences(self, x: np.ndarray) -> np.ndarray:
         """One-sided at a bound. They are close enough to tell a flat direction from a poorly known one."""
         z, step = x[self.free], 1e-4 * self._sizes(x)
         above, below = np.minimum(z + step, self.upper), np.maximum(z - step, self.lower)
-        rows = (self._gradients_at(x, above) - self._gradients_at(x, below)) / (above - below)[:, None]
+        high, low = (self._gradients_at(self.value_and_gradient, x, ends) for ends in (above, below))
+        rows = (high - low) / (above - below)[:, None]
         return (rows + rows.T) / 2
 
     def _sizes(self, x: np.ndarray) -> np.ndarray:
         return np.where(self.layout.is_log | self.layout.is_logit, 1.0, np.maximum(np.abs(x), 1e-2))[self.free]
 
-    def _gradients_at(self, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    def _gradients_at(self, function: _Function, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """A row for each free element, with that element alone moved to its end."""
         points = np.where(np.eye(len(ends), dtype=bool), ends, x[self.free])
-        return np.reshape([self.value_and_gradient(self.moved(x, z))[1] for z in points], points.shape)
+        return np.reshape([function(self.moved(x, z))[1] for z in points], points.shape)
 
     def complete(self, x: np.ndarray) -> np.ndarray:
         mode = self._mode(x)
         return x if mode is None else mode.x
 
-    def uncurved(self, x: np.ndarray) -> np.ndarray:
+    def effect_curvatures(self, x: np.ndarray) -> np.ndarray:
         seeded, entries = self.inner_hessian.entries(x)
-        return self.integrated[entries[seeded.pattern.elimination.diagonal] <= 0]
+        return entries[seeded.pattern.elimination.diagonal]
 
     def covariance(self, x: np.ndarray, factor: np.ndarray) -> Covariance:
         """The random effects' own uncertainty, plus what they inherit from the free elements."""
@@ -167,7 +181,8 @@ class LaplaceSurface(Surface):
     def _step(self, point: _Point, hessian: Curvature) -> tuple[np.ndarray, float]:
         slope = point.gradient[self.integrated]
         step = -hessian.factor.solve(slope)
-        return step, -slope @ step
+        with np.errstate(over="ignore", invalid="ignore"):
+            return step, -slope @ step
 
     def _trial(self, point: _Point, step: np.ndarray, decrement: float) -> _Point | None:
         """None unless the objective falls."""

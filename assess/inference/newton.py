@@ -32,16 +32,20 @@ def newton(
     iterations: int,
     *,
     steps_per_hessian: int = 1,
+    guess: np.ndarray | None = None,
     rough: bool = False,
     progress: Progress | None = None,
 ) -> Stop:
     """Minimise. Between exact Hessians, `steps_per_hessian` apart, the last one is updated by BFGS.
 
     It stops on the Newton decrement, which unlike the gradient does not depend on the parameters' units.
+    A `guess` stands in for the first Hessian. Like an updated one, it is checked before the search ends.
     """
     point, radius, age, decrement = _evaluate(surface, x), 2.0, steps_per_hessian, np.inf
     if not point.finite or not surface.free.size:
         return Stop(x, 0)
+    if guess is not None:
+        curvature, downhill, radius, age = _positive_definite(guess, point)[0], None, 1.0, 1
     for iteration in range(iterations):
         if progress:
             progress(point.value, point.steepest)

@@ -57,7 +57,11 @@ def minimise(
     cost = max(int(size * surface.hessian_cost), 0 if surface.exact_hessian else 10)
     steps_per_hessian = 1 if options.optimizer == "newton" else cost if cost >= 10 else 5 if refit else 1
     limit = min(500 * steps_per_hessian, 5000) if limit is None else limit
-    x, newton_steps = newton(surface, x, limit, steps_per_hessian=steps_per_hessian, rough=rough, progress=progress)
+    # Far from the optimum, a dear Hessian is out of date after one step.
+    guess = surface.guessed_hessian(x) if limit and steps_per_hessian > 1 and not (refit or steps) else None
+    x, newton_steps = newton(
+        surface, x, limit, steps_per_hessian=steps_per_hessian, guess=guess, rough=rough, progress=progress
+    )
     return Stop(surface.complete(x), steps + newton_steps)
 
 

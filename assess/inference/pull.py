@@ -54,8 +54,8 @@ class PulledSurface(Surface):
     def complete(self, x: np.ndarray) -> np.ndarray:
         return self._plain.complete(x)
 
-    def uncurved(self, x: np.ndarray) -> np.ndarray:
-        return self._plain.uncurved(x)
+    def effect_curvatures(self, x: np.ndarray) -> np.ndarray:
+        return self._plain.effect_curvatures(x)
 
     def covariance(self, x: np.ndarray, factor: np.ndarray) -> Covariance:
         return self._plain.covariance(x, factor)

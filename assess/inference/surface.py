@@ -41,6 +41,10 @@ class Surface:
         """Good enough to choose a step far from the optimum."""
         return self.hessian(x)
 
+    def guessed_hessian(self, x: np.ndarray) -> np.ndarray | None:
+        """A far cheaper stand-in, if there is one, for quasi-Newton steps to start from."""
+        return None
+
     def _hessian(self, x: np.ndarray) -> np.ndarray:
         if not self.free.size:
             return np.zeros((0, 0))
@@ -51,9 +55,9 @@ class Surface:
         """`x` with whatever follows from its free elements filled in."""
         return x
 
-    def uncurved(self, x: np.ndarray) -> np.ndarray:
-        """The random effects in which the joint objective does not curve upwards."""
-        return self.integrated
+    def effect_curvatures(self, x: np.ndarray) -> np.ndarray:
+        """The joint objective's second derivative in each random effect."""
+        return np.zeros(0)
 
     def covariance(self, x: np.ndarray, factor: np.ndarray) -> Covariance:
         """From rows R over the free elements whose R'R is their covariance."""

@@ -26,6 +26,8 @@ def add_correlations(fit: Fit, out: Findings) -> None:
         out.note(f"correlations.csv leaves out the random effects, since there are over {_MOST_RANDOM_EFFECTS:,}.")
     elements = np.flatnonzero(shown)
     least = _STRONG_CORRELATION if elements.size > _MOST_ELEMENTS_IN_FULL else 0.0
+    if least and not layout.dependent.any():
+        elements = np.setdiff1d(elements, _loose_effects(fit, least))
     found = [(elements[:0], elements[:0], np.zeros(0))]
     for chunk in in_chunks(elements, layout.size):
         covariance = natural_changes(layout, fit.x, fit.covariance.times(fit.gradients_of(chunk)))[:, elements]
@@ -36,3 +38,12 @@ def add_correlations(fit: Fit, out: Findings) -> None:
     names = np.array(layout.names, dtype=object)
     table = {"first": names[first], "second": names[second], "correlation": pairs}
     out.table("correlations", pd.DataFrame(table | {"covariance": pairs * se[first] * se[second]}))
+
+
+def _loose_effects(fit: Fit, least: float) -> np.ndarray:
+    """Those that all the other elements together predict with a correlation under `least`, so that no one of them can
+    reach it. Leaving them out saves a solve for each. Given the rest, an effect's variance is 1 over its curvature."""
+    assert fit.covariance is not None
+    effects = fit.surface.integrated
+    explained = 1 - 1 / (fit.surface.effect_curvatures(fit.x) * fit.covariance.variances[effects])
+    return effects[explained < least**2]

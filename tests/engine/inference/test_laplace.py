@@ -86,6 +86,8 @@ def test_the_gradient_follows_the_mode_and_the_determinant(tmp_path, method):
         u = surface.complete(x)[2:]
         joint = stats.norm.logpdf(u, 0, 0.7) + stats.poisson.logpmf(y, np.exp(0.3 + u))
         assert value == pytest.approx(np.sum(0.5 * np.log((np.exp(0.3 + u) + 1 / 0.49) / (2 * np.pi)) - joint))
+        curvatures = [np.exp(0.3 + u).sum(), 2 * u @ u / 0.49]
+        np.testing.assert_allclose(surface.guessed_hessian(x), np.diag(curvatures), rtol=1e-4, atol=1e-6)
 
 
 def test_a_random_effect_with_no_density_is_named(tmp_path):
@@ -93,6 +95,39 @@ def test_a_random_effect_with_no_density_is_named(tmp_path):
     fit = assess.fit({"model": write_model(tmp_path, source), "data": {"series": pd.DataFrame({"y": [1.0, 3, 2]})}})
     assert not fit.converged
     assert "Not identified: spare" in fit.warnings[0]
+
+
+def test_a_large_models_strong_correlations_are_all_found(tmp_path):
+    """The level is all but unknown in a gap, where neighbours are closely correlated."""
+    rng = np.random.default_rng(0)
+    y = rng.normal(0, 0.3, 520).cumsum() + rng.normal(0, 0.6, 520)
+    y[200:260] = np.nan
+    source = WALK.replace("Number()", "Number(missing=True)").replace('scale="log"', "fixed=True")
+    fit = assess.fit({"model": write_model(tmp_path, source), "data": {"series": pd.DataFrame({"t": 1, "y": y})}})
+    steps = np.eye(520) - np.eye(520, k=-1)
+    covariance = np.linalg.inv(steps.T @ steps + np.diag(np.isfinite(y)))
+    pairs = np.triu(covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance))), 1)
+    assert (pairs >= 0.95).sum() > 20
+    np.testing.assert_allclose(fit.tables["correlations"]["correlation"], pairs[pairs >= 0.95])
+
+
+FOLD = """
+class Fold(Model):
+    def parameters(self):
+        return {"a": Parameter(2.5), "u": Parameter(1.0, random=True), "sound": Parameter(0.0, random=True)}
+
+    def evaluate(self, p, out):
+        out.penalise("joint", p["u"] ** 3 / 3 - p["a"] * p["u"] + (p["a"] + 1) ** 2 / 2 + p["sound"] ** 2)
+"""
+
+
+def test_an_effect_whose_mode_vanishes_is_named(tmp_path):
+    """The mode is √a and its curvature 2√a, so the objective falls as ln(a)/4 towards a = 0."""
+    config = {"model": write_model(tmp_path, FOLD)}
+    early, late = (assess.fit(config, overrides={"fit.max_iterations": steps}) for steps in (1, 15))
+    assert not early.converged and not any("breaks down" in warning for warning in early.warnings)
+    assert not late.converged and 0 < late.value("a") < 1e-3
+    assert "approximation breaks down in u:" in late.warnings[0]
 
 
 WITH_A_PRIOR = """
