@@ -36,6 +36,8 @@ _STYLE: Any = {
     "axes.edgecolor": "#666666",
     "legend.frameon": False,
     "legend.fontsize": 9,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.5,
 }
 _NO_METADATA: Any = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"]), "png": {"Software": None}}
 MOST_PANELS = 35
@@ -121,8 +123,8 @@ def _add_legend(figure: Figure, legend: dict[str, Any]) -> None:
     room = int(14 * width)
     # Matplotlib hides a label that starts with an underscore.
     labels = ["\u200b" + textwrap.fill(label, room - 10) for label in legend]
-    in_a_row = sum(len(label) + 6 for label in labels) < room
-    across = len(labels) if in_a_row else max(room // (max(map(len, labels)) + 6), 1)
+    in_a_row = sum(len(label) + 7 for label in labels) < room
+    across = len(labels) if in_a_row else max(room // (max(map(len, labels)) + 7), 1)
     lines = math.ceil(len(labels) / across) + sum(label.count("\n") for label in labels)
     grown = height + 0.195 * (lines - 1)
     figure.set_figheight(grown)

@@ -100,7 +100,5 @@ def test_strands_are_a_line_each():
 def test_groups_of_points_change_shape_once_the_colours_run_out():
     svg = drawn({"x": np.arange(10), "y": 1.0, "rule": list("abcdefghij")}, {"kind": "points", "group": ["rule"]})[1]
     legend = next(group for group in svg.iter(f"{SVG}g") if group.get("id") == "legend_1")
-    assert (
-        len({(mark.get("{http://www.w3.org/1999/xlink}href"), mark.get("style")) for mark in legend.iter(f"{SVG}use")})
-        == 10
-    )
+    marks = {(mark.get("{http://www.w3.org/1999/xlink}href"), mark.get("style")) for mark in legend.iter(f"{SVG}use")}
+    assert len(marks) == 10
