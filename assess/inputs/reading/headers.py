@@ -116,9 +116,10 @@ class Matcher:
             self._take(
                 match, "year", headers, [p for p in find_header("years", headers) if p not in match.places.values()]
             )
-        value = Roles.of(self.table).value if {"iter", "data"} <= set(headers) else None
+        lowered = [header.casefold() for header in headers]
+        value = Roles.of(self.table).value if {"iter", "data"} <= set(lowered) else None
         if value and value not in (*match.places, *self.renamed):
-            match.places[value] = headers.index("data")  # as FLR names it
+            match.places[value] = lowered.index("data")  # as FLR names it
         wide = self.table.wide or ()
         if wide and wide[0] not in match.places and wide[0] not in self.renamed:
             self._find_bins(match, headers, *wide)

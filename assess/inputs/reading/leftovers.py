@@ -47,7 +47,7 @@ def _adds_nothing(body: Body, place: int, binned: list[np.ndarray]) -> bool:
     if binned and TOTAL.fullmatch(header):
         totals = np.asarray(pd.to_numeric(cells, errors="coerce"), dtype=float)
         return bool(np.allclose(totals, np.nansum(binned, axis=0), rtol=0.01))
-    return header in _FLR_AXES and "iter" in body.headers and len(set(cells)) == 1
+    return fold(header) in _FLR_AXES and "iter" in map(fold, body.headers) and len(set(cells)) == 1
 
 
 def is_text(cells: Cells) -> bool:

@@ -64,7 +64,10 @@ def refuse_subtotals(data: Data, table: Table, chosen: Collection[str]) -> list[
         groups = [data.frame[other] for other in key if other != name] or np.zeros(len(data))
         for amount in amounts:
             parts = data.frame[amount].mask(is_total, 0).groupby(groups, dropna=False).transform("sum")
-            if np.isclose(parts, data[amount], rtol=0.01, equal_nan=True)[is_total].mean() > 0.5:
+            row_by_row = np.isclose(parts, data[amount], rtol=0.01, equal_nan=True)[is_total].mean() > 0.5
+            # A spreadsheet's sum down every column adds up the ages too, and so matches no row.
+            overall = np.isclose(np.nansum(data[amount][is_total]), np.nansum(data[amount][~is_total]), 1e-6)
+            if row_by_row or overall:
                 data.refuse(is_total, name, "a total of the other rows. Delete it, or choose rows with `where`.")
         if TOTAL.fullmatch(totals[0]):
             notes.append(f"the {name} {quoted(totals[0])} is read like any other: it is not the sum of the others.")

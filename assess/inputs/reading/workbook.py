@@ -15,7 +15,7 @@ from assess.errors import InputError, Problems, quoted, suggestion
 from assess.inputs.files import ZIP
 from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.extents import Extent, check_archive, check_sheets, xls_sheets
-from assess.inputs.reading.grid import Grid, check_size, grid_of, typed_cell
+from assess.inputs.reading.grid import Grid, cell_text, check_size, grid_of, is_number, typed_cell
 from assess.inputs.reading.headers import Matcher, fold
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -45,6 +45,12 @@ def workbook_reader(source: str, content: bytes, table_name: str) -> Callable[[s
             if not any(score >= matcher.complete and fold(name) == fold(table_name) for name, score in found.items()):
                 oversized.raise_any()
             best = [name for name in found if found[name] == max(found.values())]
+            if found[best[0]] < matcher.complete:
+                # A matrix has no such header until it is reshaped.
+                tops = {name: grid(name, MAX_ROWS_ABOVE_HEADER).cells for name in found}
+                numeric = [name for name, cells in tops.items() if any(is_number(cell_text(c)) for c in cells.flat)]
+                named = [name for name in found if fold(name) == fold(table_name)]
+                best = named or (numeric if len(numeric) == 1 else best)
             best = [name for name in best if fold(name) == fold(table_name)] or best
             if len(best) > 1:
                 how_many = "several sheets have" if found[best[0]] >= matcher.complete else "no sheet has"

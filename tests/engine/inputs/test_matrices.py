@@ -90,6 +90,12 @@ def test_dataframes_as_matrices():
         assert data.edges("age")[1][-1] == inf
 
 
+def test_a_matrix_is_found_among_sheets(tmp_path):
+    matrix, notes = [["age", 2001, 2002], [1, 5, 6], [2, 7, 8]], [["Compiled from logbooks"]]
+    for book in (xlsx(Notes=notes, A=matrix), xlsx(catch=[["year", "catch"], [2001, 9]], table=matrix)):
+        assert list(read(tmp_path, book, AGES)["count"]) == [5, 7, 6, 8]
+
+
 def test_a_plus_group_down_the_side(tmp_path):
     data = read(tmp_path, "Age,2001,2002,2003\n1,50,45,40\n2,30,35,36\n+gp,20,20,24\n", AGES)
     assert_array_equal(
@@ -146,6 +152,7 @@ def test_fleets_down_and_years_across(tmp_path):
         (CATCH, ",2001,2002\nLandings,1,2\nEffort,3,4\n", {}, "duplicate"),
         (AGES, "50 30 20\n45 35 21\n", {"count_from": {"year": 1}}, "is this a header?"),
         (AGES, "age 2001 2002\n1 5 6\n2 7\n3 8 9\n", {}, "row 3: its cells do not line up"),
+        (AGES, "fleet,age,2001,2002\na,1,5,6\na,2,7,8\nTotal,3,12,14\n", {}, "a total of the other rows"),
         (AGES, "age,2001,2002,2003*\n1,5,6,7\n2,7,8,9\n", {}, "'2003*' is not a year"),
         (AGES, "age,2001,2002\n1,5,6\n2,7,x\n", {}, "rows and columns swapped), row 3, column '2' (x)"),
     ],
