@@ -109,7 +109,7 @@ class Assessor:
     def refit(
         self, year: int, data: Released, rows: Sequence[int], starts: Sequence[Estimates | None]
     ) -> Iterator[Refit]:
-        """Each future's fit begins where its last one ended. If that fails, it begins where the config says."""
+        """Each future's fit begins at its start. With none, or if that fails, it begins where the config says."""
         templates, jobs, outcomes = {}, {}, {}
         for row in rows:
             try:

@@ -76,6 +76,7 @@ class Managers:
             if policy == "stop":
                 raise self._setup.fail(self._rule, f"an assessment for {year} failed. {refit.reason}", "assessment")
             self.failures[row] += 1
+            self._starts[row] = None
             self.reasons = self.reasons or [f"for {year}: {refit.reason}"]
             if policy != "last_fit":
                 self._fits[row] = None

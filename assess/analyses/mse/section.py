@@ -108,6 +108,7 @@ def _add_performance(setup: Setup, outcomes: Outcomes, groups: np.ndarray, out: 
     main = main.rename_axis(columns=None).reset_index()
     ends = (wide[end][_MAIN].add_suffix(f"_{end}").reset_index(drop=True) for end in ("lower", "upper"))
     out.table("trade_offs", pd.concat([main, *ends], axis=1))
+    main = main.map(lambda value: float(f"{value:.3g}") if isinstance(value, float) else value)
     in_unit = f"; catches in {unit}" if (unit := _unit(setup, "catch")) else ""
     title = f"{setup.design.title or 'Performance'}: medians and probabilities{in_unit}"
     out.table("performance_main", main[main["trial"] == BASE].drop(columns="trial"), title=title)
@@ -122,7 +123,7 @@ def _add_tuning(tuned: Mapping[str, Tuned], out: Findings) -> None:
         tuning = one.rule.options.tune
         assert tuning
         row = {"rule": name, "parameter": tuning.parameter, "value": one.value, "statistic": tuning.statistic}
-        rows.append(row | {"target": tuning.to, "achieved": one.achieved.median, "mc_error": one.achieved.mc_error})
+        rows.append(row | {"target": tuning.to, "achieved": one.achieved.median, "achieved_se": one.achieved.mc_error})
         if one.warning:
             out.warn(f"'{name}' is NOT TUNED: {one.warning}. Its figures are for {tuning.parameter} = {one.value:.5g}.")
     if rows:
