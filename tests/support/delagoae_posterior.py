@@ -1,6 +1,6 @@
 """The posterior of configs/delagoae.yaml by quadrature over ln K, ln M and ln q_ratio, in plain NumPy.
 
-Run it to print the quantiles: python tests/support/delagoae_posterior.py
+Run it to print the quantiles and the marginal likelihood: python tests/support/delagoae_posterior.py
 """
 
 from pathlib import Path
@@ -42,8 +42,8 @@ def _middles(edges):
     return (edges[..., 1:] + edges[..., :-1]) / 2
 
 
-def quantiles(levels, points=120, least_k=1e5, most_m=1.0, prior=lambda k, natural: 1.0):
-    """`prior` is a density of ln K and ln M."""
+def _grid(points, least_k, most_m):
+    """K, M and depletion in each cell, and its share of the marginal likelihood under the default priors."""
     natural = np.exp(_middles(np.linspace(np.log(0.001), np.log(most_m), points + 1)))
     low, cliff = np.full(points, np.log(least_k)), np.full(points, np.log(1e8))
     for _ in range(25):
@@ -58,6 +58,13 @@ def quantiles(levels, points=120, least_k=1e5, most_m=1.0, prior=lambda k, natur
     residuals = np.log(index[["value"]].to_numpy() / exploitable[index["year"] - 1985])
     residuals = residuals[..., None] - (index["series"] == "second").to_numpy()[:, None, None] * log_ratio
     mass = (residuals.var(axis=0) ** (-len(index) / 2)).sum(axis=1) * np.exp(-penalty) * np.diff(edges).ravel()
+    volume = len(log_ratio) * points * np.log(1e8 / least_k)
+    return k, natural, depletion, mass / volume * (2 * np.pi * np.e) ** (-len(index) / 2)
+
+
+def quantiles(levels, points=120, least_k=1e5, most_m=1.0, prior=lambda k, natural: 1.0):
+    """`prior` is a density of ln K and ln M."""
+    k, natural, depletion, mass = _grid(points, least_k, most_m)
     mass = mass * prior(k, natural)
 
     def of(values):
@@ -69,3 +76,4 @@ def quantiles(levels, points=120, least_k=1e5, most_m=1.0, prior=lambda k, natur
 
 if __name__ == "__main__":
     print(pd.DataFrame(quantiles([0.025, 0.5, 0.975]), index=["2.5%", "50%", "97.5%"]))
+    print("log marginal likelihood:", np.log(_grid(120, 1e5, 1.0)[-1].sum()))

@@ -108,8 +108,8 @@ class Runs:
             words += " It is that of the weighted likelihood."
         if closed := closed_forms(self._fit):
             words += (
-                f" The closed forms in {listed(closed)} stand for improper priors, so it holds only up to a constant: "
-                "compare it only among models with the same data and closed forms."
+                f" The closed forms in {listed(map(repr, closed))} stand for improper priors, so it holds only up to a "
+                "constant: compare it only among models with the same data and closed forms."
             )
         return value, words
 

@@ -9,7 +9,7 @@ from assess.analyses.sample.keeping import CHAINS_FILE
 from assess.analyses.sample.netcdf import POSTERIOR_FILE, Variable, write_groups
 from assess.analyses.sample.posterior import has_prior
 from assess.analyses.sample.prior_influence import compare_with_priors
-from assess.analyses.sample.stated_priors import state_priors
+from assess.analyses.sample.stated_priors import closed_forms, state_priors
 from assess.analyses.sample.verdict import MIXING_COLUMNS, mixing
 from assess.findings import Findings
 from assess.inference.fit import Fit
@@ -148,6 +148,9 @@ def _compare_with_fit(fit: Fit, chains: Chains, key: pd.DataFrame, out: Findings
     layout = fit.layout
     held = [layout.names[i] for i in np.flatnonzero(fit.status == "at_bound")]
     outside = (key["estimate"] < key["lower"]) | (key["estimate"] > key["upper"])
+    # A closed-form sigma is least at the best fit, so nearly every draw is above it.
+    sigmas = [fit.evaluation.distributions[name]["sd"].ravel() for name in closed_forms(fit)]
+    outside &= ~np.isclose(key[["estimate"]], np.concatenate([[], *sigmas]), rtol=1e-9, atol=0).any(axis=1)
     if len(names := key.loc[outside & key["r_hat"].notna() & ~key["element"].isin(held), "element"]):
         out.warn(
             f"The fit's estimate is outside the posterior's 95% interval for {listed(names)}. Most of the posterior "

@@ -48,7 +48,7 @@ class Run(NamedTuple):
     log_mass: float
     """Of the posterior's integral."""
     log_mass_variance: float
-    """What it would be if each stage's particles were independent."""
+    """Roughly: that of each stage's mean weight, raised as for an autocorrelation equal to its memory."""
     log_prior_mass: float
     impossible_share: float
     """Of the draws from the start."""
@@ -81,9 +81,10 @@ def run_once(bridge: Bridge, count: int, rng: np.random.Generator, show: Callabl
                 f"After {len(stages)} stages the likelihood's power is only {power:.2g}. Narrow the bounds or priors."
             )
         power = 1.0 if rise > (1 - power) * (1 - 1e-9) else power + float(rise)
-        log_mass, variance = log_mass + float(gain), variance + float(1 / effective - 1 / count)
         particles.keep(parents)
-        stages.append(particles.mix(power))
+        stages.append(stage := particles.mix(power))
+        log_mass += float(gain)
+        variance += float(1 / effective - 1 / count) * (1 + stage.memory) / (1 - stage.memory)
         show(power)
     # Once more, so that little is left of the last resampling's copies.
     stages.append(particles.mix(1.0))

@@ -40,9 +40,9 @@ def state_priors(fit: Fit, out: Findings) -> None:
         out.note(f"Weights raise these components to a power, in the pointwise log likelihood too: {listed(weights)}.")
     if closed := closed_forms(fit):
         out.note(
-            f"In {listed(closed)}, q or sigma takes its closed form in each draw. That equals integrating over a flat "
-            "prior on ln q and a prior on sigma of sigma^-(1 + the number of closed-form q). Draws of q and sigma "
-            "themselves, and the pointwise log likelihood, lack that uncertainty; estimate them to include it."
+            f"In {listed(map(repr, closed))}, q or sigma takes its closed form in each draw. That equals integrating "
+            "over a flat prior on ln q and a prior on sigma of sigma^-(1 + the number of closed-form q). Draws of q "
+            "and sigma themselves, and the pointwise log likelihood, lack that uncertainty; estimate them to add it."
         )
 
 
@@ -65,7 +65,7 @@ def closed_forms(fit: Fit) -> list[str]:
     }
     before, after = fit.evaluation.distributions, problem.with_observations(moved).evaluate(fit.x).distributions
     return [
-        f"'{name}'"
+        name
         for name in moved
         if not all(np.array_equal(before[name][key], after[name][key], equal_nan=True) for key in ("q", "sd"))
     ]
