@@ -64,8 +64,8 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
         marker = "o" if len(rows) == 1 else "." if layer.kind == "path" else ""
         handle = axes.plot(x, y, color=colour, lw=1.6, ls="--" if layer.kind == "dashed" else dashes, marker=marker)[0]
     if layer.kind == "path":
-        axes.plot(x[:1], y[:1], "s", color="black", mfc="white", clip_on=False)
-        axes.plot(x[-1:], y[-1:], "o", color="black", zorder=3, clip_on=False)
+        axes.plot(x[:1], y[:1], "s", color="black", mfc="white", zorder=4, clip_on=False)
+        axes.plot(x[-1:], y[-1:], "o", color="black", zorder=4, clip_on=False)
     if layer.text:
         for words, *place in zip(rows[layer.text], x, y, strict=True):
             if pd.notna(words):
