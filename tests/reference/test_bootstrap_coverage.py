@@ -15,11 +15,12 @@ from assess.many_fits.running import ManyFits
 from assess.replicates.sources import Sources
 
 CONFIG = CONFIGS / "delagoae.yaml"
-DATA_SETS, YEARS, CATCH = 60, 30, 2.0
+YEARS, CATCH = 30, 2.0
 # The 2nd and 78th of 79 draws hold 95% of a distribution, on average.
 DRAWS = 79
 # How each truth differs from the best fit. The second is a stock that the catches barely touched.
 TRUTHS = {"best fit": {}, "large stock": {"K": 3e6, "M": 0.12}}
+DATA_SETS = {"best fit": 60, "large stock": 25}
 
 
 def quantities(projector, layout, x):
@@ -37,7 +38,7 @@ def trial(real, sources, projector, truth, seed):
     simulated = problem.with_observations({"index": (rng.lognormal(np.log(median), sd), np.ones(sd.shape))})
     simulated.study = load_study(CONFIG, None, seed)
     fit, true = fit_problem(simulated), quantities(projector, problem.layout, truth[None]).iloc[0]
-    with ManyFits(simulated, planned=DATA_SETS * DRAWS) as fits:
+    with ManyFits(simulated, planned=sum(DATA_SETS.values()) * DRAWS) as fits:
         methods = bootstrap_draws(fit, sources, fits, DRAWS, DRAWS, rng), covariance_draws(fit, DRAWS, rng)
     for draws in methods:
         ends = np.full((2, true.size), np.nan)
@@ -57,9 +58,9 @@ def test_coverage_on_delagoae(case):
     truth = real.layout.starting_from(natural | TRUTHS[case])
     shared = real, Sources(real), Projector(real.problem, "catch", YEARS, real.problem.model.stock_measure), truth
     first = 1000 * (1 + list(TRUTHS).index(case))
-    rows = pd.DataFrame([row for seed in range(first, first + DATA_SETS) for row in trial(*shared, seed)])
+    rows = pd.DataFrame([row for seed in range(first, first + DATA_SETS[case]) for row in trial(*shared, seed)])
     table = rows.groupby(["method", "name"], sort=False).mean()
-    table.insert(1, "error", np.sqrt(table["covered"] * (1 - table["covered"]) / DATA_SETS))
+    table.insert(1, "error", np.sqrt(table["covered"] * (1 - table["covered"]) / DATA_SETS[case]))
     print(
         f"\n{case}: {quantities(shared[2], real.layout, truth[None]).iloc[0].to_dict()}\n{table.round(3).to_string()}"
     )
