@@ -1,5 +1,7 @@
 """Each model's one-year step, taken year by year as `mse` takes it, against its projection and its own fit."""
 
+from types import SimpleNamespace
+
 import age_parts
 import monthly
 import numpy as np
@@ -8,8 +10,12 @@ import plain_size_model
 import pytest
 from helpers import CONFIGS, problem_of
 
+from assess.analyses.mse.evaluating import evaluate_rules, prepare
+from assess.analyses.mse.rules_file import read_rules
 from assess.analyses.mse.stepper import Stepper
+from assess.analyses.project.draws import Draws
 from assess.analyses.project.projection import Futures, Projector
+from assess.many_fits.way import Way
 
 YEARS, QUICK = 4, {"fit.compilation": "quick"}
 SEXES, SECTORS, WEIGHTS = age_parts.PARTS.values()
@@ -123,4 +129,21 @@ def test_cpue_follows_the_catch_for_each_unit_of_f(example):
     per_f = found["index_cpue"] / (found["catch"] / 0.3)
     # The size model's F is here summed over its two regions, as its effort is.
     np.testing.assert_allclose(per_f, 0.5 if example == "size_structured" else 1.0)
-    assert (found["mean_length"] > 102).all() and (found["mean_length"] < 140).all()
+    harder = stepped(stepper, Futures(problem.layout.start[None], np.arange(1)), "F", 1.0)[1]["mean_length"]
+    assert (harder > 102).all() and (harder < found["mean_length"]).all()
+
+
+@pytest.mark.slow
+def test_the_levels_of_a_stock_in_regions_are_those_of_the_whole():
+    problem = problem_of(plain_size_model.config(), QUICK)
+    x = problem.layout.start
+    levels = {name: problem.evaluate(x).derived[problem.trace.slices[name]] for name in problem.trace.slices}
+    f = levels["f_spr"].mean()
+    rules = {name: {"type": "constant_f", "f": share * f} for name, share in (("less", 0.99), ("more", 1.01))}
+    fit, draws = SimpleNamespace(problem=problem, x=x), Draws("given", np.tile(x, (3, 1)))
+    loop = prepare(fit, read_rules({"rules": rules}), YEARS, 3, "cpu")
+    table = evaluate_rules(fit, loop, draws, np.arange(3), Way(), None).tables["performance"]
+    found = table.set_index(["rule", "statistic"])["median"]
+    assert [found[rule, "p_below_f_target"] for rule in rules] == [1, 0] and len(levels["f_spr"]) == 2
+    unfished = found["less", "final_stock"] / found["less", "final_status"]
+    assert unfished == pytest.approx(levels["unfished_spawning_biomass"].sum())
