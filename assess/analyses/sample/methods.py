@@ -43,11 +43,9 @@ class Sampling:
     def auto(self) -> Section:
         """Unless SMC passes, the result is that of NUTS alone."""
         obstacle = against_turning(self._fit.problem, self._options)
+        by_nuts: Section | None = None
         try:
             by_nuts = self.nuts(impatient=not obstacle)
-        except GaveUp as why:
-            by_nuts, reason = None, str(why)
-        else:
             # With no failures, the chains either passed or could not be judged.
             if not self._failures:
                 return by_nuts
@@ -55,6 +53,8 @@ class Sampling:
                 by_nuts.notes.append(f"SMC was not tried. {obstacle}")
                 return by_nuts
             reason = self._failures[0]
+        except GaveUp as why:
+            reason = str(why)
         tell("NUTS failed, so turning to SMC.")
         by_smc = self.smc()
         if by_smc.ok:

@@ -35,7 +35,7 @@ def compare_with_priors(fit: Fit, chains: Chains, sound: bool, out: Findings) ->
 def _chart(layout: Layout, natural: np.ndarray, priors: dict[int, ElementPrior], out: Findings) -> None:
     free, sizes = np.flatnonzero(layout.estimated), [block.value.size for block in layout.blocks.values()]
     lengths = np.repeat(sizes, sizes)
-    chosen = sorted(sorted(free, key=lambda i: (layout.random[i], lengths[i], i not in priors))[:_MOST_PANELS])
+    chosen = sorted(sorted(free.tolist(), key=lambda i: (layout.random[i], lengths[i], i not in priors))[:_MOST_PANELS])
     histograms = [
         _histogram(natural[:, i], priors.get(i), layout.is_log[i]).assign(
             name="ln " * int(layout.is_log[i]) + layout.names[i]

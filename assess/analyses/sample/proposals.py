@@ -32,6 +32,11 @@ def _clusters(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray
 class Mixture:
     """Normals fitted to particles by EM. A draw from it owes nothing to the particle that it would replace."""
 
+    _shares: np.ndarray
+    _means: np.ndarray
+    _roots: np.ndarray
+    """Of each part's covariance. Like the means, they are of whitened points."""
+
     def __init__(self, points: np.ndarray, rng: np.random.Generator) -> None:
         count, size = points.shape
         self._mean = points.mean(axis=0)
