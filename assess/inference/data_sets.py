@@ -12,7 +12,7 @@ from assess.distributions import Distribution
 from assess.distributions.base import expected_values
 from assess.inference.problem import Problem
 from assess.labels import Labels, element_keys, grouped_bins
-from assess.programs.tracing import Inputs
+from assess.programs.arguments import Inputs
 from assess.tables import Table, Year
 
 OTHER_TIMES = ("time", "t", "date", "quarter", "month", "week", "day")

@@ -16,8 +16,8 @@ from assess.inference.surface import Surface
 from assess.inference.verdict import Verdict, judge
 from assess.intervals import Z_95, interval
 from assess.labels import element_names
+from assess.programs.arguments import Evaluation
 from assess.programs.derivatives import unit_directions
-from assess.programs.tracing import Evaluation
 from assess.wording import listed
 
 _MOST_EFFECTS_TO_DECOMPOSE = 2000

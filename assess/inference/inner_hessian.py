@@ -14,10 +14,10 @@ from assess.errors import InputError
 from assess.inference.sparse.cholesky import Factor
 from assess.inference.sparse.pattern import MOST_ENTRIES, Pattern, find_graph
 from assess.inference.sparse.selected_inverse import TooDenseError
+from assess.programs.arguments import Inputs
 from assess.programs.derivatives import widened
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
-from assess.programs.tracing import Inputs
 
 
 class Seeded(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 from assess.inference.covariance import Covariance
 from assess.inference.inner_hessian import Curvature, InnerHessian
 from assess.inference.surface import Surface
+from assess.programs.arguments import Inputs
 from assess.programs.derivatives import unit_directions, widened
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
-from assess.programs.tracing import Inputs
 
 _SETTLED = 1e-20
 _CHORD_GAIN = 30

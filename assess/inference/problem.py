@@ -14,11 +14,12 @@ from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.model import Estimator, Model
+from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.compiled import Compiled
 from assess.programs.derivatives import Objective
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
-from assess.programs.tracing import Evaluation, Inputs, Trace
+from assess.programs.tracing import Trace
 
 MAX_ELEMENTS = 10_000
 """Of what is not integrated out, whose Hessian and covariance are dense: at this size each takes 800 MB."""

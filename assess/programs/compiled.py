@@ -10,11 +10,12 @@ import numpy as np
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.model import Model
+from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.compilation import Program
 from assess.programs.derivatives import BATCH, Objective, SecondTangents, Tangents
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
-from assess.programs.tracing import Evaluation, Inputs, Trace, trace_key
+from assess.programs.tracing import Trace, trace_key
 
 _WORK_WORTH_OPTIMISING = 2e8
 _WORK_THAT_FILLS_A_CACHE = 1e6

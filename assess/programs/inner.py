@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from assess.programs.arguments import Inputs
 from assess.programs.compilation import Program
 from assess.programs.derivatives import Objective, summed_along
 from assess.programs.splitting import Split
-from assess.programs.tracing import Inputs
 
 _NUMBERS_IN_A_BATCH = 2_000_000
 """Directions go through the program together while its arrays for all of them fit the processor's cache."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from assess.programs.arguments import Inputs
 from assess.programs.compilation import Program
 from assess.programs.derivatives import Objective, unit_directions
 from assess.programs.threads import in_threads
-from assess.programs.tracing import Inputs
 
 
 class SideBySide:

@@ -15,8 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from assess.programs.arguments import Inputs
 from assess.programs.equations import is_literal
-from assess.programs.tracing import Inputs, work_of
+from assess.programs.tracing import work_of
 
 if TYPE_CHECKING:
     from jax.extend.core import JaxprEqn

@@ -16,6 +16,7 @@ from assess.errors import InputError
 from assess.inputs.study import Study
 from assess.inputs.user_imports import USERS_MODULE
 from assess.model import Model
+from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.cache import cache_key, recall, source_hash, store
 from assess.programs.compilation import UNPROVED, fingerprint
 from assess.programs.equations import with_clipped_indices
@@ -24,34 +25,6 @@ from assess.programs.priors import add_priors
 from assess.recording import Observation, Output, Process, Quantity
 
 _ONE_PHASE = np.array([1, 1])
-
-
-class Inputs(NamedTuple):
-    """Everything but `x`. Any of it may change without a new compilation."""
-
-    constants: Any
-    """The arrays that the model closed over."""
-    observed: dict[str, tuple[Any, Any]]
-    """The values and weights of each data set."""
-    weights: Any
-    """The multiplier of each component."""
-    phase: Any
-    """The current phase and the number of phases."""
-
-
-class Evaluation(NamedTuple):
-    components: Any
-    """Weighted, in the order of `Trace.components`."""
-    derived: Any
-    """Flat, in the order of `Trace.quantities`."""
-    pointwise: dict[str, Any]
-    """The log likelihood of each observation, before the component's weight."""
-    distributions: dict[str, dict[str, Any]]
-    """The fields of each data set's distribution."""
-    added_variances: dict[str, Any]
-    processes: list[dict[str, jax.Array]]
-    """The fields of each declared process's distribution."""
-
 
 Part = Callable[[Any], Any]
 """Picks from a function's result. Only what that part needs is then computed or differentiated."""

@@ -13,7 +13,7 @@ from assess.distributions.base import spread_field
 from assess.inference.data_sets import DataSet
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job
-from assess.programs.tracing import Evaluation
+from assess.programs.arguments import Evaluation
 from assess.replicates.cells import confirm, find_cells, written
 from assess.replicates.from_fit import NotApplicable, generator, named_values, observed_sets
 from assess.replicates.processes import draw_processes, drawable

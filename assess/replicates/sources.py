@@ -18,7 +18,7 @@ from assess.inference.data_sets import declared_tables, observed_until, row_year
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
-from assess.programs.tracing import Evaluation
+from assess.programs.arguments import Evaluation
 from assess.recording import Observation
 from assess.replicates.from_fit import generator, named_values
 from assess.tables import Number

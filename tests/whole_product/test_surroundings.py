@@ -45,6 +45,15 @@ def test_commands_use_float64_even_if_it_is_turned_off(tmp_path):
         jax.config.update("jax_enable_x64", True)
 
 
+@pytest.mark.slow
+def test_stored_programs_begin_to_link_before_pandas_is_imported_and_a_sound_fit_needs_no_scipy(tmp_path):
+    config, report = str(line_config(tmp_path)), "print({'pandas', 'scipy'} & set(sys.modules))"
+    start = f"import sys, assess\nfrom assess.programs import compilation\ncompilation.preload({config!r})\n"
+    fit = f"assess.fit({config!r})\ncompilation.note_programs({config!r})\n"
+    assert python(start + fit + report) == "{'pandas'}"
+    assert python(start + "assert compilation._preloaded\n" + report) == "set()"
+
+
 def test_a_default_device_given_by_name(tmp_path):
     config = str(line_config(tmp_path))
     code = f"import assess; print(assess.check({config!r}).warnings, assess.fit({config!r}).converged)"

@@ -9,10 +9,10 @@ from scipy import special, stats
 
 from assess.analyses.sample.element_priors import element_priors
 from assess.analyses.sample.posterior import Posterior, Space
+from assess.programs.arguments import Inputs
 from assess.programs.compilation import UNPROVED, Program, fingerprint
 from assess.programs.priors import add_priors
 from assess.programs.threads import in_threads
-from assess.programs.tracing import Inputs
 from assess.recording import Output
 
 _LARGEST_BATCH = 128

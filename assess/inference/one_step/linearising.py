@@ -13,10 +13,10 @@ from assess.inference.fit import Fit
 from assess.inference.laplace import LaplaceSurface
 from assess.inference.one_step.kalman import Unavailable
 from assess.inference.one_step.steps import predictor
+from assess.programs.arguments import Inputs
 from assess.programs.compilation import Program
 from assess.programs.derivatives import widened
 from assess.programs.gauss_newton import gauss_newton
-from assess.programs.tracing import Inputs
 
 _MOST_NUMBERS = 20_000_000
 
