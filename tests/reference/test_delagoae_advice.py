@@ -75,6 +75,13 @@ def test_beside_the_cliff_the_verdict_names_it():
     assert any("diverged" in text and "'catch_shortfall'" in text for text in results.warnings)
 
 
+@pytest.mark.slow
+def test_harvest_rules_are_warned_of_the_bootstraps_bias():
+    rules = {"rules": {"steady": {"type": "constant_catch", "catch": 2}}}
+    results = assess.mse(CONFIG, rules, years=2, draws=200, uncertainty="bootstrap", refits=200)
+    assert any("present stock above the estimate" in text for text in results.sections["mse"].warnings)
+
+
 def considered_prior(k, natural):
     return stats.norm.pdf(np.log(k), np.log(3.1e6), 1.17) * stats.norm.pdf(np.log(natural), np.log(0.116), 0.13)
 

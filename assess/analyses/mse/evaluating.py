@@ -14,9 +14,11 @@ from assess.analyses.mse.setting_up import Setup
 from assess.analyses.mse.statistics import by_future, figures
 from assess.analyses.mse.stepper import Stepper
 from assess.analyses.mse.tuning import tune
+from assess.analyses.project.bootstrap import bias_warnings
 from assess.analyses.project.draws import Draws
 from assess.errors import InputError, suggestion
 from assess.inference.fit import Fit
+from assess.inference.problem import Problem
 from assess.many_fits.solving import entries_of
 from assess.many_fits.way import Way
 from assess.progress import activity, tell
@@ -88,6 +90,15 @@ def evaluate_rules(fit: Fit, loop: Loop, draws: Draws, seeds: np.ndarray, way: W
     by_case = {(rule.name, trial): outcome for (rule, trial), outcome in zip(cases, outcomes, strict=True)}
     section = mse_section(setup, by_case, tuned, draws, np.flatnonzero(shown))
     section.summary["seed"] = fit.problem.study.config.seed
+    if draws.source == "bootstrap" and setup.stock in setup.with_a_past:
+        latest = _latest_stock(fit.problem, setup, np.vstack([fit.x, draws.x[shown]]))
+        section.warnings.extend(bias_warnings(draws, latest[1:] - latest[0]))
     if runner.restored:
         section.notes.append(f"{runner.restored} batches of futures were taken from an interrupted run.")
     return section
+
+
+def _latest_stock(problem: Problem, setup: Setup, x: np.ndarray) -> np.ndarray:
+    """In the last past year, which no random future touches, for each row of `x`."""
+    entry, year = entries_of(problem)[setup.stock], setup.years[setup.first - 1 : setup.first]
+    return np.concatenate([in_years(entry, values_at(problem, row), year) for row in x])

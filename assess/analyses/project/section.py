@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from assess.analyses.project.bootstrap import bias_warnings
 from assess.analyses.project.draws import Draws
 from assess.analyses.project.projection import Futures, Projector, missed, sustainable_catch
 from assess.analyses.project.scenarios import Kind, Scenario
@@ -23,7 +24,6 @@ Values = dict[str, np.ndarray]
 
 _FEWEST_ROOTS = 100
 _ROOT_WORK = 1e9
-_MOST_IMBALANCE = 0.25
 
 
 def projection_section(
@@ -58,7 +58,8 @@ def projection_section(
             done()
         sustainable = _sustainable(by_catch, central, drawn, out)
     if draws.source == "bootstrap" and draws.ok:
-        _warn_of_bias(best[measure.name][:, 0], spread[measure.name][:, 0], draws.details["refits"], out)
+        for text in bias_warnings(draws, spread[measure.name][:, 0] - np.median(best[measure.name][:, 0])):
+            out.warn(text)
     table = pd.concat(series, ignore_index=True)
     out.table("projection", table[[*table.columns.drop([*_FIGURES, "unit"]), *_FIGURES, "unit"]])
     out.table("projection_risk", pd.concat(risks))
@@ -132,18 +133,6 @@ def _warn_of_shortfall(
         parts.insert(0, f"at the estimates (first in {years[short[0]]}; {share:.0%} of the total is taken)")
     if parts:
         out.warn(f"'{scenario.name}': the stock cannot yield the catch {' and '.join(parts)}.")
-
-
-def _warn_of_bias(best: np.ndarray, spread: np.ndarray, refits: int, out: Findings) -> None:
-    """The draws are not corrected for it: each is a whole stock, and a correction would suit one quantity only."""
-    change = spread - np.median(best)
-    above, below = np.mean(change > 0), np.mean(change < 0)
-    if abs(above - below) > max(_MOST_IMBALANCE, 3 / np.sqrt(refits)):
-        share, side, leaning = (above, "above", "hopeful") if above > below else (below, "below", "cautious")
-        out.warn(
-            f"{share:.0%} of the bootstrap's draws put the present stock {side} the estimate from which their data "
-            f"were simulated. The fit is biased that way, so the medians and probabilities are likely too {leaning}."
-        )
 
 
 def _warn_unless_finite(scenario: Scenario, stock: np.ndarray, out: Findings) -> bool:

@@ -81,6 +81,13 @@ def test_with_a_concentrated_sd_the_interval_is_students(tmp_path):
     assert not said(results.warnings, "biased")
 
 
+def test_draws_on_one_side_of_the_estimate_are_called_biased(tmp_path):
+    """The stock is largest at the estimate, so every refit gives a smaller one."""
+    config = still(tmp_path, "out.observe('y', y, Normal(p['level'], 1.0))", stock=f"9 - (p['level'] - {MEAN}) ** 2")
+    warnings = bootstrap(config, 40).warnings
+    assert said(warnings, "100% of the bootstrap's draws put the present stock below") and said(warnings, "cautious")
+
+
 @pytest.mark.parametrize("penalty", ["out.penalise('u', -{}.log_density(p['u']))", "out.process('u', {})"])
 def test_priors_penalised_deviations_and_weights_give_the_posterior(tmp_path, penalty):
     """The last deviation has no data, and the one before is as the real data have it."""
