@@ -40,5 +40,6 @@ def test_a_new_environment_copies_and_fits_an_example(source, tmp_path):
         (package,) = tmp_path.glob("stock_assess-*.whl")
     run(scripts / "pip", "install", package)
     run(scripts / "assess", "init", "delagoae")
-    assert "855,388" in run(scripts / "assess", "fit", "delagoae.yaml")
+    assert run(scripts / "assess", "fit", "delagoae.yaml").startswith("Converged")
+    assert round(assess.load(tmp_path / "results" / "delagoae").value("K")) == 855_388
     assert (tmp_path / "results" / "delagoae" / "report.html").exists()
