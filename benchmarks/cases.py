@@ -1,22 +1,31 @@
 """The models that both sides fit: each one's config, and its data and parameters as its TMB twin takes them."""
 
+import importlib
 import json
 import runpy
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measuring import ROOT
+from measuring import OUTSIDE, ROOT, apart
+from ruamel.yaml import YAML
 from scipy.sparse import find, issparse
 from scipy.sparse.linalg import spsolve
 
-CASES = ["delagoae", "catch_at_age", "monthly", "thetalog", "state_space", "markov_field"]
+CASES = ["delagoae", "catch_at_age", "monthly", "st_matthew", "thetalog", "state_space", "markov_field"]
+if not OUTSIDE.is_dir():
+    CASES.remove("st_matthew")
 SHIPPED = {"delagoae": "delagoae", "monthly": "monthly_length", "state_space": "state_space"}
 
 
 def config_of(case, folder):
-    """Shipped configs as they are; the others are written to `folder`, with simulated data."""
+    """Shipped configs as they are; the others are written to `folder`, with outside or simulated data."""
     if case in SHIPPED:
         return ROOT / "configs" / f"{SHIPPED[case]}.yaml"
+    if case in ("st_matthew", "bristol_bay"):
+        apart(write_crab, case, folder)
+        return folder / f"{case}.yaml"
     name, simulate = {
         "catch_at_age": ("at_age", _catch_at_age),
         "thetalog": ("series", _thetalog),
@@ -26,6 +35,17 @@ def config_of(case, folder):
     config = {"model": str(ROOT / "benchmarks" / "models" / f"{case}.py"), "data": {name: f"{case}.csv"}}
     (folder / f"{case}.yaml").write_text(json.dumps(config))
     return folder / f"{case}.yaml"
+
+
+def write_crab(stock, folder):
+    """The tests hold these configs."""
+    sys.path.append(str(ROOT / "tests" / "support"))
+    import crab_stocks
+
+    config = getattr(crab_stocks, stock)()
+    for name, table in config["data"].items():
+        table.to_csv(Path(folder, f"{name}.csv"), index=False)
+    YAML().dump(config | {"data": {name: f"{name}.csv" for name in config["data"]}}, Path(folder, f"{stock}.yaml"))
 
 
 def _catch_at_age(rng, years=65, ages=16):
@@ -64,19 +84,13 @@ def _markov_field(rng, hauls=3000, kappa=0.3):
 
 
 def export(case, problem):
-    """Data, parameters (in the order of our free elements), map and random effects, for MakeADFun."""
+    """Data, parameters (in the order of our free elements) and random effects, for MakeADFun."""
     model, x = problem.model, problem.layout.start
     start = {name: x[place] for name, place in problem.layout.slices.items()}
-    if case == "monthly":
-        from tmb.monthly_case import export
-
-        return export(problem, x)
+    if case in ("monthly", "st_matthew", "state_space"):
+        return importlib.import_module(f"tmb.{case}_case").export(problem)
     if case == "thetalog":
         return {"data": {"y": model.data["series"]["y"]}, "parameters": start, "random": "x"}
-    if case == "state_space":
-        from tmb.state_space_case import export
-
-        return export(problem)
     if case == "markov_field":
         data = {column: model.data["hauls"][column] for column in ("count", "depth", "node")} | {"with_data": 1}
         data |= dict(zip(["m0", "m1", "m2"], _mesh_matrices(), strict=True))
@@ -87,15 +101,15 @@ def export(case, problem):
         data = {"log_catch": model.logs["catch"], "log_survey": model.logs["survey"], "M": 0.2}
         return {"data": data, "parameters": dict(zip(names, start.values(), strict=True))}
     p = problem.layout.unpack(x)
-    at_age = model.schedules.at_age(p)
+    run = model._run(p)
     data = {
         "catches": model.fishery.catch[:, 0],
         "index": model.indices.table["value"],
         "index_year": model.indices.year,
         "is_second": model.indices.series,
-        "weight": at_age.weight,
-        "spawning": at_age.spawning,
-        "selectivity": at_age.selectivity[0],
+        "weight": np.squeeze(model.schedules.weight(p, np.zeros(1))),
+        "spawning": run.stock.spawning,
+        "selectivity": run.years.dead[0, 0],
         "steepness": p["steepness"],
     }
     return {"data": data, "parameters": {f"log_{name}": start[name] for name in ("K", "M", "q_ratio")}}

@@ -34,7 +34,7 @@ def profile_and_refits(fit):
     def walk(values):
         x, objectives = fit.x, []
         for value in values:
-            outcome = yield Job(start=np.where(hold, value, x), hold=hold)
+            outcome = yield Job(start=np.where(hold, value, x), hold=hold, phased=False)
             x = outcome.x
             objectives.append(outcome.objective)
         return objectives
@@ -43,14 +43,15 @@ def profile_and_refits(fit):
         above = fit.x[hold] < PROFILE
         # As `assess profile` does, it walks both ways at once.
         up, down = side_by_side(many, [walk(PROFILE[above]), walk(PROFILE[~above][::-1])])
-        jobs = [Job(start=fit.x, observed={"index": (index, weight)}) for index in simulated_indices(fit)]
+        # As those of `assess diagnose` and the bootstrap do, the refits start from the truth.
+        jobs = [Job(start=fit.x, observed={"index": (index, weight)}, phased=False) for index in simulated_indices(fit)]
         return up + down + [outcome.objective for outcome in many.run(jobs)]
 
 
 def check(case, problem, folder):
     fit, surface = fit_problem(problem), problem.surface()
     twin = export(case, problem)
-    inputs = {part: for_r(twin.get(part, {})) for part in ("data", "parameters", "map")}
+    inputs = {part: for_r(twin[part]) for part in ("data", "parameters")}
     inputs |= {"random": twin.get("random"), "optimum": fit.x[surface.free].tolist()}
     inputs |= {"lower": surface.lower.clip(-1e300).tolist(), "upper": surface.upper.clip(max=1e300).tolist()}
     answer = {"converged": fit.converged, "objective": fit.objective, "estimates": inputs["optimum"]}

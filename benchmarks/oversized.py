@@ -1,23 +1,24 @@
-"""CPU time and peak memory of refusing oversized files, start-up included. It needs the packages of the tests.
-
-python benchmarks/oversized.py
-"""
+"""The most time and memory that refusing an oversized file takes, start-up included. It needs the tests' packages."""
 
 import sys
-import tempfile
 import time
 from pathlib import Path
 
-from measuring import process
+from measuring import ROOT, Row, apart, scratch
 
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+TITLE = "Refusing an oversized file"
 
 
 def files():
+    sys.path.append(str(ROOT / "tests" / "support"))
     from oversized_files import FILES
 
     makers = {name: make for name, (make, _) in FILES.items()}
     return makers | {"CSV, 110 million tiny cells": lambda _: ("1," * 999 + "1\n") * 110_000}
+
+
+def names():
+    return list(files())
 
 
 def write(path, name):
@@ -33,24 +34,14 @@ def refuse(path):
     try:
         read_table("catch", Table({"year": Year(), "catch": Number()}), Source(path=path))
     except InputError:
-        print(time.process_time())
+        return time.process_time()
+    raise SystemExit("The file was not refused.")
 
 
-def main():
-    print("| File | kB | CPU seconds | Peak MB |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "table"
-        for name in files():
-            process([sys.executable, __file__, "--write", path, name])
-            _, peak, printed = process([sys.executable, __file__, "--refuse", path])
-            print(f"| {name} | {path.stat().st_size / 1e3:,.0f} | {float(printed):.1f} | {peak:,.0f} |", flush=True)
-
-
-if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["--write", path, name]:
-            write(path, name)
-        case ["--refuse", path]:
-            refuse(path)
-        case _:
-            main()
+def rows(options):
+    measured = []
+    with scratch() as folder:
+        for name in apart(names)[0]:
+            apart(write, folder / "table", name)
+            measured.append(apart(refuse, folder / "table"))
+    yield Row(f"{len(measured)} files", "the most CPU time", *map(max, zip(*measured, strict=True)))

@@ -1,12 +1,10 @@
-"""Gradient time and memory at one and ten times the years: python benchmarks/scaling.py"""
+"""A gradient's time and memory at one and ten times the years."""
 
-import jax
 import numpy as np
 import pandas as pd
-from measuring import ROOT, machine, seconds_for
+from measuring import ROOT, Row, apart, seconds_for
 
-from assess.inference.problem import Problem
-from assess.inputs.study import load_study
+TITLE = "Ten times the years"
 
 
 def repeated(study, times):
@@ -21,6 +19,11 @@ def repeated(study, times):
 
 def gradient_cost(config, times):
     """A timer, and the bytes of the compiled gradient's arguments, results and working space."""
+    import jax
+
+    from assess.inference.problem import Problem
+    from assess.inputs.study import load_study
+
     problem = Problem(load_study(config, {**repeated(load_study(config), times), "fit.compilation": "optimised"}))
     surface, x = problem.surface(), problem.layout.start
     surface.value_and_gradient(x)
@@ -29,14 +32,16 @@ def gradient_cost(config, times):
     return lambda: seconds_for(lambda: surface.value_and_gradient(x)), size
 
 
-def main():
-    print(f"{machine()}\n| Model | Gradient | Ten times the years | Time ratio | Memory ratio |\n|---|---|---|---|---|")
-    for name in ("delagoae", "monthly_length"):
+def measure(name, device):
+    from assess.programs.compilation import on_device
+
+    with on_device(device):
         short, long = (gradient_cost(ROOT / "configs" / f"{name}.yaml", times) for times in (1, 10))
         # In turn, so that a machine whose speed drifts treats them alike.
-        few, many = np.median([(short[0](), long[0]()) for _ in range(15)], axis=0)
-        print(f"| {name} | {1e3 * few:.2g} ms | {1e3 * many:.3g} ms | {many / few:.1f} | {long[1] / short[1]:.1f} |")
+        return *np.median([(short[0](), long[0]()) for _ in range(7)], axis=0), long[1] / short[1]
 
 
-if __name__ == "__main__":
-    main()
+def rows(options):
+    for name in ("delagoae", "monthly_length"):
+        (few, many, memory), _ = apart(measure, name, options.device)
+        yield Row(name, "gradient", many, note=f"{many / few:.1f} times the time, {memory:.1f} times the memory")

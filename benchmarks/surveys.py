@@ -1,71 +1,53 @@
-"""Time the two survey models that take large tables: `python benchmarks/surveys.py [glm|components] [ROWS]`.
-
-Each fit is a whole `assess fit --no-report` process on a simulated CSV file, first with an empty compilation cache
-and then with a full one.
-"""
+"""The two survey models that take large tables, each as `assess fit --no-report` on a simulated CSV file."""
 
 import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from measuring import Row, apart, assess, scratch
 
-Case = tuple[str, pd.DataFrame, dict[str, Any]]
+TITLE = "Surveys"
+POTS, RECORDS = 10_000, 1_000_000
+FORMULA = "catch ~ year + C(month) + C(zone) + C(vessel) + C(gear) + log(depth)"
+FAMILIES = {"lognormal": {"delta_fraction": 0.05}, "poisson": {}, "negative_binomial": {}}
 
 
-def components(rng: np.random.Generator, rows: int = 25_000) -> Iterator[Case]:
-    """Lobsters in 0.4 × rows pots, in days, in licences."""
-    pots = rows * 2 // 5
-    pot = np.sort(np.append(np.arange(pots), rng.integers(0, pots, rows - pots)))
-    day = np.sort(rng.integers(0, pots // 4, pots))[pot]
+def write_lobsters(path):
+    """Two and a half to a pot, in days, in licences."""
+    rng = np.random.default_rng(1)
+    pot = np.sort(np.append(np.arange(POTS), rng.integers(0, POTS, POTS * 3 // 2)))
+    day = np.sort(rng.integers(0, POTS // 4, POTS))[pot]
     levels = {"licence": day // 25, "day": day, "pot": pot}
     effects = sum(rng.normal(0, 4, codes.max() + 1)[codes] for codes in levels.values())
-    records = pd.DataFrame({**levels, "value": 115 + effects + rng.normal(0, 14, rows)})
-    config = {"model": "variance_components", "settings": {"levels": list(levels)}, "fit": {"method": "reml"}}
-    yield f"variance components, {pots:,} pots", records, config
+    pd.DataFrame({**levels, "value": 115 + effects + rng.normal(0, 14, pot.size)}).to_csv(path, index=False)
 
 
-def glm(rng: np.random.Generator, rows: int = 1_000_000) -> Iterator[Case]:
-    sizes = {"year": 30, "month": 12, "zone": 8, "vessel": 50, "gear": 3}
-    records = pd.DataFrame({name: rng.integers(0, size, rows) for name, size in sizes.items()})
+def write_catches(path):
+    rng, sizes = np.random.default_rng(1), {"year": 30, "month": 12, "zone": 8, "vessel": 50, "gear": 3}
+    records = pd.DataFrame({name: rng.integers(0, size, RECORDS) for name, size in sizes.items()})
     predictor = sum(rng.normal(0, 0.3, size)[records[name]] for name, size in sizes.items())
-    records = records.assign(year=1990 + records["year"], depth=rng.integers(20, 300, rows))
-    records["traps"] = rng.integers(10, 80, rows)
-    records["catch"] = rng.poisson(records["traps"] * np.exp(predictor) * rng.gamma(3, 1 / 3, rows))
-    formula = "catch ~ year + C(month) + C(zone) + C(vessel) + C(gear) + log(depth)"
-    for family, more in (("lognormal", {"delta_fraction": 0.05}), ("poisson", {}), ("negative_binomial", {})):
-        settings = {"formula": formula, "effort": "traps", "family": family, **more}
-        yield f"{family} GLM, 100 coefficients", records, {"model": "cpue_glm", "settings": settings}
+    records = records.assign(year=1990 + records["year"], depth=rng.integers(20, 300, RECORDS))
+    records["traps"] = rng.integers(10, 80, RECORDS)
+    records["catch"] = rng.poisson(records["traps"] * np.exp(predictor) * rng.gamma(3, 1 / 3, RECORDS))
+    records.to_csv(path, index=False)
 
 
-def measure(folder: Path) -> str:
-    command = [sys.executable, "-m", "assess", "fit", "config.yaml", "--no-report"]
-    environment, start = {**os.environ, "ASSESS_CACHE_DIR": str(folder / "cache")}, time.perf_counter()
-    process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("The fit failed.")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return f"{time.perf_counter() - start:.1f} s ({usage.ru_utime + usage.ru_stime:.1f} s CPU, {megabytes:,.0f} MB)"
+def fit(config, records, options):
+    with scratch() as folder:
+        (folder / "config.yaml").write_text(json.dumps({**config, "data": {"records": str(records)}}))
+        return assess("fit", folder / "config.yaml", options, "--no-report")
 
 
-def main(arguments: list[str]) -> None:
-    makers = {"components": components, "glm": glm}
-    for name in arguments[:1] or makers:
-        for title, records, config in makers[name](np.random.default_rng(1), *map(int, arguments[1:])):
-            with tempfile.TemporaryDirectory() as scratch:
-                folder = Path(scratch)
-                records.to_csv(folder / "records.csv", index=False)
-                (folder / "config.yaml").write_text(json.dumps({**config, "data": {"records": "records.csv"}}))
-                print(f"{title}, {len(records):,} records: cold {measure(folder)}, warm {measure(folder)}", flush=True)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])
+def rows(options):
+    with scratch() as folder:
+        apart(write_lobsters, records := folder / "records.csv")
+        levels = {"levels": ["licence", "day", "pot"]}
+        config = {"model": "variance_components", "settings": levels, "fit": {"method": "reml"}}
+        yield Row("variance_components", f"{POTS:,} pots, by REML", *fit(config, records, options))
+        apart(write_catches, records)
+        for family, more in FAMILIES.items():
+            config = {
+                "model": "cpue_glm",
+                "settings": {"formula": FORMULA, "effort": "traps", "family": family, **more},
+            }
+            yield Row(f"cpue_glm, {family}", f"{RECORDS:,} records, 100 coefficients", *fit(config, records, options))

@@ -1,28 +1,26 @@
-"""Fit the same models with assess and with TMB, in turn, and print medians, ratios and peak memory.
+"""Fit the same models with assess and with TMB, in turn. Without R, TMB and jsonlite it gives our figures alone.
 
-    python benchmarks/versus_tmb.py [CASE ...] [--device cpu|gpu] [--repeats N] [--cold-repeats N]
-
-Without R, TMB and jsonlite it prints our figures alone. Compiled twins are kept in the user's cache folder, so that
---cold-repeats 0 need not wait for them again.
+Compiled twins are kept in the user's cache folder, so that --no-cold need not wait for them again.
 """
 
-import argparse
 import hashlib
 import json
 import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
-from functools import cache
-from pathlib import Path
+import time
+from functools import cache, cached_property
 
 import numpy as np
 import platformdirs
-from cases import CASES, config_of
-from measuring import ASSESS, ROOT, machine, process
+from cases import config_of
+from measuring import ASSESS, ROOT, Row, process, scratch
 
+TITLE = "Beside TMB"
 COLD, AGAIN = "new model to SEs, whole process", "second run, whole process"
+LONGEST_TO_REPEAT = 60
+"""Seconds, for one round of a case."""
 TWINS = platformdirs.user_cache_path("stock-assess-twins")
 
 
@@ -45,8 +43,12 @@ class Side:
 
 
 class Ours(Side):
+    @cached_property
+    def config(self):
+        return config_of(self.case, self.folder)
+
     def run(self, task):
-        config, options = config_of(self.case, self.folder), self.options
+        config, options = self.config, self.options
         if task in ("check", "time"):
             script = [sys.executable, ROOT / "benchmarks" / "ours.py", task, self.case, config, self.folder]
             return process([*script, options.device], ASSESS_CACHE_DIR=str(self.folder / "optimised"))
@@ -99,55 +101,32 @@ def require_agreement(case, ours, theirs):
 
 def compare(case, folder, options, with_tmb):
     sides = [side(case, folder, options) for side in (Ours, Tmb)[: 1 + with_tmb]]
-    answers = [sides[0].answer("check")]
-    # TMB must compile before it can be checked, so its first cold run is timed here and used only if it agrees.
-    for _ in range(options.cold_repeats):
-        for side in sides:
-            side.record(COLD, side.run("cold"))
-    if not options.cold_repeats:
-        for side in sides:
-            side.run("fit")
+    checked = sides[0].answer("check")
+    # TMB must compile before it can be checked, so its cold run is timed here and used only if it agrees.
+    for side in sides:
+        measured = side.run("fit" if options.no_cold else "cold")
+        if not options.no_cold:
+            side.record(COLD, measured)
     same_minimum = not with_tmb or require_agreement(
-        case, answers[0], sides[1].answer("many" if "many" in answers[0] else None)
+        case, checked, sides[1].answer("many" if "many" in checked else None)
     )
+    # The sides take turns, so that a machine whose speed drifts treats them alike.
     for _ in range(options.repeats):
+        start = time.perf_counter()
         for side in sides:
             side.record(AGAIN, side.run("fit"))
-        # The sides take turns, so that a machine whose speed drifts treats them alike.
         for side in sides:
             for name, seconds in side.answer("time").items():
                 side.seconds.setdefault(name, []).append(seconds)
+        if time.perf_counter() - start > LONGEST_TO_REPEAT:
+            break
     for name in sides[0].seconds:
-        medians = [statistics.median(side.seconds[name]) for side in sides]
-        cells = [f"{1e3 * s:.3g} ms" if s < 1 else f"{s:.3g} s" for s in medians] + [""] * (not with_tmb)
-        ratio = f"{medians[1] / medians[0]:.2g}" if with_tmb else ""
-        memory = " / ".join(f"{side.megabytes[name]:.0f}" for side in sides if name in side.megabytes)
-        work = name if same_minimum or name in ("gradient", "Hessian") else f"{name} (to different minima)"
-        yield f"| {case} | {work} | {cells[0]} | {cells[1]} | {ratio} | {memory} |"
+        own, *twin = ((statistics.median(side.seconds[name]), side.megabytes.get(name)) for side in sides)
+        note = "" if same_minimum or name in ("gradient", "Hessian") else "to different minima"
+        yield Row(case, name, *own, note, *(twin[0] if twin else ()))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument("--device", choices=["cpu", "gpu"], default="cpu")
-    parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--cold-repeats", type=int, default=3, help="of the runs that compile")
-    parser.add_argument("--no-tmb", action="store_true")
-    options = parser.parse_args()
-    if unknown := set(options.cases) - set(CASES):
-        parser.error(f"there is no case {unknown.pop()}")
-    with_tmb = not options.no_tmb and bool(tmb_version())
-    if options.repeats < 1:
-        parser.error("--repeats must be at least 1")
-    print(f"{machine()}, {options.device}" + ("" if with_tmb else "; without TMB"))
-    rows = ["| Case | Work | assess | TMB | TMB / assess | Peak MB |", "|---|---|---|---|---|---|"]
-    try:
-        for case in options.cases or CASES:
-            with tempfile.TemporaryDirectory() as folder:
-                rows += compare(case, Path(folder), options, with_tmb)
-    finally:
-        print("\n".join(rows))
-
-
-if __name__ == "__main__":
-    main()
+def rows(options):
+    for case in options.cases:
+        with scratch() as folder:
+            yield from compare(case, folder, options, not options.no_tmb and bool(tmb_version()))

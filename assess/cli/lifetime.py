@@ -32,7 +32,7 @@ def interruptible(command: Callable[..., None]) -> Callable[..., None]:
 def short_lived() -> Iterator[None]:
     # Imports make many objects and no garbage, so searching them is wasted.
     gc.disable()
-    resume = threading.Timer(3.0, gc.enable)
+    resume = threading.Timer(3.0, _collect_seldom)
     resume.daemon = True
     resume.start()
     status: list[int] = []
@@ -48,6 +48,12 @@ def short_lived() -> Iterator[None]:
         if isinstance(ending.code, int | None):
             status.append(ending.code or 0)
         raise
+
+
+def _collect_seldom() -> None:
+    """Tracing makes objects by the million, and at Python's own pace would search all the others again and again."""
+    gc.set_threshold(50_000)
+    gc.enable()
 
 
 @contextmanager

@@ -1,13 +1,12 @@
 """Integrate parameters out by the Laplace approximation (Skaug and Fournier 2006; Kristensen et al. 2016)."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from assess.inference.covariance import Covariance
 from assess.inference.inner_hessian import Curvature, InnerHessian
-from assess.inference.surface import Surface
+from assess.inference.surface import SHORT_STEP, Surface
 from assess.programs.arguments import Inputs
 from assess.programs.derivatives import unit_directions, widened
 from assess.programs.inner import InnerDerivatives
@@ -15,12 +14,8 @@ from assess.programs.layout import Layout
 
 _SETTLED = 1e-20
 _CHORD_GAIN = 30
-_SHORT_STEP = 1e-6
 _COVARIANCE_TOLERANCE = 1e-4
 _FRACTIONS = 0.4 ** np.arange(40)
-
-_Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
-"""From x to a value and its gradient in the free elements."""
 
 
 class _Point(NamedTuple):
@@ -48,14 +43,13 @@ class _Mode(NamedTuple):
 class LaplaceSurface(Surface):
     """The marginal objective. The integral is over the scale of estimation, and knows no bounds."""
 
-    hessian_cost = 2.0
     exact_hessian = False
 
     def __init__(
         self, inner: InnerDerivatives, inputs: Inputs, layout: Layout, free: np.ndarray, integrated: np.ndarray
     ) -> None:
         super().__init__(inner.objective, inputs, layout, free)
-        self.integrated = np.flatnonzero(integrated)
+        self.integrated, self.hessian_cost = np.flatnonzero(integrated), 2.0
         self._inner, self.inner_hessian = inner, InnerHessian(inner, inputs, layout, self.integrated)
         self._best: _Mode | None = None
 
@@ -74,31 +68,24 @@ class LaplaceSurface(Surface):
 
         Their asymmetry shows their error, which reaches the covariance divided by the least eigenvalue.
         """
-        rows = self._forward_differences(self.value_and_gradient, x, self.value_and_gradient(x)[1], _SHORT_STEP)
+        rows = self._forward_differences(self.value_and_gradient, x, self.value_and_gradient(x)[1])
         if rows.size > 1 and np.isfinite(rows).all() and (np.diag(rows) > 0).all():
             scaled = rows / np.sqrt(np.outer(np.diag(rows), np.diag(rows)))
-            error = max(np.abs(scaled - scaled.T).max(), _SHORT_STEP)
+            error = max(np.abs(scaled - scaled.T).max(), SHORT_STEP)
             if error < _COVARIANCE_TOLERANCE * np.linalg.eigvalsh(scaled)[0]:
                 return (rows + rows.T) / 2
         return self._central_differences(x)
 
     def search_hessian(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        rows = self._forward_differences(self.value_and_gradient, x, gradient, 10 * _SHORT_STEP)
+        rows = self._forward_differences(self.value_and_gradient, x, gradient, 10 * SHORT_STEP)
         return (rows + rows.T) / 2
 
     def guessed_hessian(self, x: np.ndarray) -> np.ndarray | None:
         """The joint objective's, with the effects held at their mode: it needs no search and no factorisation."""
         if (mode := self._mode(x)) is None:
             return None
-        rows = self._forward_differences(super().value_and_gradient, mode.x, mode.gradient[self.free], _SHORT_STEP)
+        rows = self._forward_differences(super().value_and_gradient, mode.x, mode.gradient[self.free])
         return (rows + rows.T) / 2
-
-    def _forward_differences(
-        self, function: _Function, x: np.ndarray, gradient: np.ndarray, share: float
-    ) -> np.ndarray:
-        z, step = x[self.free], share * self._sizes(x)
-        ends = np.where(z + step <= self.upper, z + step, z - step)
-        return (self._gradients_at(function, x, ends) - gradient) / (ends - z)[:, None]
 
     def _central_differences(self, x: np.ndarray) -> np.ndarray:
         """One-sided at a bound. They are close enough to tell a flat direction from a poorly known one."""
@@ -107,14 +94,6 @@ class LaplaceSurface(Surface):
         high, low = (self._gradients_at(self.value_and_gradient, x, ends) for ends in (above, below))
         rows = (high - low) / (above - below)[:, None]
         return (rows + rows.T) / 2
-
-    def _sizes(self, x: np.ndarray) -> np.ndarray:
-        return np.where(self.layout.is_log | self.layout.is_logit, 1.0, np.maximum(np.abs(x), 1e-2))[self.free]
-
-    def _gradients_at(self, function: _Function, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """A row for each free element, with that element alone moved to its end."""
-        points = np.where(np.eye(len(ends), dtype=bool), ends, x[self.free])
-        return np.reshape([function(self.moved(x, z))[1] for z in points], points.shape)
 
     def complete(self, x: np.ndarray) -> np.ndarray:
         mode = self._mode(x)

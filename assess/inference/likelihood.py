@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from assess.distributions import RelativeIndex
+from assess.inference.data_sets import Observed
 from assess.inference.fit import Fit
 
 
@@ -31,6 +32,17 @@ def likelihood_summary(fit: Fit) -> dict[str, Any]:
         "parameters": int(fit.surface.free.size) + _closed_form_parameters(fit),
         "penalties": sum(abs(value) for name, value in others.items() if all_penalties or name.startswith("prior_")),
     }
+
+
+def closed_form_fields(fit: Fit, other: Observed) -> list[tuple[str, str, np.ndarray]]:
+    """The data sets' fields that are computed from the observations, and where: those that move with `other` ones."""
+    moved = fit.problem.with_observations(other).evaluate(fit.x).distributions
+    return [
+        (name, key, where)
+        for name, fields in fit.evaluation.distributions.items()
+        for key, values in fields.items()
+        if (where := ~np.isclose(values, moved[name][key], rtol=1e-9, atol=0, equal_nan=True)).any()
+    ]
 
 
 def _closed_form_parameters(fit: Fit) -> int:

@@ -8,6 +8,8 @@ from assess.inference.surface import Progress, Stop, Surface
 
 _ROUNDING = 1e-12
 _NEAR = 1e-9
+DEAR = 10
+"""A Hessian that costs this many steps is worth some trouble to avoid."""
 
 
 class _Point(NamedTuple):
@@ -44,6 +46,7 @@ def newton(
     point, radius, age, decrement = _evaluate(surface, x), 2.0, steps_per_hessian, np.inf
     if not point.finite or not surface.free.size:
         return Stop(x, 0)
+    dear = steps_per_hessian >= DEAR
     if guess is not None:
         curvature, downhill, radius, age = _positive_definite(guess, point)[0], None, 1.0, 1
     for iteration in range(iterations):
@@ -63,8 +66,8 @@ def newton(
         close = point.steepest < 1e-5 if differenced and not doubtful else decrement < 1e-14 and point.steepest < 1e-6
         settled = (not damped or radius >= 1) and (decrement < 1e-3 if rough else close)
         # Where Hessians are dear, a last step of 1e-7 standard errors is not worth another for the verdict.
-        tries = 40 if not settled else 1 if age or ((steps_per_hessian < 10 or doubtful) and decrement > 1e-22) else 0
-        after, fraction = _search(surface, point, step, tries)
+        tries = 40 if not settled else 1 if age or ((not dear or doubtful) and decrement > 1e-22) else 0
+        after, fraction = _search(surface, point, step, tries, by_slope=dear and surface.exact_hessian and age > 0)
         if settled or after is None:
             point = after or point
             if age and not (settled and rough):
@@ -80,9 +83,9 @@ def newton(
             radius = max(2 * np.abs(taken / typical).max(), radius / 4, 1e-8)
         else:
             radius = 2 * radius if damped else max(radius, 1.0)
-        # Near the optimum an exact Hessian ends the search in a step or two. Differences cost more than the steps
-        # that they would save, so there the last Hessian is the verdict's.
-        age += 1 + steps_per_hessian // 4 if decrement <= _NEAR and surface.exact_hessian else 1
+        # Near the optimum a new Hessian ends the search in a step or two. A dear one costs more than the steps that
+        # it would save, so there the last Hessian is the verdict's.
+        age += 1 + steps_per_hessian // 4 if decrement <= _NEAR and not dear else 1
         if age < steps_per_hessian:
             curvature = _bfgs(curvature, taken, after.gradient - point.gradient)
         point = after
@@ -147,8 +150,14 @@ def _step(
     return np.zeros_like(z), False
 
 
-def _search(surface: Surface, point: _Point, step: np.ndarray, tries: int) -> tuple[_Point | None, float]:
-    """Backtrack along the projected step, trying on the way the point where it first meets a bound."""
+def _search(
+    surface: Surface, point: _Point, step: np.ndarray, tries: int, by_slope: bool
+) -> tuple[_Point | None, float]:
+    """Backtrack along the projected step, trying on the way the point where it first meets a bound.
+
+    A good quasi-Newton step need not shrink the whole gradient, so it may be judged `by_slope` along itself
+    (Hager and Zhang 2005).
+    """
     z = point.x[surface.free]
     with np.errstate(all="ignore"):
         room = np.where(step > 0, surface.upper - z, surface.lower - z) / step
@@ -165,6 +174,7 @@ def _search(surface: Surface, point: _Point, step: np.ndarray, tries: int) -> tu
                 return trial, fraction
             # Where rounding hides the fall in the objective, the gradient still shows progress.
             closer = trial.steepest < 0.9 * point.steepest or fraction == first_bound
+            closer = closer or (by_slope and abs(trial.gradient @ (target - z)) < -0.9 * promised)
             if abs(promised) < 1e3 * noise and trial.value <= point.value + 1e3 * noise and closer:
                 return trial, fraction
         if abs(promised) < noise and fraction < min(0.1, first_bound):

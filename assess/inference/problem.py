@@ -24,22 +24,25 @@ from assess.programs.tracing import Trace
 MAX_ELEMENTS = 10_000
 """Of what is not integrated out, whose Hessian and covariance are dense: at this size each takes 800 MB."""
 MAX_RANDOM_EFFECTS = 1_000_000
+REFITS_TO_A_FIT = 8
+"""In time: they start near their optimum, and share the cores."""
 
 
 class Problem:
-    """`many_fits` says that it will be fitted often enough to be worth optimised machine code."""
+    """`refits` is about how many will follow its first fit, which shows if optimised machine code will pay."""
 
-    def __init__(self, study: Study, many_fits: bool = False) -> None:
+    def __init__(self, study: Study, refits: int = 0) -> None:
         if not isinstance(study.model, Model):
             command = "estimate" if isinstance(study.model, Estimator) else "simulate"
             raise InputError(f"'{study.source.label}' has no objective to fit. Run it with `assess {command}`.")
         self.study, self.model, self.options = study, study.model, study.config.fit
+        self.refits = refits
         with users_code(study.source.name):
             blocks = resolve_parameters(self.model.parameters(), study.config.parameters, study.locate)
             self.layout = layout = Layout(blocks, self.options.method)
             self._check_size()
         self.phases = max(int(layout.phase.max()), self.model.phases)
-        self._compiled = Compiled(study, layout, runs=20 if many_fits else 1)
+        self._compiled = Compiled(study, layout, runs=1 + refits // REFITS_TO_A_FIT)
         self._by_constants = {tuple(layout.constants): self._compiled}
         weights, phase = jax.device_put((self._weights(), np.array([self.phases, self.phases])))
         self.inputs: Inputs = self._compiled.inputs._replace(weights=weights, phase=phase)
@@ -98,12 +101,16 @@ class Problem:
             raise InputError(*problems)
         return np.array([given.get(name, 1.0) for name in names])
 
-    def compile(self) -> None:
-        """Start compiling all that a fit with standard errors needs."""
+    def compile(self, errors: bool = True) -> None:
+        """Start compiling all that a fit needs, side by side; with `errors`, its estimates and their errors too."""
         if integrates := bool(self.layout.integrated.any()):
             self.inner.compile()
         self.objective.compile(curvature=not integrates)
-        _ = self._compiled.evaluate, bool(self.trace.quantities) and self._compiled.derived_tangents
+        _ = errors and (self._compiled.evaluate, bool(self.trace.quantities) and self._compiled.derived_tangents)
+
+    def compile_evaluation(self) -> None:
+        """Start on `evaluate` alone."""
+        _ = self._compiled.evaluate
 
     def with_observations(self, observed: Mapping[str, tuple[np.ndarray, np.ndarray]]) -> "Problem":
         """The same compiled problem, with other (values, weights) for the data sets named."""

@@ -51,6 +51,9 @@ class PulledSurface(Surface):
         own = gradient - self._pull.value_and_gradient(x)[1][self.free]
         return self._plain.search_hessian(x, own) + self._curvature
 
+    def guessed_hessian(self, x: np.ndarray) -> np.ndarray | None:
+        return None if (own := self._plain.guessed_hessian(x)) is None else own + self._curvature
+
     def complete(self, x: np.ndarray) -> np.ndarray:
         return self._plain.complete(x)
 

@@ -1,6 +1,6 @@
 """Step many small fits together through batched derivatives. Each then gets the verdict of a single fit."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +14,13 @@ from assess.programs.compilation import on_device
 from assess.programs.side_by_side import SideBySide
 
 # Short batches are padded to one width, so that each shape of problem compiles once.
-_WIDTH = {"cpu": 16, "gpu": 256}
-_BATCHES_IN_A_GROUP = 16
+_WIDTH = {"cpu": 8, "gpu": 256}
+_BATCHES_IN_A_GROUP = 32
 _MOST_NUMBERS = 100_000_000
 _MOST_PARAMETERS = 100
 # Past these limits, single fits are faster on a CPU: they need no more compilation, and take fewer Hessians.
 _FEWEST_TO_PAY = 200
+_FEWEST_AT_ONCE = 3
 _MOST_PARAMETERS_TO_PAY = 10
 _MOST_WORK_TO_PAY = 1_000_000
 
@@ -57,9 +58,6 @@ class Batched:
             for group in waiting.values():
                 yield from self._fit(group)
 
-    def close(self) -> None:
-        pass
-
     def _note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
@@ -94,12 +92,14 @@ def is_small(problem: Problem) -> bool:
     )
 
 
-def pays(problem: Problem, jobs: list[Job], planned: int) -> bool:
+def pays(problem: Problem, jobs: Sequence[Job], planned: int) -> bool:
     """Whether to batch these jobs unasked, as part of `planned` like them.
 
     Only refits are: from a far start, another path might end in another minimum.
     """
-    return max(planned, len(jobs)) >= _FEWEST_TO_PAY and is_small(problem) and not any(job.phased for job in jobs)
+    refits = not any(job.phased or job.pins or job.study is not None for job in jobs)
+    many = len(jobs) >= _FEWEST_AT_ONCE and max(planned, len(jobs)) >= _FEWEST_TO_PAY
+    return refits and many and is_small(problem)
 
 
 def _obstacle(problem: Problem, job: Job) -> str:

@@ -22,6 +22,7 @@ from assess.errors import InputError
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.programs.cache import source_hash
+from assess.progress import tell
 
 FOLDER = ".checkpoints"
 
@@ -63,10 +64,13 @@ class Journal:
         except OSError as error:
             raise InputError(f"Finished work cannot be saved in {self._path.parent}: {error.strerror}.") from None
 
-    def close(self, finished: bool) -> None:
+    def close(self, error: type[BaseException] | None, pieces: str) -> None:
+        """The file is kept only if the work ended in an `error`."""
         if self._file is not None:
             self._file.close()
-        if finished:
+        if error is KeyboardInterrupt:
+            tell(f"Stopped. The finished {pieces} are saved: the same command will do the rest.")
+        if error is None:
             with suppress(OSError):
                 self._path.unlink()
                 self._path.parent.rmdir()

@@ -134,8 +134,7 @@ class Cluster:
 class OnDask(Cluster):
     def __init__(self, solver: Solver, way: Way) -> None:
         assert solver.base is not None
-        super().__init__(way, pickle.dumps(Base.of(solver.base, solver.many_fits, way.device)), "fits")
-        self.notes: list[str] = []
+        super().__init__(way, pickle.dumps(Base.of(solver.base, way.device)), "fits")
 
     def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
         died = "Every worker that tried this fit died, perhaps for lack of memory."

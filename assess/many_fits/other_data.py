@@ -23,6 +23,8 @@ from assess.model import Model
 from assess.programs.layout import Layout
 from assess.programs.tracing import Trace
 
+_REFITS = 200
+"""The fewest that a template is made for."""
 _SCALES = (0.01, 100.0)
 
 
@@ -36,8 +38,8 @@ class Template(Solver):
     """For the studies that `build` makes of arrays that are above zero, zero and NaN where `values` is."""
 
     def __init__(self, build: Callable[[np.ndarray], Study], values: np.ndarray) -> None:
-        self._build, self.first = build, Problem(build(values), many_fits=True)
-        super().__init__(self.first, many_fits=True)
+        self._build, self.first = build, Problem(build(values), _REFITS)
+        super().__init__(self.first, _REFITS)
         self._leaves, self._tree = jax.tree.flatten(self.first.trace.inputs)
         try:
             self._places = self._probe(values)

@@ -1,7 +1,6 @@
 """The one mechanism behind profiles, jitter, refits, retrospectives and sweeps."""
 
 import os
-import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -20,8 +19,6 @@ from assess.progress import progress_bar
 
 
 class Backend(Protocol):
-    notes: list[str]
-
     def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
         """Yield each outcome, with its job's number, as soon as it is known."""
 
@@ -29,9 +26,8 @@ class Backend(Protocol):
 
 
 class InProcess:
-    def __init__(self, solver: Solver, planned: int) -> None:
-        self._solver, self._planned, self._batched = solver, planned, Batched(solver, "cpu")
-        self.notes = self._batched.notes
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
 
     def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
         # A model's own Python, which tracing and summaries run, need not be safe in threads.
@@ -39,9 +35,6 @@ class InProcess:
             yield from ((number, self._solver.solve(job)) for number, job in jobs.items())
             return
         assert self._solver.base is not None
-        if pays(self._solver.base, list(jobs.values()), self._planned):
-            yield from self._batched.run(jobs)
-            return
         self._solver.base.compile()
         numbers = list(jobs)
         with closing(as_finished(self._solver.solve, list(jobs.values()))) as finished:
@@ -71,24 +64,23 @@ class ManyFits:
         """How many fits an interrupted run had already finished."""
         self._checkpoints = None if out is None else Checkpoints(Path(out), name, problem)
         self._advance: Callable[[], None] | None = None
-        self._solver = Solver(problem, many_fits=not problem.objective.quick)
-        self._backend = _backend(self._solver, way or Way(), planned)
+        self._solver = Solver(problem, problem.refits)
+        self._way, self._planned = way or Way(), planned
+        self._singly, self._batched = _singly(self._solver, self._way), Batched(self._solver, self._way.device)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._checkpoints:
-            self._checkpoints.close(finished=error is None)
-            if error is KeyboardInterrupt:
-                print("Stopped. The finished fits are saved: the same command will do the rest.", file=sys.stderr)
-        self._backend.close()
+            self._checkpoints.close(error, "fits")
+        self._singly.close()
 
     @property
     def notes(self) -> list[str]:
         """What the user should know of how the fits were run."""
         resumed = [f"{self.restored} of the fits were taken from an interrupted run."] if self.restored else []
-        return resumed + self._backend.notes
+        return resumed + self._batched.notes
 
     @contextmanager
     def progress(self, title: str, total: int) -> Iterator[None]:
@@ -114,7 +106,7 @@ class ManyFits:
                     self.restored += 1
                     self._advance()
             waiting = {number: job for number, job in enumerate(jobs) if number not in outcomes}
-            with closing(self._backend.run(waiting)) as finished:
+            with closing(self._backend(jobs).run(waiting)) as finished:
                 for number, outcome in finished:
                     # A fit that did not run may have lacked only memory or a worker, so a rerun tries it again.
                     if saved and outcome.ran:
@@ -126,6 +118,13 @@ class ManyFits:
                 outcome.entries = self.entries
         return [outcomes[number] for number in range(len(jobs))]
 
+    def _backend(self, jobs: Sequence[Job]) -> Backend | Batched:
+        """The choice is made on all the jobs, so that a resumed run takes the same steps as a whole one."""
+        way = self._way
+        if way.on_dask:
+            return self._singly
+        return self._batched if way.on_device or pays(self.problem, jobs, self._planned) else self._singly
+
     def _still_holds(self, job: Job, outcome: Outcome) -> bool:
         """A key has only the base's trace. With other settings, a user's model may read other files for itself."""
         if job.study is None or job.study.source.text is None:
@@ -136,11 +135,9 @@ class ManyFits:
             return False
 
 
-def _backend(solver: Solver, way: Way, planned: int) -> Backend:
+def _singly(solver: Solver, way: Way) -> Backend:
     if way.on_dask:
         from assess.many_fits.on_dask import OnDask
 
         return OnDask(solver, way)
-    if way.on_device:
-        return Batched(solver, way.device)
-    return InProcess(solver, planned)
+    return InProcess(solver)

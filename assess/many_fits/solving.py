@@ -27,8 +27,8 @@ _MOST_PROBLEMS = 4
 class Solver:
     """Keeps the problems that it builds: tracing one costs more than most fits."""
 
-    def __init__(self, base: Problem | None, many_fits: bool) -> None:
-        self.base, self.many_fits = base, many_fits
+    def __init__(self, base: Problem | None, refits: int) -> None:
+        self.base, self.refits = base, refits
         self._others: OrderedDict[str, Problem] = OrderedDict()
 
     def solve(self, job: Job) -> Outcome:
@@ -54,7 +54,7 @@ class Solver:
         if key not in self._others:
             shape = _all_but_values(study)
             twins = [p for p in (self.base, *self._others.values()) if p and _all_but_values(p.study) == shape]
-            self._others[key] = _revalued(twins[0], study) if twins else Problem(study, self.many_fits)
+            self._others[key] = _revalued(twins[0], study) if twins else Problem(study, self.refits)
             if len(self._others) > _MOST_PROBLEMS:
                 self._others.popitem(last=False)
         return self._others[key]

@@ -31,7 +31,7 @@ class Way:
         if self.scheduler is not None and not self.scheduler.strip():
             raise InputError("--scheduler takes the address of a Dask scheduler, such as tcp://127.0.0.1:8786.")
         if self.on_dask and find_spec("distributed") is None:
-            raise InputError(f"{chosen[0]} needs Dask, which is not installed: pip install 'stock-assess[dask]'.")
+            raise InputError(f"{chosen[0]} needs Dask, which is not installed: pip install 'dask[distributed]'.")
 
     @property
     def on_device(self) -> bool:

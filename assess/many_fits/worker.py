@@ -25,7 +25,7 @@ class Base(NamedTuple):
     """What every task of one command shares."""
 
     study: Study
-    many_fits: bool
+    refits: int
     device: str
     objective: float
     """At the start. It shows a worker whose copy of a file that the model reads for itself is not the same."""
@@ -33,11 +33,11 @@ class Base(NamedTuple):
     """Unique, so that a worker keeps no problem from an earlier command."""
 
     @classmethod
-    def of(cls, problem: Problem, many_fits: bool, device: str) -> "Base":
-        return cls(problem.study, many_fits, device, _at_start(problem), uuid.uuid4().hex)
+    def of(cls, problem: Problem, device: str) -> "Base":
+        return cls(problem.study, problem.refits, device, _at_start(problem), uuid.uuid4().hex)
 
     def rebuilt(self) -> Problem:
-        problem = Problem(self.study, self.many_fits)
+        problem = Problem(self.study, self.refits)
         if not np.isclose(_at_start(problem), self.objective, rtol=1e-9, equal_nan=True):
             raise InputError(
                 "On a Dask worker the model has another objective than on this machine. "
@@ -65,13 +65,13 @@ def solve(job: bytes, base: bytes, version: str) -> Outcome:
                 problem = solver.problem(replace(wanted, observed=None, free=None, pull=None))
         except Exception as error:
             return failure(error)
-        return Solver(problem, solver.many_fits).solve(wanted)
+        return Solver(problem, solver.refits).solve(wanted)
 
 
 @lru_cache(maxsize=2)
 def _opened(base: bytes) -> tuple[Base, Solver]:
     shared = pickle.loads(base)
-    return shared, Solver(None, shared.many_fits)
+    return shared, Solver(None, shared.refits)
 
 
 def _at_start(problem: Problem) -> float:

@@ -12,12 +12,13 @@ from assess.inputs.user_errors import users_code
 from assess.model import Model
 from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.compilation import Program
-from assess.programs.derivatives import BATCH, Objective, SecondTangents, Tangents
+from assess.programs.derivatives import Objective, SecondTangents, Tangents
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
 from assess.programs.tracing import Trace, trace_key
 
-_WORK_WORTH_OPTIMISING = 2e8
+_WORK_WORTH_OPTIMISING = 3e8
+"""Unoptimised, so much takes about as much longer to run as optimising it would take."""
 _WORK_THAT_FILLS_A_CACHE = 1e6
 
 
@@ -33,9 +34,11 @@ class Compiled:
         self._x, self._estimated = layout.start, int(layout.estimated.sum())
         self._integrated = layout.integrated
         self.derived_size = sum(quantity.size for quantity in trace.quantities.values())
-        quick = self._is_quick(100 * self._estimated * trace.objective_work)
-        self._batch = 1 if trace.objective_work > _WORK_THAT_FILLS_A_CACHE else BATCH
-        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, self._batch)
+        # About how many gradients a fit costs: its steps and a few Hessians, or an inner search at every step.
+        gradients = 100 * self._estimated if self._integrated.any() else 300 + 6 * self._estimated
+        quick, large = self._is_quick(gradients * trace.objective_work), trace.objective_work > _WORK_THAT_FILLS_A_CACHE
+        self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, large)
+        self._batch = self.objective.batch
 
     def _is_quick(self, work: int) -> bool:
         if self._choice != "auto":
@@ -81,7 +84,8 @@ class Compiled:
             return arguments[0] @ trace.derived(x, arguments[1])
 
         example = np.zeros(self.derived_size), self.inputs
-        return Objective(trace.identity + " derived sum", derived_sum, self._x, example, self._is_quick(trace.work), 1)
+        quick = self._is_quick(trace.work)
+        return Objective(trace.identity + " derived sum", derived_sum, self._x, example, quick, large=True)
 
     @cached_property
     def derived_curvature(self) -> SecondTangents:

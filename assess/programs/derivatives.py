@@ -120,13 +120,17 @@ def summed_along(
 
 
 class Objective:
-    """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for."""
+    """A scalar function of (x, inputs) with its derivatives, each compiled when first asked for.
+
+    A `large` one fills the processor's cache, so it takes one direction at a time.
+    """
 
     def __init__(
-        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, batch: int = BATCH
+        self, identity: str, function: Function, x: np.ndarray, inputs: Any, quick: bool = False, large: bool = False
     ) -> None:
         self.identity, self.function = identity, function
-        self._x, self._inputs, self.quick, self._batch = x, inputs, quick, batch
+        self._x, self._inputs, self.quick, self.large = x, inputs, quick, large
+        self.batch = 1 if large else BATCH
         self.latest = threading.local()
         """What each thread remembers of its own fit."""
 
@@ -142,7 +146,7 @@ class Objective:
     def curvature(self) -> Tangents:
         """Hessian-vector products."""
         gradient = jax.grad(self.function)
-        return Tangents(self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self._batch)
+        return Tangents(self.identity + " curvature", gradient, self._x, self._inputs, self.quick, self.batch)
 
     def compile(self, curvature: bool = True) -> None:
         """Start the compilations together, so that they share the cores."""

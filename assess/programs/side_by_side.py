@@ -25,12 +25,16 @@ class SideBySide:
             return value, gradient, rows
 
         def many(x: jax.Array, inputs: Inputs, directions: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-            return jax.vmap(one, (0, 0, None))(x, inputs, directions)
+            return jax.vmap(one, (0, Inputs(None if shared else 0, 0, 0, 0), None))(x, inputs, directions)
 
-        self._inputs = jax.tree.map(lambda *leaves: np.stack([np.asarray(leaf) for leaf in leaves]), *inputs)
+        # The model's constants are most of the arrays, and refits all have the same.
+        shared = all(each.constants is inputs[0].constants for each in inputs)
+        self._shared = {"constants": inputs[0].constants} if shared else {}
+        own = [each._replace(constants=None) for each in inputs] if shared else inputs
+        self._inputs = jax.tree.map(lambda *leaves: np.stack([np.asarray(leaf) for leaf in leaves]), *own)
         self._elements, self._directions, self._width = elements, unit_directions(size, elements), width
         example = np.zeros((width, size)), self._of(np.zeros(width, dtype=int)), self._directions
-        self._program = Program(objective.identity, many, *example)
+        self._program = Program(f"{objective.identity} {shared}", many, *example)
 
     def __call__(self, x: np.ndarray, problems: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A row of x for each of the problems with these numbers."""
@@ -45,4 +49,4 @@ class SideBySide:
         return value, gradient[:, self._elements], (hessian + hessian.mT) / 2
 
     def _of(self, problems: np.ndarray) -> Inputs:
-        return jax.tree.map(lambda leaf: leaf[problems], self._inputs)
+        return jax.tree.map(lambda leaf: leaf[problems], self._inputs)._replace(**self._shared)

@@ -12,6 +12,7 @@ from assess.compositions import Shares
 from assess.distributions.base import spread_field
 from assess.inference.data_sets import DataSet
 from assess.inference.fit import Fit
+from assess.inference.likelihood import closed_form_fields
 from assess.many_fits.jobs import Job
 from assess.programs.arguments import Evaluation
 from assess.replicates.cells import confirm, find_cells, written
@@ -109,16 +110,8 @@ class Simulation:
 
     @cached_property
     def _closed_forms(self) -> list[tuple[str, str, np.ndarray]]:
-        """The data sets' fields that are computed from the observations, and where."""
-        fit = self.fit
-        other = {data.name: (draw(data, generator(fit, "trial")), data.weight) for data in self._data}
-        moved = fit.problem.with_observations(other).evaluate(fit.x).distributions
-        return [
-            (name, key, where)
-            for name, fields in fit.evaluation.distributions.items()
-            for key, values in fields.items()
-            if (where := ~np.isclose(values, moved[name][key], rtol=1e-9, atol=0, equal_nan=True)).any()
-        ]
+        other = {data.name: (draw(data, generator(self.fit, "trial")), data.weight) for data in self._data}
+        return closed_form_fields(self.fit, other)
 
     def _with_closed_forms_of(self, x: np.ndarray, evaluation: Evaluation) -> Evaluation:
         """A closed-form SD would otherwise measure how far the real data are from a process that is not theirs."""

@@ -63,7 +63,7 @@ class Sources:
     def changed(self, columns: Mapping[Place, np.ndarray]) -> Problem | None:
         """The problem on other values; None if the model refuses them, or they change its shape."""
         try:
-            other = Problem(with_columns(self.problem.study, columns), many_fits=not self.problem.objective.quick)
+            other = Problem(with_columns(self.problem.study, columns), self.problem.refits)
         except Exception:
             return None
         return other if _outline(other) == _outline(self.problem) else None

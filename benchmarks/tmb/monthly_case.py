@@ -18,8 +18,9 @@ _FIXED = (
 )
 
 
-def export(problem: Problem, x: np.ndarray) -> dict[str, Any]:
+def export(problem: Problem) -> dict[str, Any]:
     model: Any = problem.model
+    x = problem.layout.start
     layout, fishery, grid, sexes = problem.layout, model.fishery, model.grid, model.settings.sexes
     free = np.concatenate([np.arange(layout.size)[layout.slices[name]] for name in _ESTIMATED])
     if not (np.array_equal(free, problem.surface().free) and fishery.has_effort.all()):
@@ -53,7 +54,7 @@ def export(problem: Problem, x: np.ndarray) -> dict[str, Any]:
         **{name: p[name] for name in _FIXED},
     }
     parameters = {name if name in _LINEAR else f"log_{name}": x[layout.slices[name]] for name in _ESTIMATED}
-    return {"data": {name: np.asarray(value) for name, value in data.items()}, "parameters": parameters, "map": {}}
+    return {"data": {name: np.asarray(value) for name, value in data.items()}, "parameters": parameters}
 
 
 def _age_table(grid: Any, steps: np.ndarray) -> dict[str, np.ndarray]:

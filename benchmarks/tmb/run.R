@@ -20,10 +20,7 @@ fold <- function(item) {
   if (length(item$dim) > 1) array(item$values + 0, item$dim) else unlist(item$values) + 0
 }
 numbers <- function(items) lapply(items, function(item) if (length(item$values)) fold(item) else numeric(0))
-model <- MakeADFun(
-  numbers(inputs$data), numbers(inputs$parameters), lapply(inputs$map, function(item) factor(fold(item))),
-  random = inputs$random, DLL = twin, silent = TRUE
-)
+model <- MakeADFun(numbers(inputs$data), numbers(inputs$parameters), random = inputs$random, DLL = twin, silent = TRUE)
 if (!is.null(inputs$data$with_data)) model <- normalize(model, flag = "with_data")
 lower <- ifelse(inputs$lower <= -1e300, -Inf, inputs$lower)
 upper <- ifelse(inputs$upper >= 1e300, Inf, inputs$upper)

@@ -53,7 +53,7 @@ def trial(real, sources, projector, truth, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", TRUTHS)
 def test_coverage_on_delagoae(case):
-    real = fit_problem(Problem(load_study(CONFIG), many_fits=True))
+    real = fit_problem(Problem(load_study(CONFIG), refits=DRAWS))
     natural = dict(zip(real.layout.names, real.layout.natural(real.x), strict=True))
     truth = real.layout.starting_from(natural | TRUTHS[case])
     shared = real, Sources(real), Projector(real.problem, "catch", YEARS, real.problem.model.stock_measure), truth

@@ -1,15 +1,33 @@
-"""The benchmark still runs. Nothing here is timed."""
+"""The benchmarks still run. Nothing here is timed."""
 
 import subprocess
 import sys
 
-from helpers import ROOT
+import pandas as pd
+import pytest
+from helpers import ROOT, outside_data, problem_of
 
 
-def test_without_tmb_it_prints_our_figures_alone():
-    options = ["thetalog", "--no-tmb", "--repeats", "1", "--cold-repeats", "0"]
-    done = subprocess.run(
-        [sys.executable, ROOT / "benchmarks" / "versus_tmb.py", *options], capture_output=True, text=True
-    )
+def test_without_tmb_it_writes_our_figures_alone(tmp_path):
+    options = ["tmb", "--cases", "thetalog", "--no-tmb", "--no-cold", "--repeats", "1", "--out", tmp_path]
+    done = subprocess.run([sys.executable, ROOT / "benchmarks" / "run.py", *options], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "| thetalog | fit with SEs |" in done.stdout
+    table = pd.read_csv(tmp_path / "benchmarks.csv")
+    assert list(table["work"]) == ["second run, whole process", "fit with SEs"] and table["tmb_seconds"].isna().all()
+    assert "| thetalog | fit with SEs |" in (tmp_path / "benchmarks.md").read_text()
+    assert (tmp_path / "benchmarks.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("case", ["delagoae", "monthly", "st_matthew", "state_space"])
+def test_a_built_in_model_still_gives_its_twin_every_parameter(case, tmp_path, monkeypatch):
+    """The twins' inputs come from the models' internals, so a change there can break them unseen."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    import cases
+
+    if case == "st_matthew":
+        outside_data("st_matthew_gmacs")
+    problem = problem_of(cases.config_of(case, tmp_path))
+    twin = cases.export(case, problem)
+    assert sum(values.size for values in twin["parameters"].values()) == problem.layout.estimated.sum()
+    source = (ROOT / "benchmarks" / "tmb" / f"{case}.cpp").read_text()
+    assert all(f"({name})" in source for name in [*twin["data"], *twin["parameters"]])

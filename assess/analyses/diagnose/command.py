@@ -50,7 +50,9 @@ def diagnose(
     check_destination(study, out, report, [*FIT_TABLES, *choices.tables], long=True)
 
     with on_device(device):
-        fitted, results = fit_study(study, start, many_fits=choices.same_shape_fits >= JITTERS, out=out)
-        with ManyFits(fitted.problem, way, out, "diagnose") as fits:
+        fitted, results = fit_study(study, start, refits=choices.same_shape_fits, out=out)
+        with ManyFits(
+            fitted.problem, way, out, "diagnose", planned=choices.refits * choices.wants("simulation")
+        ) as fits:
             results.sections["diagnose"] = diagnose_fit(fitted, fits, choices)
             return deliver(results, out, report)

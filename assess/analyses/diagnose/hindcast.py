@@ -135,6 +135,7 @@ def _counts(problem: Problem, year: int) -> dict[str, int]:
 def _uninformed(fit: Fit, problem: Problem, year: int) -> np.ndarray:
     """The elements that the objective ignores once the observations after `year` are hidden."""
     layout, masked = problem.layout, problem.with_observations(observed_until(problem, year))
+    problem.compile(errors=False)
     x = layout.starting_from(named_values(fit))
     steps = generator(fit, "hindcast").normal(0.0, 1e-3, (3, x.size)) * layout.typical(x)
     points = np.where(layout.estimated, np.clip(x + steps, layout.lower, layout.upper), x)

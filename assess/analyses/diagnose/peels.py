@@ -63,7 +63,9 @@ class Peels:
             return full
         if (key := (year, bool(lags))) not in self._problems:
             try:
-                self._problems[key] = truncated(full, year, lags)
+                self._problems[key] = peel = truncated(full, year, lags)
+                # On another core, while the next is traced.
+                peel.compile_evaluation()
             except Exception as error:
                 self._problems[key] = InputError(failure(error).reason)
         return self._problems[key]

@@ -20,13 +20,13 @@ FIT_TABLES = ("components", "correlations")
 def fit_study(
     study: Study,
     start: Start | None = None,
-    many_fits: bool = False,
+    refits: int = 0,
     check: Callable[[Problem], object] | None = None,
     out: Folder = None,
 ) -> tuple[Fit, Results]:
     """`check` may refuse the command's own arguments before the fit begins. `out` is given if more work follows."""
     with activity("Compiling") as show:
-        problem = Problem(study, many_fits)
+        problem = Problem(study, refits)
         if check:
             check(problem)
         x, notes = (None, []) if start is None else starting_point(start, problem.layout)

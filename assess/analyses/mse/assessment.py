@@ -56,7 +56,7 @@ class AssessmentPlan:
         try:
             located = absolute_path(config, folder) if isinstance(config, str) else anchored(config, folder)
             study = load_study(located, {f"data.{name}": frame for name, frame in frames.items()})
-            trace = Problem(study, many_fits=True).trace
+            trace = Problem(study).trace
         except InputError as error:
             raise InputError(*(str(setup.fail(rule, cause, "assessment")) for cause in error.problems)) from None
         return cls(study, wanted.tables, int(setup.future_years[0]), (trace.identity, trace.digest))

@@ -68,10 +68,11 @@ def mse(
 
     with on_device(device):
         fitted, results = fit_study(study, start, out=out)
+        source.check(fitted, results, draws)
         if math.isfinite(fitted.objective):
             with activity("Compiling the closed loop"):
                 loop = prepare(fitted, file, years, draws, device)
-            drawn, seeds = source.draw(fitted, results, draws)
+            drawn, seeds = source.draw(fitted, draws)
             section = evaluate_rules(fitted, loop, drawn, np.asarray(seeds), way, out)
         else:
             section = Section(

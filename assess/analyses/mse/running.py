@@ -25,7 +25,7 @@ from assess.many_fits.way import Way
 from assess.many_fits.worker import Base, check_version, one_at_a_time
 from assess.process import float64
 from assess.programs.compilation import on_device
-from assess.progress import progress_bar, tell
+from assess.progress import progress_bar
 
 Case = tuple[Rule, str]
 """A rule in a trial."""
@@ -47,7 +47,7 @@ class Runner:
         if way.on_dask:
             import cloudpickle
 
-            base = Base.of(problem, False, way.device)
+            base = Base.of(problem, way.device)
             self._cluster = Cluster(way, cloudpickle.dumps((base, experiment, width)), "futures")
 
     def __enter__(self) -> Self:
@@ -55,9 +55,7 @@ class Runner:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._journal:
-            self._journal.close(finished=error is None)
-            if error is KeyboardInterrupt:
-                tell("Stopped. The finished futures are saved: the same command will do the rest.")
+            self._journal.close(error, "futures")
         if self._cluster:
             self._cluster.close()
 

@@ -11,7 +11,7 @@ from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.profile.axes import find_axes
-from assess.analyses.profile.search import run_profile
+from assess.analyses.profile.search import expected_points, run_profile
 from assess.analyses.profile.section import profile_sections
 from assess.analyses.shared import Overrides
 from assess.errors import InputError
@@ -60,14 +60,14 @@ def profile(
 
     with on_device(device):
         fit, results = fit_study(
-            study, start, many_fits=True, check=lambda problem: find_axes(problem, names, grids), out=out
+            study, start, refits=expected_points(grids), check=lambda problem: find_axes(problem, names, grids), out=out
         )
         axes = find_axes(fit.problem, names, grids)
         if results.objective is None:
             why = "There is no profile, since the fit's objective is not finite."
             results.sections["profile"] = Section("Profile", ok=False, warnings=[why])
             return deliver(results, out, report)
-        with ManyFits(fit.problem, way, out, "profile") as many:
+        with ManyFits(fit.problem, way, out, "profile", planned=expected_points(grids)) as many:
             found = run_profile(fit, axes, grids, many)
             sections = profile_sections(found, fit, gridded=any(grid is not None for grid in grids))
             next(iter(sections.values())).notes += many.notes

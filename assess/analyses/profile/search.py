@@ -1,5 +1,6 @@
 """Likelihood profiles over one estimate or two."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -56,13 +57,17 @@ class Profile:
     """Those of the one curve, or the grid over a pair."""
 
 
+def expected_points(grids: Sequence[np.ndarray | None]) -> int:
+    if len(grids) == 1:
+        return _USUAL_POINTS if grids[0] is None else len(grids[0]) + 5
+    return 2 * _USUAL_POINTS + math.prod(_PAIR_POINTS if grid is None else len(grid) for grid in grids)
+
+
 def run_profile(fit: Fit, axes: Sequence[Axis], grids: Sequence[np.ndarray | None], many: ManyFits) -> Profile:
     layout = fit.layout
     fixed = [axis for axis in axes if not axis.pinned and layout.fixed[axis.element]]
     free = np.isin(np.arange(layout.size), [axis.element for axis in fixed]) if fixed else None
-    sizes = [_PAIR_POINTS if grid is None else len(grid) for grid in grids]
-    expected = 2 * _USUAL_POINTS + sizes[0] * sizes[1] if len(axes) == 2 else _USUAL_POINTS
-    with many.progress("Profile", expected if len(axes) == 2 or grids[0] is None else sizes[0] + 5):
+    with many.progress("Profile", expected_points(grids)):
         optimum = outcome_of(fit, Job())
         if free is not None:
             released = many.run([Job(start=fit.x, free=free, phased=False)])[0]

@@ -79,7 +79,7 @@ def project(
         source.check(fitted, results, draws)
         if math.isfinite(fitted.objective):
             projectors = _projectors(fitted, scenarios, measure)
-            section = projection_section(fitted, projectors, scenarios, *source.draw(fitted, results, draws), threshold)
+            section = projection_section(fitted, projectors, scenarios, *source.draw(fitted, draws), threshold)
         else:
             section = Section(
                 "Projections: NOT RUN", ok=False, warnings=["The fit has no finite objective to start from."]

@@ -28,7 +28,6 @@ Chains = bool | str | os.PathLike[str] | Results
 METHODS = ("auto", "covariance", "bootstrap")
 _REFITS = 200
 _REFITS_IF_SMALL = 400
-_WORTH_OPTIMISING = 100
 _MOST_NUMBERS = 100_000_000
 
 
@@ -50,7 +49,7 @@ class Uncertainty:
         self._sampled = _sampled(study, out if mcmc is True else mcmc) if from_chains else None  # type: ignore[arg-type]
 
     def check(self, fit: Fit, results: Results, count: int) -> None:
-        """Refuse what only the fit shows to be wrong. `draw` does so too."""
+        """Refuse what only the fit shows to be wrong."""
         if self._sampled is not None:
             chains_of_the_same_model(self._sampled, results)
         if count * fit.x.size > _MOST_NUMBERS:
@@ -58,9 +57,8 @@ class Uncertainty:
         if self._refits is not None and self._refits > count:
             raise InputError(f"{count} draws cannot use {self._refits} refits. Raise --draws, or lower --refits.")
 
-    def draw(self, fit: Fit, results: Results, count: int) -> tuple[Draws, np.ndarray]:
+    def draw(self, fit: Fit, count: int) -> tuple[Draws, np.ndarray]:
         """Up to `count` draws of the parameters, and `count` seeds for whatever is random in their futures."""
-        self.check(fit, results, count)
         parameters, futures = np.random.default_rng(fit.problem.study.config.seed).spawn(2)
         if self._sampled is not None:
             draws = mcmc_draws(fit, self._sampled.sections["sample"], count)
@@ -91,8 +89,8 @@ class Uncertainty:
     def _bootstrap(self, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
         refits = self._refit_count(fit, count)
         # The first fit could not know that optimised code would pay. Batched refits have their own.
-        again = fit.problem.objective.quick and not is_small(fit.problem) and refits >= _WORTH_OPTIMISING
-        problem = Problem(fit.problem.study, many_fits=True) if again else fit.problem
+        again = fit.problem.objective.quick and not is_small(fit.problem)
+        problem = Problem(fit.problem.study, refits) if again else fit.problem
         with ManyFits(problem, self._way, self._out, "bootstrap", planned=refits) as fits:
             return bootstrap_draws(fit, Sources(fit), fits, refits, count, rng)
 

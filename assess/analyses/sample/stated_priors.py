@@ -7,6 +7,7 @@ from assess.analyses.sample.posterior import has_prior, support
 from assess.distributions import RelativeIndex
 from assess.findings import Findings
 from assess.inference.fit import Fit
+from assess.inference.likelihood import closed_form_fields
 from assess.inputs.parameter_blocks import Block
 from assess.wording import listed
 
@@ -63,9 +64,5 @@ def closed_forms(fit: Fit) -> list[str]:
         for name, data in problem.trace.observations.items()
         if issubclass(data.family, RelativeIndex)
     }
-    before, after = fit.evaluation.distributions, problem.with_observations(moved).evaluate(fit.x).distributions
-    return [
-        name
-        for name in moved
-        if not all(np.array_equal(before[name][key], after[name][key], equal_nan=True) for key in ("q", "sd"))
-    ]
+    found = {name for name, key, _ in closed_form_fields(fit, moved) if key in ("q", "sd")}
+    return [name for name in moved if name in found]

@@ -9,6 +9,7 @@ from assess.analyses.fit.starts import Start, starting_point
 from assess.analyses.shared import Overrides
 from assess.analyses.sweep.grid import Grid, sweep_section
 from assess.errors import InputError
+from assess.inference.problem import REFITS_TO_A_FIT
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import Study, load_study
 from assess.many_fits.jobs import Job, Outcome, failure
@@ -59,7 +60,7 @@ def sweep(
             outcomes[number] = failure(error)
 
     with on_device(device):
-        fit, results = fit_study(base, start, many_fits=len(studies) > 10, out=out)
+        fit, results = fit_study(base, start, refits=REFITS_TO_A_FIT * len(studies), out=out)
         layout, values = fit.layout, None
         if start is not None:
             natural = layout.natural(starting_point(start, layout)[0])

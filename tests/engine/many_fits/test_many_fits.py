@@ -190,7 +190,7 @@ def test_a_way_that_cannot_be_taken(line, options, cause):
 
 def test_without_dask(line, monkeypatch):
     monkeypatch.setattr(way, "find_spec", lambda name: None)
-    with pytest.raises(assess.InputError, match=r"stock-assess\[dask\]"):
+    with pytest.raises(assess.InputError, match=r"pip install 'dask\[distributed\]'"):
         assess.sweep(line, BENDS, workers=2)
 
 
