@@ -2,12 +2,13 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, outside_data
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -25,6 +26,8 @@ def steps(page):
 )
 def test_the_page_runs(page, tmp_path):
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    if page.name == "stock-synthesis.md":
+        shutil.copytree(outside_data("ss3_simple"), tmp_path / "Simple", copy_function=shutil.copyfile)
     for kind, text in steps(page):
         if " file=" in kind:
             (tmp_path / kind.partition(" file=")[2]).write_text(text, encoding="utf-8")
