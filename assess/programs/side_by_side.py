@@ -25,7 +25,8 @@ class SideBySide:
             return value, gradient, rows
 
         def many(x: jax.Array, inputs: Inputs, directions: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-            return jax.vmap(one, (0, Inputs(None if shared else 0, 0, 0, 0), None))(x, inputs, directions)
+            axes = Inputs._make([None if shared else 0, 0, 0, 0])
+            return jax.vmap(one, (0, axes, None))(x, inputs, directions)
 
         # The model's constants are most of the arrays, and refits all have the same.
         shared = all(each.constants is inputs[0].constants for each in inputs)

@@ -42,8 +42,8 @@ def watch_draws(monkeypatch):
     """A dict that the next run fills with each parameter's draws, and the `seeds`."""
     found, draw = {}, Uncertainty.draw
 
-    def watched(self, fit, results, count):
-        draws, found["seeds"] = drawn = draw(self, fit, results, count)
+    def watched(self, fit, count):
+        draws, found["seeds"] = drawn = draw(self, fit, count)
         found.update(zip(fit.layout.names, np.array([fit.layout.natural(x) for x in draws.x]).T, strict=True))
         return drawn
 
