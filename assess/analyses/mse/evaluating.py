@@ -14,11 +14,9 @@ from assess.analyses.mse.setting_up import Setup
 from assess.analyses.mse.statistics import by_future, figures
 from assess.analyses.mse.stepper import Stepper
 from assess.analyses.mse.tuning import tune
-from assess.analyses.project.bootstrap import bias_warnings
-from assess.analyses.project.draws import Draws
+from assess.analyses.project.draws import Draws, bias_warnings
 from assess.errors import InputError, suggestion
 from assess.inference.fit import Fit
-from assess.inference.problem import Problem
 from assess.many_fits.solving import entries_of
 from assess.many_fits.way import Way
 from assess.progress import activity, tell
@@ -78,7 +76,8 @@ def evaluate_rules(fit: Fit, loop: Loop, draws: Draws, seeds: np.ndarray, way: W
     if not count:
         return Section(f"{TITLE}: NOT RUN", ok=False, notes=draws.notes, warnings=draws.warnings)
     with activity("Finding each future's past"):
-        truths = truths_at(fit.problem, entries_of(fit.problem), setup, draws.x)
+        entries = entries_of(fit.problem)
+        truths = truths_at(fit.problem, entries, setup, draws.x)
     # Evenly spaced, since MCMC draws come in the order of their chains.
     room = _MOST_NUMBERS_SHOWN // (len(setup.file.rules) * len(setup.trials) * setup.horizon)
     shown = np.isin(np.arange(count), np.linspace(0, count - 1, min(count, MOST_SHOWN, max(room, 20))).round())
@@ -90,15 +89,9 @@ def evaluate_rules(fit: Fit, loop: Loop, draws: Draws, seeds: np.ndarray, way: W
     by_case = {(rule.name, trial): outcome for (rule, trial), outcome in zip(cases, outcomes, strict=True)}
     section = mse_section(setup, by_case, tuned, draws, np.flatnonzero(shown))
     section.summary["seed"] = fit.problem.study.config.seed
-    if draws.source == "bootstrap" and setup.stock in setup.with_a_past:
-        latest = _latest_stock(fit.problem, setup, np.vstack([fit.x, draws.x[shown]]))
-        section.warnings.extend(bias_warnings(draws, latest[1:] - latest[0]))
+    if "present" in truths:
+        (estimate,) = truths_at(fit.problem, entries, setup, fit.x[None])["present"]
+        section.warnings.extend(bias_warnings(draws, truths["present"], estimate))
     if runner.restored:
         section.notes.append(f"{runner.restored} batches of futures were taken from an interrupted run.")
     return section
-
-
-def _latest_stock(problem: Problem, setup: Setup, x: np.ndarray) -> np.ndarray:
-    """In the last past year, which no random future touches, for each row of `x`."""
-    entry, year = entries_of(problem)[setup.stock], setup.years[setup.first - 1 : setup.first]
-    return np.concatenate([in_years(entry, values_at(problem, row), year) for row in x])

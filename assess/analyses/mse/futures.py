@@ -40,17 +40,19 @@ def in_years(entry: Entry, values: np.ndarray, years: np.ndarray) -> np.ndarray:
 
 
 def truths_at(problem: Problem, entries: dict[str, Entry], setup: Setup, x: np.ndarray) -> dict[str, np.ndarray]:
-    """The named levels, and the past of each quantity that is observed or estimated."""
+    """The named levels, the past of each quantity that is observed or estimated, and the last past year's stock."""
     followed = [series.follows for series in setup.series.values()]
     followed += [name for rule in setup.file.rules for name in setup.estimated(rule)]
     pasts = [name for name in dict.fromkeys(followed) if name in setup.with_a_past]
     levels = {key: name for key, name in setup.levels.items() if isinstance(name, str) and name != START}
     truths: dict[str, np.ndarray] = {f"past {name}": np.empty((len(x), setup.first + 1)) for name in pasts}
-    truths |= {key: np.empty(len(x)) for key in levels}
+    truths |= {key: np.empty(len(x)) for key in [*levels, *["present"] * (setup.stock in setup.with_a_past)]}
     for row in range(len(x) if truths else 0):
         values = values_at(problem, x[row])
         for name in pasts:
             truths[f"past {name}"][row] = in_years(entries[name], values, setup.years[: setup.first + 1])
+        if "present" in truths:
+            (truths["present"][row],) = in_years(entries[setup.stock], values, setup.years[[setup.first - 1]])
         for key, name in levels.items():
             # Over regions, stocks add up, and F is averaged.
             truths[key][row] = (np.mean if key == "f_target" else np.sum)(values[entries[name].place])

@@ -15,7 +15,6 @@ from assess.wording import listed
 _WORRYING_SHARE = 0.025
 """That of one tail of an interval."""
 _MOST_FAILED = 0.2
-_MOST_IMBALANCE = 0.25
 
 
 def bootstrap_draws(
@@ -50,21 +49,6 @@ def bootstrap_draws(
         _describe(bootstrap, [outcome for outcome in outcomes if outcome.converged], draws)
     draws.notes += fits.notes
     return draws
-
-
-def bias_warnings(draws: Draws, change: np.ndarray) -> list[str]:
-    """`change` is each draw's present stock less the estimate.
-
-    The draws are not corrected for bias: each is a whole stock, and a correction would suit one quantity only.
-    """
-    above, below = np.mean(change > 0), np.mean(change < 0)
-    if abs(above - below) <= max(_MOST_IMBALANCE, 3 / np.sqrt(draws.details["refits"])):
-        return []
-    share, side, leaning = (above, "above", "hopeful") if above > below else (below, "below", "cautious")
-    return [
-        f"{share:.0%} of the bootstrap's draws put the present stock {side} the estimate from which their data "
-        f"were simulated. The fit is biased that way, so the medians and probabilities are likely too {leaning}."
-    ]
 
 
 def _judge(outcomes: list[Outcome], what: str, draws: Draws) -> bool:

@@ -12,6 +12,7 @@ from assess.wording import listed
 
 WORRYING_SHARE = 0.05
 _FIRST_TRIES = 200
+_MOST_IMBALANCE = 0.25
 
 
 @dataclass
@@ -103,3 +104,27 @@ def mcmc_draws(fit: Fit, sampled: Section, count: int) -> Draws:
     if not sampled.ok:
         draws.warnings.append("Those chains failed their checks, so the intervals and probabilities cannot be trusted.")
     return draws
+
+
+def bias_warnings(draws: Draws, present: np.ndarray, estimate: float) -> list[str]:
+    """`present` is each draw's present stock. A posterior need not be centred on its mode, so it gets no warning.
+
+    The draws are not corrected for bias: each is a whole stock, and a correction would suit one quantity only.
+    """
+    differs = ~np.isclose(present, estimate, rtol=1e-9, atol=0)
+    above, below = np.mean(differs & (present > estimate)), np.mean(differs & (present < estimate))
+    chance = 3 / np.sqrt(draws.details["refits"] if draws.source == "bootstrap" else len(present))
+    if draws.source == "mcmc" or abs(above - below) <= max(_MOST_IMBALANCE, chance):
+        return []
+    share, side, leaning = (above, "above", "hopeful") if above > below else (below, "below", "cautious")
+    found = f"{share:.0%} of the {draws.source}'s draws put the present stock {side} the estimate"
+    if draws.source == "bootstrap":
+        return [
+            f"{found} from which their data were simulated. The fit is biased that way, so the medians and "
+            f"probabilities are likely too {leaning}."
+        ]
+    return [
+        f"{found}: their median is {np.median(present):.3g}, against {estimate:.3g}. The stock is far from linear in "
+        f"the parameters, so the medians and probabilities may be too {leaning}. Compare them with those of "
+        "--uncertainty bootstrap, or run `assess sample` and then use --mcmc."
+    ]

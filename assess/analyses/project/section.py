@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.analyses.project.bootstrap import bias_warnings
-from assess.analyses.project.draws import Draws
+from assess.analyses.project.draws import Draws, bias_warnings
 from assess.analyses.project.projection import Futures, Projector, missed, sustainable_catch
 from assess.analyses.project.scenarios import Kind, Scenario
 from assess.charts import Chart, Layer
@@ -57,13 +56,13 @@ def projection_section(
             finite &= _warn_unless_finite(scenario, np.vstack([best[measure.name], spread[measure.name]]), out)
             done()
         sustainable = _sustainable(by_catch, central, drawn, out)
-    if draws.source == "bootstrap" and draws.ok:
-        for text in bias_warnings(draws, spread[measure.name][:, 0] - np.median(best[measure.name][:, 0])):
+    start = float(np.median(best[measure.name][:, 0]))
+    if draws.ok:
+        for text in bias_warnings(draws, spread[measure.name][:, 0], start):
             out.warn(text)
     table = pd.concat(series, ignore_index=True)
     out.table("projection", table[[*table.columns.drop([*_FIGURES, "unit"]), *_FIGURES, "unit"]])
     out.table("projection_risk", pd.concat(risks))
-    start = float(np.median(best[measure.name][:, 0]))
     title = f"{_with_unit(measure)} at the start of {years[-1]}, from an estimate of {cell(start)} in {years[0]}"
     unit = by_catch.quantities["catch"].unit
     if unit and any(scenario.kind == "catch" for scenario in scenarios):

@@ -86,6 +86,14 @@ def test_draws_on_one_side_of_the_estimate_are_called_biased(tmp_path):
     config = still(tmp_path, "out.observe('y', y, Normal(p['level'], 1.0))", stock=f"9 - (p['level'] - {MEAN}) ** 2")
     warnings = bootstrap(config, 40).warnings
     assert said(warnings, "100% of the bootstrap's draws put the present stock below") and said(warnings, "cautious")
+    warnings = assess.project(config, years=1, uncertainty="covariance", draws=40).warnings
+    assert said(warnings, "100% of the covariance's draws put the present stock below") and said(warnings, "cautious")
+
+
+@pytest.mark.parametrize("stock", ["jnp.exp(p['level'])", "7.0"])
+def test_a_stock_whose_median_is_its_estimate_gets_no_such_warning(tmp_path, stock):
+    config = still(tmp_path, "out.observe('y', y, Normal(p['level'], 1.0))", stock=stock)
+    assert not said(assess.project(config, years=1, uncertainty="covariance", draws=200).warnings, "present stock")
 
 
 @pytest.mark.parametrize("penalty", ["out.penalise('u', -{}.log_density(p['u']))", "out.process('u', {})"])
