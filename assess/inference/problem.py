@@ -28,6 +28,10 @@ REFITS_TO_A_FIT = 8
 """In time: they start near their optimum, and share the cores."""
 
 
+def _runs(refits: int) -> int:
+    return 1 + refits // REFITS_TO_A_FIT
+
+
 class Problem:
     """`refits` is about how many will follow its first fit, which shows if optimised machine code will pay."""
 
@@ -42,7 +46,7 @@ class Problem:
             self.layout = layout = Layout(blocks, self.options.method)
             self._check_size()
         self.phases = max(int(layout.phase.max()), self.model.phases)
-        self._compiled = Compiled(study, layout, runs=1 + refits // REFITS_TO_A_FIT)
+        self._compiled = Compiled(study, layout, _runs(refits))
         self._by_constants = {tuple(layout.constants): self._compiled}
         weights, phase = jax.device_put((self._weights(), np.array([self.phases, self.phases])))
         self.inputs: Inputs = self._compiled.inputs._replace(weights=weights, phase=phase)
@@ -100,6 +104,10 @@ class Problem:
         if problems:
             raise InputError(*problems)
         return np.array([given.get(name, 1.0) for name in names])
+
+    def ready_for(self, refits: int) -> "Problem":
+        """For refits that were not foreseen: the study's problem afresh, if optimised code would now pay."""
+        return Problem(self.study, refits) if self._compiled.is_too_slow_for(_runs(refits)) else self
 
     def compile(self, errors: bool = True) -> None:
         """Start compiling all that a fit needs, side by side; with `errors`, its estimates and their errors too."""

@@ -12,7 +12,7 @@ from assess.inputs.user_errors import users_code
 from assess.model import Model
 from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.compilation import Program
-from assess.programs.derivatives import Objective, SecondTangents, Tangents
+from assess.programs.derivatives import Function, Objective, SecondTangents, Tangents
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
 from assess.programs.tracing import Trace, trace_key
@@ -36,14 +36,17 @@ class Compiled:
         self.derived_size = sum(quantity.size for quantity in trace.quantities.values())
         # About how many gradients a fit costs: its steps and a few Hessians, or an inner search at every step.
         gradients = 100 * self._estimated if self._integrated.any() else 300 + 6 * self._estimated
-        quick, large = self._is_quick(gradients * trace.objective_work), trace.objective_work > _WORK_THAT_FILLS_A_CACHE
+        self._work_of_a_fit = gradients * trace.objective_work
+        quick, large = self._is_quick(self._work_of_a_fit), trace.objective_work > _WORK_THAT_FILLS_A_CACHE
         self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, large)
-        self._batch = self.objective.batch
 
-    def _is_quick(self, work: int) -> bool:
+    def _is_quick(self, work: int, runs: int | None = None) -> bool:
         if self._choice != "auto":
             return self._choice == "quick"
-        return self.runs * work < _WORK_WORTH_OPTIMISING
+        return (runs or self.runs) * work < _WORK_WORTH_OPTIMISING
+
+    def is_too_slow_for(self, runs: int) -> bool:
+        return self.objective.quick and not self._is_quick(self._work_of_a_fit, runs)
 
     @cached_property
     def evaluate(self) -> Program:
@@ -89,10 +92,12 @@ class Compiled:
 
     @cached_property
     def derived_curvature(self) -> SecondTangents:
-        trace, quick = self.trace, self._is_quick(self._estimated * self.trace.work)
-        return SecondTangents(trace.identity + " derived", trace.derived, self._x, self.inputs, quick, self._batch)
+        return SecondTangents(*self._of_derived())
 
     @cached_property
     def derived_tangents(self) -> Tangents:
-        quick = self._is_quick(self._estimated * self.trace.work)
-        return Tangents(self.trace.identity + " derived", self.trace.derived, self._x, self.inputs, quick, self._batch)
+        return Tangents(*self._of_derived())
+
+    def _of_derived(self) -> tuple[str, Function, np.ndarray, Inputs, bool, int]:
+        trace, quick = self.trace, self._is_quick(self._estimated * self.trace.work)
+        return trace.identity + " derived", trace.derived, self._x, self.inputs, quick, self.objective.batch

@@ -46,7 +46,9 @@ def truths_at(problem: Problem, entries: dict[str, Entry], setup: Setup, x: np.n
     pasts = [name for name in dict.fromkeys(followed) if name in setup.with_a_past]
     levels = {key: name for key, name in setup.levels.items() if isinstance(name, str) and name != START}
     truths: dict[str, np.ndarray] = {f"past {name}": np.empty((len(x), setup.first + 1)) for name in pasts}
-    truths |= {key: np.empty(len(x)) for key in [*levels, *["present"] * (setup.stock in setup.with_a_past)]}
+    truths |= {key: np.empty(len(x)) for key in levels}
+    if setup.stock in setup.with_a_past:
+        truths["present"] = np.empty(len(x))
     for row in range(len(x) if truths else 0):
         values = values_at(problem, x[row])
         for name in pasts:

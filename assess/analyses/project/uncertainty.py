@@ -15,7 +15,6 @@ from assess.analyses.sample.keeping import chains_of_the_same_model
 from assess.analyses.sample.netcdf import POSTERIOR_FILE
 from assess.errors import InputError, suggestion
 from assess.inference.fit import Fit
-from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.many_fits.batched import is_small
 from assess.many_fits.running import ManyFits
@@ -88,9 +87,8 @@ class Uncertainty:
 
     def _bootstrap(self, fit: Fit, count: int, rng: np.random.Generator) -> Draws:
         refits = self._refit_count(fit, count)
-        # The first fit could not know that optimised code would pay. Batched refits have their own.
-        again = fit.problem.objective.quick and not is_small(fit.problem)
-        problem = Problem(fit.problem.study, refits) if again else fit.problem
+        # A small model's refits are batched, and that program is their own.
+        problem = fit.problem if is_small(fit.problem) else fit.problem.ready_for(refits)
         with ManyFits(problem, self._way, self._out, "bootstrap", planned=refits) as fits:
             return bootstrap_draws(fit, Sources(fit), fits, refits, count, rng)
 

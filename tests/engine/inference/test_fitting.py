@@ -121,6 +121,15 @@ def test_phases_fixed_values_and_new_data_reuse_the_compilation(regression):
     assert set(compilation._loaded) <= compiled
 
 
+def test_a_problem_is_built_again_only_if_its_refits_would_get_optimised_code(regression):
+    problem, many = problem_of(regression), 10**9
+    assert problem.objective.quick and problem.ready_for(10) is problem
+    optimised = problem.ready_for(many)
+    assert not optimised.objective.quick and optimised.ready_for(many) is optimised
+    chosen = problem_of(regression, {"fit.compilation": "quick"})
+    assert chosen.ready_for(many) is chosen
+
+
 def test_a_later_phase_is_held_until_its_turn(regression):
     problem = problem_of(regression, {"parameters.line.phase": {"slope": 2}})
     seen = []
