@@ -45,20 +45,17 @@ def process(command, statuses=(0,), **environment):
     """Run a whole process. Returns its seconds, its peak memory in MB and what it printed."""
     # Python as users have it, which keeps its bytecode.
     inherited = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    with tempfile.TemporaryFile("w+") as printed:
-        start = time.perf_counter()
-        child = subprocess.Popen(list(map(str, command)), stdout=printed, stderr=printed, env=inherited | environment)
-        _, ending, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(ending)
-        printed.seek(0)
-        text = printed.read()
-    if child.returncode not in statuses:
-        raise SystemExit(f"{' '.join(map(str, command))} ended with status {child.returncode}:\n{text[-3000:]}")
-    return seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), text
+    launched = list(map(str, [sys.executable, ROOT / "benchmarks" / "launcher.py", *command]))
+    printed = subprocess.check_output(launched, stderr=subprocess.STDOUT, text=True, env=inherited | environment)
+    text, _, figures = printed.rpartition("\n")
+    seconds, megabytes, status = figures.split()
+    if int(status) not in statuses:
+        raise SystemExit(f"{' '.join(map(str, command))} ended with status {status}:\n{text[-3000:]}")
+    return float(seconds), float(megabytes), text
 
 
 def apart(function, *arguments, **environment):
-    """Call a function of these modules in a new process, since a child inherits its parent's peak memory.
+    """Call a function of these modules in a new process.
 
     Returns its result, which like the arguments must suit JSON, and that process's peak memory.
     """

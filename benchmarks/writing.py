@@ -2,6 +2,7 @@
 
 import csv
 
+from matplotlib.figure import Figure
 from measuring import Row
 
 _WIN, _LOSS = "#0072B2", "#D55E00"
@@ -42,9 +43,6 @@ def _table(rows):
 
 def _plot(heading, rows, path):
     """The ratios to TMB; or, where there are none, our own times."""
-    # A child inherits its parent's peak memory, so this waits until all is measured.
-    from matplotlib.figure import Figure
-
     beside = [row for row in rows if row.tmb_seconds is not None]
     shown = beside or rows
     values = [row.tmb_seconds / row.seconds if beside else row.seconds for row in shown]

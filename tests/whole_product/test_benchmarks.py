@@ -18,6 +18,17 @@ def test_without_tmb_it_writes_our_figures_alone(tmp_path):
     assert (tmp_path / "benchmarks.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_process_is_charged_for_its_own_memory_alone(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    from measuring import process
+
+    held_here = b"x" * 2**28
+    small, large = (process([sys.executable, "-c", f"print(len(b'x' * {size}))"]) for size in (1, len(held_here)))
+    assert small[1] < 64 and 256 < large[1] < 256 + 64 and small[2] == "1\n"
+    with pytest.raises(SystemExit, match="status 1:\nthe cause"):
+        process([sys.executable, "-c", "raise SystemExit('the cause')"])
+
+
 @pytest.mark.parametrize("case", ["delagoae", "monthly", "st_matthew", "state_space"])
 def test_a_built_in_model_still_gives_its_twin_every_parameter(case, tmp_path, monkeypatch):
     """The twins' inputs come from the models' internals, so a change there can break them unseen."""
