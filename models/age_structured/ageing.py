@@ -4,7 +4,7 @@ import numpy as np
 
 from assess import Data, Normal
 
-from ..biology.bins import bin_of
+from ..common.bins import bin_of
 from .schedules import Schedules
 
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology.curves import logistic
+from ..common.curves.equations import logistic
 from .schedules import Schedules
 from .structure import Array, Pick, Values, every_year
 

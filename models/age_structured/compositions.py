@@ -8,11 +8,11 @@ import numpy as np
 
 from assess import Data, DirichletMultinomial, Estimates, Findings, InputError, Multinomial, Output
 
-from ..biology.bins import shares_between, shares_in_cells
-from ..biology.curves import length_shares
-from ..compositions import sample_sizes
-from ..messages import rows_of
-from ..sample_bins import SampleBins
+from ..common.bins import shares_between, shares_in_cells
+from ..common.curves.equations import length_shares
+from ..common.messages import rows_of
+from ..common.observations.sample_bins import SampleBins
+from ..common.observations.sample_sizes import sample_sizes
 from .ageing import Ageing
 from .fishery import Fishery
 from .pooling import Pooling

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology.curves import logistic
-from ..biology.forms import Form, Term, parametric_forms
-from ..biology.named_curves import Axis
+from ..common.curves.equations import logistic
+from ..common.curves.forms import Form, Term, parametric_forms
+from ..common.curves.named import Axis
 from .parts import AgeCurve
 
 _JOIN_STEEPNESS = 20.0

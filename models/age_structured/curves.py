@@ -6,9 +6,9 @@ import numpy as np
 
 from assess import InputError, Normal, Output, Parameter
 
-from ..biology.blocks import BASE, periods
-from ..biology.named_curves import Axis
-from ..messages import listed
+from ..common.blocks import BASE, periods
+from ..common.curves.named import Axis
+from ..common.messages import listed
 from .animals import Chance
 from .curve_forms import dog_leg, dog_leg_terms, form_of
 from .parts import AgeCurve, Varying

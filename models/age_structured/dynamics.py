@@ -7,8 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology.baranov import mean_survival, solve_f
-from ..biology.recruitment import beverton_holt, equilibrium_recruitment, equilibrium_ricker, ricker, survivorship
+from ..common.fishing import mean_survival, solve_f
+from ..common.recruitment.stock_recruit import (
+    beverton_holt,
+    equilibrium_recruitment,
+    equilibrium_ricker,
+    ricker,
+    survivorship,
+)
 from .structure import Array
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from assess import Data, InputError
 
-from ..biology.units import CatchMeasure
-from ..messages import listed
+from ..common.messages import listed
+from ..common.units import CatchMeasure
 from .settings import AgeStructuredSettings, FleetSettings
 
 _RECENT_YEARS = 5

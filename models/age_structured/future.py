@@ -6,7 +6,7 @@ import numpy as np
 
 from assess import Index, OperatingModel, Output, Plan, Step
 
-from ..index_errors import continued_index
+from ..common.observations.index_errors import continued_index
 from . import derived, dynamics
 from .dynamics import Years
 from .indices import Indices

@@ -8,8 +8,8 @@ import numpy as np
 
 from assess import Parameter
 
-from ..biology.bins import midpoints
-from ..biology.curves import length_shares, von_bertalanffy
+from ..common.bins import midpoints
+from ..common.curves.equations import length_shares, von_bertalanffy
 from .parts import Growth
 from .structure import Array, Structure, Values
 

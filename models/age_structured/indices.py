@@ -9,7 +9,7 @@ import numpy as np
 
 from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
 
-from ..index_errors import ERRORS, error_columns, log_variances, warn_of_wrong_scale
+from ..common.observations.index_errors import ERRORS, error_columns, log_variances, warn_of_wrong_scale
 from .fishery import Fishery, row_timings
 from .sampling import Rows, Run
 from .settings import AgeStructuredSettings, IndexSettings

@@ -8,7 +8,7 @@ import numpy as np
 
 from assess import Data, Distribution, InputError, Lognormal, Normal, Output, StudentT
 
-from ..index_errors import log_variances, standard_errors
+from ..common.observations.index_errors import log_variances, standard_errors
 from .ageing import Ageing
 from .fishery import Fishery
 from .sampling import Run, by_fleet, distinct, read_rows, sex_shares

@@ -6,7 +6,7 @@ import numpy as np
 
 from assess import Estimates, Findings, InputError, Model, OperatingModel, Output, Parameter, Plan
 
-from ..biology.baranov import shortfall_penalty
+from ..common.fishing import shortfall_penalty
 from . import derived, dynamics, summary
 from .ageing import Ageing
 from .animals import Animals

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, model_validator
 
 from assess import Settings
 
-from ..biology.blocks import Blocks
+from ..common.blocks import Blocks
 
 
 def _rising(values: list[float]) -> list[float]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from assess import Estimates, Findings, InputError, Normal, Output, Parameter
 
-from ..bias_correction import corrected_shares, review_correction
-from ..messages import warn_of_penalised_sd, year_spans
+from ..common.messages import warn_of_penalised_sd, year_spans
+from ..common.recruitment.bias_ramp import corrected_shares, review_correction
 from .settings import Deviations
 
 _SETTING = "settings.recruitment_deviations"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from assess import Data
 
-from ..biology.baranov import mean_survival
+from ..common.fishing import mean_survival
 from .animals import Animals, Chance
 from .dynamics import History, Stock, Years
 from .fishery import Fishery, row_timings

@@ -8,9 +8,9 @@ import numpy as np
 
 from assess import Data, Findings, InputError, Parameter
 
-from ..biology.curves import von_bertalanffy, weight_at_length
-from ..biology.forms import basis
-from ..biology.units import weight_factor
+from ..common.curves.equations import von_bertalanffy, weight_at_length
+from ..common.curves.forms import basis
+from ..common.units import weight_factor
 from .fishery import Fishery
 from .growth import LengthClasses, known
 from .settings import AgeStructuredSettings

@@ -10,9 +10,9 @@ import numpy as np
 
 from assess import Data, InputError, Parameter
 
-from ..biology.curve_library import Product
-from ..biology.curves import logistic
-from ..messages import listed
+from ..common.curves.equations import logistic
+from ..common.curves.library import Product
+from ..common.messages import listed
 from .animals import Animals, Chance
 from .curves import Curves
 from .fishery import Fishery

@@ -6,11 +6,11 @@ from pydantic import Field, PositiveFloat
 
 from assess import Settings
 
-from ..bias_correction import Ramp
-from ..bin_labels import TrailingBlanks
-from ..biology.curve_library import Product
-from ..biology.units import CatchMeasure, WeightUnit
-from ..compositions import TRAILING_BLANKS
+from ..common.curves.library import Product
+from ..common.observations.bin_labels import TrailingBlanks
+from ..common.observations.sample_sizes import TRAILING_BLANKS
+from ..common.recruitment.bias_ramp import Ramp
+from ..common.units import CatchMeasure, WeightUnit
 from .parts import (
     AgeCurve,
     Distribution,

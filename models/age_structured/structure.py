@@ -13,7 +13,7 @@ import numpy as np
 
 from assess import InputError, Parameter
 
-from ..messages import listed
+from ..common.messages import listed
 from .settings import AgeStructuredSettings
 
 Array = jax.Array | np.ndarray

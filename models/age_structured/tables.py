@@ -2,8 +2,8 @@
 
 from assess import Integer, Number, Sex, Table, Text, Year
 
-from ..compositions import COUNTS
-from ..index_errors import ERRORS
+from ..common.observations.index_errors import ERRORS
+from ..common.observations.sample_sizes import COUNTS
 
 _WHEN = {
     "year": Year("It may carry the time of year, as 2001.25 does.", fraction="timing"),

@@ -5,7 +5,7 @@ import pandas as pd
 
 from assess import Data, InputError
 
-from ..biology.blocks import rule_in_force
+from ..common.blocks import rule_in_force
 from .fishery import Fishery
 from .structure import Structure
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from assess import InputError
 
-from ..messages import listed
+from ..common.messages import listed
 from .formula import Columns, Factor, Formula
 
 MOST_COEFFICIENTS = 5000

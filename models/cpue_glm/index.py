@@ -9,9 +9,9 @@ import pandas as pd
 
 from assess import Data, Estimates, Findings, InputError, Output
 
-from ..index_errors import ERRORS, standard_errors, warn_of_wrong_scale
-from ..messages import listed
-from ..reporting import index_table
+from ..common.messages import listed
+from ..common.observations.index_errors import ERRORS, standard_errors, warn_of_wrong_scale
+from ..common.survey_results import index_table
 from .design import Design, Levels, level_text
 from .records import Records
 from .settings import CpueGlmSettings

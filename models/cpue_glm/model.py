@@ -21,7 +21,7 @@ from assess import (
     Table,
 )
 
-from ..messages import listed
+from ..common.messages import listed
 from .design import Design, Predictor
 from .index import YearlyIndex
 from .records import Records

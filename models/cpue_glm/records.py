@@ -5,8 +5,8 @@ import pandas as pd
 
 from assess import Data, InputError
 
-from ..messages import listed, rows_of
-from ..reporting import found_in
+from ..common.messages import listed, rows_of
+from ..common.survey_results import found_in
 from .design import level_text
 from .settings import CpueGlmSettings
 

@@ -23,9 +23,9 @@ from assess import (
     Year,
 )
 
-from ..index_errors import ERRORS, standard_errors, warn_of_wrong_scale
-from ..messages import rows_of
-from ..reporting import described, index_table, labels, report, report_near_zero, tidy, with_zone
+from ..common.messages import rows_of
+from ..common.observations.index_errors import ERRORS, standard_errors, warn_of_wrong_scale
+from ..common.survey_results import described, index_table, labels, report, report_near_zero, tidy, with_zone
 
 _SIGMA_ADD = "SD of ln(catchability) between legs"
 _LEG = ["zone", "year", "leg"]

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from assess import Chart, Estimator, Findings, Integer, Layer, Number, Settings, Table, Text
 
-from ..messages import listed
-from ..reporting import report, tidy, with_zone
+from ..common.messages import listed
+from ..common.survey_results import report, tidy, with_zone
 
 
 class FimsDesignSettings(Settings):

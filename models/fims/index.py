@@ -5,7 +5,7 @@ import pandas as pd
 
 from assess import Estimator, Findings, InputError
 
-from ..reporting import described, found_in, index_table, report, tidy
+from ..common.survey_results import described, found_in, index_table, report, tidy
 from .stations import TABLES, FimsIndexSettings, Stations
 
 _CELL = ["zone", "year", "leg", "stratum"]

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from assess import Data, InputError, Integer, Number, Settings, Table, Text, Year
 
-from ..messages import listed, rows_of
-from ..reporting import described, found_in, with_zone
+from ..common.messages import listed, rows_of
+from ..common.survey_results import described, found_in, with_zone
 
 _FAILURES = ("lost", "open", "unset")
 

@@ -7,8 +7,8 @@ from scipy.special import stdtr
 
 from assess import Chart, Estimator, Findings, InputError, Layer, Number, Settings, Table, Text, Year
 
-from ..messages import rows_of
-from ..reporting import described, report, tidy, with_zone
+from ..common.messages import rows_of
+from ..common.survey_results import described, report, tidy, with_zone
 
 
 class FimsTrendSettings(Settings):

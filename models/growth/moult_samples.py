@@ -4,7 +4,7 @@ import numpy as np
 
 from assess import InputError
 
-from ..biology.bins import midpoints
+from ..common.bins import midpoints
 from .moult_dates import moult_times, moults_passed
 from .moult_settings import MoultGrowthSettings
 from .tags import Tags

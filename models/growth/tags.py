@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from assess import Data, Date, Findings, InputError, Model, Number, Settings, Sex, Table, Text
 
-from ..messages import rows_of
+from ..common.messages import rows_of
 from .moult_dates import time_of_year
 
 _MOST_GROUPS = 100

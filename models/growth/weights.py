@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from assess import InputError, Settings
 
-from ..biology.curves import weight_at_length
+from ..common.curves.equations import weight_at_length
 from .annual_growth import AnnualGrowth
 from .arrays import Array
 from .moult_dates import moult_times, time_of_year

@@ -9,7 +9,7 @@ import numpy as np
 
 from assess import Output
 
-from ..biology.curves import logistic, weight_at_length
+from ..common.curves.equations import logistic, weight_at_length
 from .dynamics import History, Stock
 from .growth import length_at_age, share_above
 

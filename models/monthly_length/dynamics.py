@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology.baranov import mean_survival
-from ..biology.curves import logistic, weight_at_length
-from ..biology.recruitment import survivorship
-from ..biology.units import weight_factor
+from ..common.curves.equations import logistic, weight_at_length
+from ..common.fishing import mean_survival
+from ..common.recruitment.stock_recruit import survivorship
+from ..common.units import weight_factor
 from .fishery import Fishery
 from .grid import Grid
 from .growth import increments, share_above

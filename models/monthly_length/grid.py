@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from assess import InputError
 
-from ..biology.bins import bin_of
+from ..common.bins import bin_of
 from .fishery import Fishery
 
 COHORTS = ["summer", "winter"]

@@ -9,7 +9,7 @@ from jax.scipy.special import erfc
 
 from assess import Data, Normal, Output, Parameter
 
-from ..biology.curves import von_bertalanffy
+from ..common.curves.equations import von_bertalanffy
 from .fishery import Fishery, positions
 from .grid import Grid
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from assess import Estimates, Findings, Lognormal, Model, Normal, OperatingModel, Output, Parameter, Plan
 
-from ..bias_correction import corrected_shares, review_correction
+from ..common.recruitment.bias_ramp import corrected_shares, review_correction
 from . import derived, parameters, summary
 from .dynamics import History, Stock
 from .fishery import Fishery

@@ -6,7 +6,7 @@ import numpy as np
 
 from assess import Parameter
 
-from ..biology.units import weight_factor
+from ..common.units import weight_factor
 from .fishery import Fishery
 from .grid import COHORTS
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from assess import OperatingModel, Output, Plan, Step
 
-from ..biology.baranov import mean_survival
-from ..index_errors import catch_rates
+from ..common.fishing import mean_survival
+from ..common.observations.index_errors import catch_rates
 from . import derived
 from .dynamics import History, Stock
 from .growth import increments

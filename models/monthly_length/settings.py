@@ -6,10 +6,10 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from assess import Integer, Number, Settings, Sex, Table, Text, Year
 
-from ..bias_correction import Ramp
-from ..bin_labels import TrailingBlanks
-from ..biology.units import CatchMeasure, WeightUnit
-from ..compositions import COUNTS, TRAILING_BLANKS
+from ..common.observations.bin_labels import TrailingBlanks
+from ..common.observations.sample_sizes import COUNTS, TRAILING_BLANKS
+from ..common.recruitment.bias_ramp import Ramp
+from ..common.units import CatchMeasure, WeightUnit
 
 Month = Annotated[int, Field(ge=1, le=12)]
 

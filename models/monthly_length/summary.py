@@ -4,7 +4,7 @@ import numpy as np
 
 from assess import Chart, Estimates, Findings, Layer
 
-from ..messages import listed, warn_of_penalised_sd
+from ..common.messages import listed, warn_of_penalised_sd
 from .fishery import Fishery
 from .grid import Grid
 from .samples import Samples

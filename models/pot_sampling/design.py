@@ -8,8 +8,8 @@ from pydantic import Field
 
 from assess import Chart, Estimator, Findings, InputError, Layer, Number, Settings, Table, Text
 
-from ..messages import listed
-from ..reporting import report
+from ..common.messages import listed
+from ..common.survey_results import report
 
 Count = Annotated[float, Field(gt=0, le=1e12)]
 

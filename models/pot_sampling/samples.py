@@ -9,8 +9,8 @@ from pydantic import Field
 
 from assess import Data, InputError, Integer, Number, Settings, Sex, Table, Text, Year
 
-from ..messages import rows_of
-from ..reporting import described, found_in
+from ..common.messages import rows_of
+from ..common.survey_results import described, found_in
 from .ratio_estimator import Sample
 
 _SURVEY = {"zone": Text(optional=True), "year": Year(optional=True), "period": Text("Such as spring.", optional=True)}

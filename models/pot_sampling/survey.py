@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from assess import Chart, Estimator, Findings, InputError, Layer
 
-from ..reporting import described, report
+from ..common.survey_results import described, report
 from .ratio_estimator import Totals, estimate_totals
 from .samples import TABLES, PotSamples, PotSurveySettings, Survey
 

@@ -23,8 +23,8 @@ from assess import (
     Text,
 )
 
-from ..messages import listed, rows_of
-from ..reporting import report_near_zero
+from ..common.messages import listed, rows_of
+from ..common.survey_results import report_near_zero
 from .nesting import Nesting, anova, group_means, one_way
 
 _VARIANCE = "Variance component"

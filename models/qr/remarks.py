@@ -4,7 +4,7 @@ import numpy as np
 
 from assess import Estimates, Findings
 
-from ..messages import listed_years
+from ..common.messages import listed_years
 from .exploitation import HIGHEST
 from .inputs import Inputs
 from .starts import catch_shares, recursion

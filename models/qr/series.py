@@ -4,8 +4,8 @@ import numpy as np
 
 from assess import Data, InputError
 
-from ..biology.units import weight_factor
-from ..messages import listed_years
+from ..common.messages import listed_years
+from ..common.units import weight_factor
 from .settings import QRSettings
 
 _MOST_YEARS, _MOST_AGES = 500, 200

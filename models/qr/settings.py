@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from assess import Integer, Number, Settings, Table, Year
 
-from ..biology.units import WeightUnit
+from ..common.units import WeightUnit
 
 Term = Literal["q0", "q1", "qE"]
 

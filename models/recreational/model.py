@@ -5,9 +5,9 @@ import pandas as pd
 
 from assess import Data, Estimator, Findings, InputError
 
-from ..biology.units import weight_factor
-from ..messages import listed, rows_of
-from ..reporting import found_in, report
+from ..common.messages import listed, rows_of
+from ..common.survey_results import found_in, report
+from ..common.units import weight_factor
 from .permits import Sales, permits_by_stage
 from .settings import TABLES, RecreationalSettings
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from assess import Date, Number, Settings, Table, Text, Year
 
-from ..biology.units import WeightUnit
+from ..common.units import WeightUnit
 
 Method = Literal["permits", "adjusted_permits", "cpue_effort"]
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from assess import Data, InputError, Lognormal, Output, Parameter, RelativeIndex
 
-from ..biology.baranov import shortfall_penalty
-from ..messages import listed_years, rows_of
+from ..common.fishing import shortfall_penalty
+from ..common.messages import listed_years, rows_of
 from .dynamics import Gear, Targets
 from .fleets import CATCH_TYPES, TYPE_SHARES, Fleets
 from .grid import Values, column, pick, positions, varying

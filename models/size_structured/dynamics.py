@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..biology.baranov import mean_survival, solve_f
+from ..common.fishing import mean_survival, solve_f
 from .grid import Grid
 
 # Keeps (1 - exp(-Z))/Z finite in a season with no mortality.

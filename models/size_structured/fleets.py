@@ -6,8 +6,8 @@ import pandas as pd
 
 from assess import Data
 
-from ..biology.blocks import holding, rule_in_force
-from ..biology.curve_library import stacked
+from ..common.blocks import holding, rule_in_force
+from ..common.curves.library import stacked
 from .dynamics import Gear
 from .grid import GROUP_LABELS, Grid, Values, column, compact, positions
 from .settings import Fleet, SizeStructuredSettings

@@ -8,7 +8,7 @@ import numpy as np
 
 from assess import Index, OperatingModel, Output, Plan, Step
 
-from ..index_errors import catch_rates
+from ..common.observations.index_errors import catch_rates
 from .dynamics import History, Rates, Targets
 from .equilibrium import equilibrium
 from .grid import Values

@@ -9,10 +9,10 @@ import pandas as pd
 
 from assess import Data, InputError
 
-from ..biology.bins import bin_of, midpoints
-from ..biology.curve_library import CurveLibrary, Lookup, Use
-from ..biology.named_curves import Axis, CurveSettings
-from ..messages import listed
+from ..common.bins import bin_of, midpoints
+from ..common.curves.library import CurveLibrary, Lookup, Use
+from ..common.curves.named import Axis, CurveSettings
+from ..common.messages import listed
 from .settings import EvenClasses, SexName, SizeStructuredSettings
 
 Values = Mapping[str, jax.Array]

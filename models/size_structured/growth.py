@@ -7,7 +7,7 @@ from jax.scipy.special import ndtr
 
 from assess import Data, InputError, gamma_cdf
 
-from ..biology.blocks import rule_in_force
+from ..common.blocks import rule_in_force
 from .grid import GROUP_LABELS, Grid, Values
 from .settings import Growth
 

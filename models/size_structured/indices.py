@@ -10,8 +10,8 @@ import numpy as np
 from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
 from assess import Index as ContinuedIndex
 
-from ..index_errors import continued_index, error_columns, log_variances, warn_of_wrong_scale
-from ..messages import listed, rows_of
+from ..common.messages import listed, rows_of
+from ..common.observations.index_errors import continued_index, error_columns, log_variances, warn_of_wrong_scale
 from .fleets import CATCH_TYPES, Fleets
 from .grid import GROUP_LABELS, Values, varying
 from .settings import Index, SizeStructuredSettings

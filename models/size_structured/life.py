@@ -7,9 +7,9 @@ import numpy as np
 
 from assess import Data, InputError
 
-from ..biology.blocks import rule_in_force
-from ..biology.curve_library import Lookup
-from ..biology.units import weight_factor
+from ..common.blocks import rule_in_force
+from ..common.curves.library import Lookup
+from ..common.units import weight_factor
 from .dynamics import Changes
 from .grid import Grid, Values, compact
 from .growth import GivenMatrices, Increments

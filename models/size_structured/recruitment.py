@@ -7,7 +7,7 @@ from jax.scipy.special import ndtr
 
 from assess import AR1, InputError, Normal, Output, Parameter, gamma_cdf
 
-from ..bias_correction import corrected_shares
+from ..common.recruitment.bias_ramp import corrected_shares
 from .grid import Grid, Values
 from .settings import Deviations, SizeStructuredSettings
 

@@ -6,12 +6,12 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from assess import Settings
 
-from ..bias_correction import Ramp
-from ..bin_labels import TrailingBlanks
-from ..biology.curve_library import Use
-from ..biology.named_curves import CurveSettings
-from ..biology.units import WeightUnit
-from ..compositions import TRAILING_BLANKS
+from ..common.curves.library import Use
+from ..common.curves.named import CurveSettings
+from ..common.observations.bin_labels import TrailingBlanks
+from ..common.observations.sample_sizes import TRAILING_BLANKS
+from ..common.recruitment.bias_ramp import Ramp
+from ..common.units import WeightUnit
 
 SexName = Literal["male", "female"]
 CatchType = Literal["retained", "discarded", "total"]

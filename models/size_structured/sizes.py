@@ -9,10 +9,10 @@ import pandas as pd
 
 from assess import Data, DirichletMultinomial, InputError, Multinomial, Output, Parameter, RobustNormal
 
-from ..biology.bins import bin_of, shares_in_cells
-from ..compositions import sample_sizes
-from ..messages import listed, rows_of
-from ..sample_bins import SampleBins
+from ..common.bins import bin_of, shares_in_cells
+from ..common.messages import listed, rows_of
+from ..common.observations.sample_bins import SampleBins
+from ..common.observations.sample_sizes import sample_sizes
 from .fleets import CATCH_TYPES, Fleets
 from .grid import GROUP_LABELS, Grid, Values, column, positions, varying
 from .settings import Samples, SizeStructuredSettings

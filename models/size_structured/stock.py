@@ -9,7 +9,7 @@ import numpy as np
 
 from assess import Data, InputError, Normal, Output, Parameter
 
-from ..messages import listed
+from ..common.messages import listed
 from .catches import Catches
 from .dynamics import Cycle, Gear, Rates
 from .equilibrium import equilibrium

@@ -5,8 +5,8 @@ import numpy as np
 
 from assess import Chart, Estimates, Findings, Layer, Output
 
-from ..bias_correction import review_correction
-from ..messages import warn_of_penalised_sd
+from ..common.messages import warn_of_penalised_sd
+from ..common.recruitment.bias_ramp import review_correction
 from .grid import Values, pick, varying
 from .measures import Measures
 from .sightings import State

@@ -2,8 +2,8 @@
 
 from assess import Date, Integer, Number, Sex, Table, Text, Year
 
-from ..compositions import COUNTS
-from ..index_errors import ERRORS
+from ..common.observations.index_errors import ERRORS
+from ..common.observations.sample_sizes import COUNTS
 
 _REGION = {"region": Text("Blank means all.", optional=True, missing=True)}
 _SEX = {"sex": Sex("Blank means both.", optional=True, missing=True)}

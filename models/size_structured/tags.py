@@ -7,8 +7,8 @@ import pandas as pd
 
 from assess import Data, Findings, InputError, Multinomial, Output
 
-from ..biology.bins import bin_of
-from ..messages import listed
+from ..common.bins import bin_of
+from ..common.messages import listed
 from .fleets import Fleets
 from .grid import Values, column, pick, positions, varying
 from .life import Life

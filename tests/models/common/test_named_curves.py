@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from assess import InputError
-from assess_models.biology.blocks import periods, rule_in_force
-from assess_models.biology.curve_library import CurveLibrary
-from assess_models.biology.named_curves import Axis, CurveSettings
+from assess_models.common.blocks import periods, rule_in_force
+from assess_models.common.curves.library import CurveLibrary
+from assess_models.common.curves.named import Axis, CurveSettings
 
 X = np.array([15.0, 25, 35, 45])
 CELLS = pd.DataFrame({"year": [2000, 2000, 2005, 2005], "sex": ["male", "female"] * 2})

@@ -6,7 +6,7 @@ import numpy as np
 
 from assess import Data
 
-from .messages import rows_of
+from ..messages import rows_of
 
 TrailingBlanks = Literal["plus_group", "missing"] | None
 

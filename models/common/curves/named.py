@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 
 from assess import Data, InputError, Parameter, Settings
 
-from .blocks import Blocks, periods, rule_in_force
+from ..blocks import Blocks, periods, rule_in_force
 from .forms import FormName, Term, basis, parametric_forms
 
 

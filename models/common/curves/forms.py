@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .curves import logistic
+from .equations import logistic
 
 FormName = Literal[
     "constant",

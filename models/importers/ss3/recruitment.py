@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from assess import InputError
 
-from ..bias_correction import Ramp, corrected_shares
+from ...common.recruitment.bias_ramp import Ramp, corrected_shares
 from .control_file import ControlFile
 from .data_file import DataFile
 from .draft import Draft, Entry

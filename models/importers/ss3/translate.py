@@ -7,7 +7,7 @@ import pandas as pd
 
 from assess import InputError
 
-from ..messages import listed
+from ...common.messages import listed
 from .biology import Biology
 from .control_file import ControlFile
 from .data_file import DataFile

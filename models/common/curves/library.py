@@ -12,7 +12,7 @@ from pydantic import NonNegativeFloat
 from assess import Data, InputError, Parameter
 
 from ..messages import listed
-from .named_curves import Axis, Curve, CurveSettings, GivenCurve
+from .named import Axis, Curve, CurveSettings, GivenCurve
 
 Product = NonNegativeFloat | str | list[NonNegativeFloat | str]
 """A number, a curve's name, or a list of them to multiply."""

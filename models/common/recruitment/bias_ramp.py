@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from assess import Estimates, Findings, Settings
 
-from .messages import year_spans
+from ..messages import year_spans
 
 _MOST_EXCESS = 0.5
 _LEAST_LOSS = 0.02

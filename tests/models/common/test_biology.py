@@ -2,8 +2,8 @@ import jax
 import numpy as np
 from scipy import stats
 
-from assess_models.biology.baranov import catches, solve_f
-from assess_models.biology.curves import length_shares
+from assess_models.common.curves.equations import length_shares
+from assess_models.common.fishing import catches, solve_f
 
 
 def test_solved_f_returns_the_f_that_made_the_catch():

@@ -1,1 +1,0 @@
-"""Growth, selectivity, recruitment and catch equations shared by the models."""

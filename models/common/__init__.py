@@ -1,0 +1,1 @@
+"""The fisheries science that two or more models need, each piece written once."""

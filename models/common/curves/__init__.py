@@ -1,0 +1,1 @@
+"""Curves over age or length: selectivity, retention, maturity, mortality and growth."""

@@ -1,0 +1,1 @@
+"""The likelihoods of catches, indices and compositions, given what a model predicts."""

@@ -1,0 +1,1 @@
+"""Stock-recruit curves, recruitment deviations and their bias correction."""

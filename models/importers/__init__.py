@@ -1,0 +1,1 @@
+"""Translators of other programs' models into a config and tables."""
