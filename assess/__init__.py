@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from assess.process import use_float64
+from assess.common.process import use_float64
 from assess.version import __version__ as __version__
 
 use_float64()

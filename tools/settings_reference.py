@@ -13,8 +13,8 @@ from pydantic.json_schema import models_json_schema
 
 from assess.inputs.registry import installed_models
 from assess.inputs.schema import Config
-from assess.model import Analysis, Estimator, Model
-from assess.tables import Column, Integer, Number, Table, Year
+from assess.modelling.model import Analysis, Estimator, Model
+from assess.modelling.tables import Column, Integer, Number, Table, Year
 
 Schema = dict[str, Any]
 

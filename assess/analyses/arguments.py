@@ -3,7 +3,7 @@
 from numbers import Integral
 from typing import Any
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int:

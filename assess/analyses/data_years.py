@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from assess.data import Data
-from assess.findings import Findings
 from assess.inputs.study import Study
-from assess.labels import label_text
-from assess.sections import DATA_YEARS
-from assess.tables import Date, Table, Text, Year
+from assess.modelling.data import Data
+from assess.modelling.findings import Findings
+from assess.modelling.labels import label_text
+from assess.modelling.tables import Date, Table, Text, Year
+from assess.report.sections import DATA_YEARS
 
 _MOST_SERIES = 8
 _COLUMNS = ["data", "series", "fitted", "year", "records"]

@@ -8,11 +8,11 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.progress import tell
 from assess.inputs.files import shown_path
 from assess.inputs.study import Study
 from assess.inputs.user_errors import salvaging
-from assess.progress import tell
 from assess.results.folder import check_names, input_files
 from assess.results.folder_index import check_folder, check_space
 from assess.results.results import Results

@@ -3,14 +3,14 @@
 from assess.analyses.data_years import add_data_years
 from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.shared import Overrides, findings_results
+from assess.common.errors import InputError
+from assess.common.process import float64
 from assess.doubts.no_effect import watched_model
-from assess.errors import InputError
-from assess.findings import Findings
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.inputs.user_errors import salvaging, users_code
-from assess.model import Estimator, Model
-from assess.process import float64
+from assess.modelling.findings import Findings
+from assess.modelling.model import Estimator, Model
 from assess.results.results import Results
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from assess.analyses.new_files import write_new_files
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 from assess.inputs.files import decode, read_bytes
 
 _LARGEST_FILE = 200_000_000

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from assess.analyses.new_files import write_new_files
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 from assess.inputs.config import load_config
 from assess.inputs.files import each_path
 

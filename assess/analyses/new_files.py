@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 
 
 def write_new_files(contents: Mapping[Path, bytes], what: str, folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from assess.findings import Findings
 from assess.inputs.study import Study
+from assess.modelling.findings import Findings
+from assess.report.sections import Section
 from assess.results.assemble import assemble
 from assess.results.results import Results
-from assess.sections import Section
 
 Overrides = Mapping[str, Any] | None
 

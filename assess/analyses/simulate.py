@@ -4,14 +4,14 @@ import numpy as np
 
 from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.shared import Overrides, findings_results
+from assess.common.errors import InputError
+from assess.common.process import float64
 from assess.doubts.no_effect import watched_model
-from assess.errors import InputError
-from assess.findings import Findings
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.inputs.user_errors import users_code
-from assess.model import Model, Simulator
-from assess.process import float64
+from assess.modelling.findings import Findings
+from assess.modelling.model import Model, Simulator
 from assess.results.results import Results
 
 

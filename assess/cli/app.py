@@ -12,7 +12,7 @@ import typer
 from assess.cli import commands
 from assess.cli.lifetime import interruptible, short_lived
 from assess.cli.text import printable
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.version import __version__
 
 # Any other command is listed after these.

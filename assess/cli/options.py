@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import assess
-from assess.errors import InputError
+from assess.common.errors import InputError
 
 Keywords = dict[str, Any]
 Command = Callable[..., None]

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, Numbers
-from assess.errors import InputError
+from assess.common.arrays import Array, Numbers
+from assess.common.errors import InputError
 
 # Stands in for a mean or probability of zero: its log and both derivatives of that are finite.
 TINY = 1e-30

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, LeftOpen, Numbers
+from assess.common.arrays import Array, LeftOpen, Numbers
 from assess.distributions.base import TINY, Distribution, PositiveMean, moved_share
 from assess.distributions.special import log_gamma
 

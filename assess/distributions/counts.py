@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Numbers
+from assess.common.arrays import Numbers
 from assess.distributions.base import TINY, Distribution, PositiveMean, is_traced, moved_share
 from assess.distributions.special import log_gamma
 

@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, Numbers
+from assess.common.arrays import Array, Numbers
+from assess.common.errors import InputError
 from assess.distributions.base import Distribution, is_traced
 from assess.distributions.continuous import Normal
 from assess.distributions.gaussian import Gaussian, Innovations, MultivariateNormal, keep, normal_terms
 from assess.distributions.precision import Given, Precision, precision_of
 from assess.distributions.series import AR1, Series
-from assess.errors import InputError
 
 _GAPS = "Declare a random effect with this distribution, and observe the elements that you have."
 

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, Numbers
+from assess.common.arrays import Array, Numbers
+from assess.common.errors import InputError
 from assess.distributions.base import Distribution, broadcasts, is_traced
-from assess.errors import InputError
 
 
 class Innovations(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from assess.arrays import Array, Numbers
+from assess.common.arrays import Array, Numbers
+from assess.common.errors import InputError
 from assess.distributions.base import is_traced
 from assess.distributions.dissection import Level, dissect, log_determinant
-from assess.errors import InputError
 
 Matrix: TypeAlias = sparse.sparray | sparse.spmatrix | np.ndarray
 Given: TypeAlias = Matrix | Sequence[tuple[Numbers, Matrix]] | tuple[Array, tuple[np.ndarray, np.ndarray]]

@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from assess.arrays import Array, LeftOpen, Numbers
+from assess.common.arrays import Array, LeftOpen, Numbers
+from assess.common.errors import InputError
 from assess.distributions.gaussian import Gaussian, Innovations, keep
-from assess.errors import InputError
 
 
 class Series(Gaussian):

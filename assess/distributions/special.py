@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, Numbers
-from assess.errors import InputError
+from assess.common.arrays import Array, Numbers
+from assess.common.errors import InputError
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _DEPTH = 40.0

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Numbers
+from assess.common.arrays import Numbers
 from assess.distributions.base import TINY, PositiveMean
 from assess.distributions.special import log_gamma
 

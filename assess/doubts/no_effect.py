@@ -6,18 +6,18 @@ from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
+from assess.common.errors import quoted
+from assess.common.wording import listed
 from assess.doubts.watching import WHOLE, Watch, blocks_in
-from assess.errors import quoted
-from assess.findings import Findings
 from assess.inputs.files import each_path
 from assess.inputs.origins import Keys
 from assess.inputs.reading.headers import fold
 from assess.inputs.study import Study
-from assess.model import Analysis
+from assess.modelling.findings import Findings
+from assess.modelling.model import Analysis
+from assess.modelling.settings import Settings
+from assess.modelling.tables import Number
 from assess.results.folder_index import INDEX
-from assess.settings import Settings
-from assess.tables import Number
-from assess.wording import listed
 
 _INTERVAL = ("lower", "upper")
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from assess.common.wording import listed
 from assess.doubts.no_effect import report_idle, unread
 from assess.doubts.rehearsal import reads_of_objective, reads_of_projection, reads_of_summary
-from assess.findings import Estimates, Findings
 from assess.inference.problem import Problem
 from assess.inputs.origins import Keys
+from assess.modelling.findings import Estimates, Findings
 from assess.programs.compilation import UNPROVED
-from assess.wording import listed
 
 
 def idle_inputs(problem: Problem, fitted: Estimates | None, out: Findings) -> None:

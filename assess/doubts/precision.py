@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from assess.findings import Estimate
+from assess.common.wording import listed
 from assess.inference.fit import Fit
 from assess.inputs.parameter_blocks import Block
-from assess.intervals import Z_95
-from assess.labels import element_names
-from assess.wording import listed
+from assess.modelling.findings import Estimate
+from assess.modelling.intervals import Z_95
+from assess.modelling.labels import element_names
 
 _MOST_CV = 2.0
 """On the log scale, the 95% interval then runs from a fiftieth of the estimate to fifty times it."""

@@ -6,10 +6,10 @@ from assess.doubts.precision import undetermined
 from assess.doubts.sample_sizes import oversized_samples
 from assess.doubts.series import suspect_series
 from assess.doubts.spread import misstated_errors
-from assess.findings import Estimates, Findings
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.user_errors import salvaging
+from assess.modelling.findings import Estimates, Findings
 
 
 def doubt_inputs(problem: Problem, out: Findings, fitted: Estimates | None = None) -> None:

@@ -12,13 +12,13 @@ import numpy as np
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from assess.doubts.watching import Watch
-from assess.findings import Estimate, Estimates, Findings
 from assess.inference.problem import Problem
 from assess.inputs.origins import Keys
-from assess.model import Model, Plan
+from assess.modelling.findings import Estimate, Estimates, Findings
+from assess.modelling.model import Model, Plan
+from assess.modelling.recording import Output
 from assess.programs.cache import cache_key, recall, store
 from assess.programs.tracing import Trace, trace_key
-from assess.recording import Output
 
 Values = dict[str, jax.Array]
 

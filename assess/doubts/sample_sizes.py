@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from assess.compositions import DirichletMultinomial, Multinomial
+from assess.common.wording import listed
+from assess.distributions.compositions import DirichletMultinomial, Multinomial
+from assess.distributions.robust_normal import RobustNormal
 from assess.doubts.series import split_series
 from assess.doubts.spread import FAR, LEVEL, chi_squared_above
 from assess.inference.data_sets import DataSet, data_sets, sample_labels, titled
 from assess.inference.fit import Fit
-from assess.robust_normal import RobustNormal
-from assess.wording import listed
 
 _FEWEST_MEANS = 4
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from assess.compositions import Composition
+from assess.distributions.compositions import Composition
 from assess.distributions.counts import Binomial, NegativeBinomial, Poisson
 from assess.inference.data_sets import OTHER_TIMES, sample_labels, series_names, titled, year_label
 from assess.inference.problem import Problem
-from assess.labels import Labels
+from assess.modelling.labels import Labels
 
 _FEWEST = 4
 _FEWEST_COUNTS = 8

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from assess.common.wording import listed
 from assess.distributions import Distribution, RelativeIndex
 from assess.doubts.series import split_series
 from assess.inference.covariance import Covariance
 from assess.inference.data_sets import DataSet, data_sets, titled
 from assess.inference.fit import Fit
-from assess.wording import listed
 
 FAR = 2.0
 """The ratio of SDs that counts as far."""

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from assess.data import Data
 from assess.inputs.origins import Keys
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
-from assess.model import Analysis
-from assess.settings import Settings, attributes_read
+from assess.modelling.data import Data
+from assess.modelling.model import Analysis
+from assess.modelling.settings import Settings, attributes_read
 
 WHOLE = "*"
 """Ends the keys of a block of settings, or of a table, that was taken whole, so that any part may have been used."""

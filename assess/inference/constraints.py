@@ -14,10 +14,10 @@ from assess.inference.laplace import LaplaceSurface
 from assess.inference.optimise import minimise
 from assess.inference.problem import Problem
 from assess.inference.surface import Surface
+from assess.modelling.recording import Output
 from assess.programs.compilation import fingerprint
 from assess.programs.derivatives import Objective
 from assess.programs.tracing import Hoisted, Trace
-from assess.recording import Output
 
 UNREACHABLE = "No values of the parameters within their bounds were found that give this."
 _TOLERANCE = 1e-6

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.compositions import Composition, Multinomial
 from assess.distributions import Distribution
 from assess.distributions.base import expected_values
+from assess.distributions.compositions import Composition, Multinomial
 from assess.inference.problem import Problem
-from assess.labels import Labels, element_keys, grouped_bins
+from assess.modelling.labels import Labels, element_keys, grouped_bins
+from assess.modelling.tables import Table, Year
 from assess.programs.arguments import Inputs
-from assess.tables import Table, Year
 
 OTHER_TIMES = ("time", "t", "date", "quarter", "month", "week", "day")
 Observed = dict[str, tuple[np.ndarray, np.ndarray]]

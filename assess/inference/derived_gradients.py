@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.problem import Problem
 from assess.programs.derivatives import in_chunks, unit_directions
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from assess.common.wording import listed
 from assess.distributions import Distribution
-from assess.findings import Estimate
 from assess.inference.blas import one_blas_thread
 from assess.inference.covariance import Covariance, natural_gradients
 from assess.inference.derived_gradients import derived_gradients
@@ -14,11 +14,11 @@ from assess.inference.optimise import FitProgress, optimise
 from assess.inference.problem import Problem
 from assess.inference.surface import Surface
 from assess.inference.verdict import Verdict, judge
-from assess.intervals import Z_95, interval
-from assess.labels import element_names
+from assess.modelling.findings import Estimate
+from assess.modelling.intervals import Z_95, interval
+from assess.modelling.labels import element_names
 from assess.programs.arguments import Evaluation
 from assess.programs.derivatives import unit_directions
-from assess.wording import listed
 
 _MOST_EFFECTS_TO_DECOMPOSE = 2000
 

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import jax
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.sparse.cholesky import Factor
 from assess.inference.sparse.pattern import MOST_ENTRIES, Pattern, find_graph
 from assess.inference.sparse.selected_inverse import TooDenseError

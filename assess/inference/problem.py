@@ -6,14 +6,14 @@ from copy import copy
 import jax
 import numpy as np
 
+from assess.common.errors import InputError, suggestion
 from assess.distributions import Distribution
-from assess.errors import InputError, suggestion
 from assess.inference.pull import Pull, PulledSurface
 from assess.inference.surface import Surface
 from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
-from assess.model import Estimator, Model
+from assess.modelling.model import Estimator, Model
 from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.compiled import Compiled
 from assess.programs.derivatives import Objective

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from assess.common.wording import listed
 from assess.inference.fit import Fit
-from assess.wording import listed
 
 # No likelihood gets this low, even with a variance at the smallest number that a float holds.
 _FAR_BELOW_ANY_LIKELIHOOD = -1e6

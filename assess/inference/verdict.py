@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from assess.common.wording import listed
 from assess.inference.surface import Surface
 from assess.programs.layout import Layout
-from assess.wording import listed
 
 GRADIENT_TOLERANCE = 1e-4
 _FLAT_EIGENVALUE = 1e-8

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from assess.errors import InputError, Problems, quoted
+from assess.common.errors import InputError, Problems, quoted
 from assess.inputs.files import read_source, shown_path, with_each_path
 from assess.inputs.limits import MAX_CONFIG_DEPTH
 from assess.inputs.origins import Keys, Origins

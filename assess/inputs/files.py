@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from assess.errors import InputError, quoted, suggestion
+from assess.common.errors import InputError, quoted, suggestion
 from assess.inputs.limits import MAX_CONFIG_BYTES
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

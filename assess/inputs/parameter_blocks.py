@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 from assess.inputs.schema import ParameterConfig, Prior
 from assess.inputs.ties import group_means, leaders, tie_groups
-from assess.labels import Labels, element_keys, element_labels, element_names
-from assess.parameters import Parameter, Scale
+from assess.modelling.labels import Labels, element_keys, element_labels, element_names
+from assess.modelling.parameters import Parameter, Scale
 
 
 @dataclass(frozen=True)

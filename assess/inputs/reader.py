@@ -7,8 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from assess.data import Data
-from assess.errors import InputError, Problems, quoted, suggestion
+from assess.common.errors import InputError, Problems, quoted, suggestion
 from assess.inputs.files import decode, is_workbook, read_bytes, shown_path
 from assess.inputs.limits import MAX_TABLE_BYTES
 from assess.inputs.reading.body import Body, find_body
@@ -30,8 +29,9 @@ from assess.inputs.reading.tidy import Columns, tidy
 from assess.inputs.reading.widths import check_widths
 from assess.inputs.reading.workbook import workbook_reader
 from assess.inputs.schema import Source
-from assess.tables import Number, Table
-from assess.units import standard_unit
+from assess.modelling.data import Data
+from assess.modelling.tables import Number, Table
+from assess.modelling.units import standard_unit
 
 ReadGrid = Callable[[str | None, Matcher], Grid]
 

@@ -9,13 +9,13 @@ from functools import cache, cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 from assess.inputs.files import read_source, shown_path
 from assess.inputs.user_errors import users_code
 from assess.inputs.user_files import helper_texts, may_load_more
 from assess.inputs.user_imports import USERS_MODULE, Importer
-from assess.model import Analysis
-from assess.settings import Settings
+from assess.modelling.model import Analysis
+from assess.modelling.settings import Settings
 
 
 @cache

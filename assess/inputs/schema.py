@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from assess.parameters import Scale
-from assess.settings import Settings
+from assess.modelling.parameters import Scale
+from assess.modelling.settings import Settings
 
 PerElement = float | list[Any] | dict[str, float]
 

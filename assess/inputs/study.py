@@ -12,8 +12,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from assess.data import Data
-from assess.errors import InputError, Problems, suggestion
+from assess.common.errors import InputError, Problems, suggestion
 from assess.inputs.config import ConfigLike, Draft, config_name, draft_config
 from assess.inputs.files import each_path, require_file
 from assess.inputs.origins import Origins
@@ -23,9 +22,10 @@ from assess.inputs.registry import ModelSource
 from assess.inputs.schema import Config
 from assess.inputs.user_errors import users_code
 from assess.inputs.validation import validate
-from assess.model import Analysis, Model
-from assess.settings import Settings
-from assess.tables import Table
+from assess.modelling.data import Data
+from assess.modelling.model import Analysis, Model
+from assess.modelling.settings import Settings
+from assess.modelling.tables import Table
 
 
 @dataclass(frozen=True, eq=False)

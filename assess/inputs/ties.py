@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError
-from assess.labels import label_text
+from assess.common.errors import InputError
+from assess.modelling.labels import label_text
 
 
 def tie_groups(tie: object, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.files import shown_path
 from assess.inputs.user_imports import is_users_file, own_folders
 
@@ -66,7 +66,7 @@ def users_code(path: str) -> Iterator[None]:
         # A complaint about a table, or in the user's own words, is not about their code.
         raiser = traceback.extract_tb(error.__traceback__)[-1].filename
         frame = _last_frame(error, path.__eq__, follow_causes=False)
-        if frame is None or raiser in (path, str(Path(__file__).parents[1] / "data.py")):
+        if frame is None or raiser in (path, str(Path(__file__).parents[1] / "modelling" / "data.py")):
             raise
         raise InputError(*(f"{shown_path(path)}, line {frame.lineno}: {text}" for text in error.problems)) from error
     except Exception as error:

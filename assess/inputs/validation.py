@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from assess.errors import quoted, suggestion
+from assess.common.errors import quoted, suggestion
 from assess.inputs.origins import Keys
 
 Checked = TypeVar("Checked", bound=BaseModel)

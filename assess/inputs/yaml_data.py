@@ -7,7 +7,7 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError, events, nodes
 
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.limits import MAX_CONFIG_ALIASES, MAX_CONFIG_DEPTH, MAX_CONFIG_VALUES
 from assess.inputs.origins import Keys
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assess.errors import InputError
-from assess.findings import Estimate
+from assess.common.errors import InputError
 from assess.inference.constraints import Pin
 from assess.inference.pull import Pull
 from assess.inputs.study import Study
-from assess.labels import Labels
+from assess.modelling.findings import Estimate
+from assess.modelling.labels import Labels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

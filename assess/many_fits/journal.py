@@ -18,11 +18,11 @@ from typing import Any, BinaryIO
 import jax
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.progress import tell
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.programs.cache import source_hash
-from assess.progress import tell
 
 FOLDER = ".checkpoints"
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.solving import Solver
 from assess.many_fits.way import Way

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.many_fits.jobs import Job
 from assess.many_fits.solving import Solver
-from assess.model import Model
+from assess.modelling.model import Model
 from assess.programs.layout import Layout
 from assess.programs.tracing import Trace
 

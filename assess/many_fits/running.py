@@ -6,7 +6,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Protocol, Self
 
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.progress import progress_bar
 from assess.inference.problem import Problem
 from assess.many_fits.batched import Batched, pays
 from assess.many_fits.checkpoints import Checkpoints
@@ -15,7 +16,6 @@ from assess.many_fits.solving import Solver, entries_of
 from assess.many_fits.way import Way
 from assess.programs.compilation import UNPROVED
 from assess.programs.threads import as_finished
-from assess.progress import progress_bar
 
 
 class Backend(Protocol):

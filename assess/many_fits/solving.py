@@ -10,7 +10,6 @@ import numpy as np
 
 from assess.distributions.base import expected_values, spreads
 from assess.doubts.raising import doubt_fit
-from assess.findings import Estimates, Findings
 from assess.inference.constraints import fit_pinned
 from assess.inference.fit import Fit, fit_problem
 from assess.inference.likelihood import likelihood_summary
@@ -19,6 +18,7 @@ from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
 from assess.inputs.user_errors import salvaging, users_code
 from assess.many_fits.jobs import Entry, Job, Outcome, failure
+from assess.modelling.findings import Estimates, Findings
 from assess.programs.layout import Layout
 
 _MOST_PROBLEMS = 4

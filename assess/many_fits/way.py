@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 
 _MOST_WORKERS = 512
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.process import float64
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.many_fits.jobs import Outcome, failure
 from assess.many_fits.solving import Solver
-from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.version import __version__
 

@@ -16,7 +16,7 @@ import jaxlib
 import numpy as np
 import platformdirs
 
-from assess.process import IMPORTED_AT
+from assess.common.process import IMPORTED_AT
 
 _LIMIT_BYTES = 2**30
 

@@ -18,7 +18,7 @@ from typing import Any
 import jax
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.user_errors import derivatives_needed
 from assess.programs.cache import cache_key, recall, source_hash, store
 from assess.programs.equations import Unprovable, rules_digest

@@ -9,7 +9,7 @@ import numpy as np
 
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
-from assess.model import Model
+from assess.modelling.model import Model
 from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.compilation import Program
 from assess.programs.derivatives import Function, Objective, SecondTangents, Tangents

@@ -11,8 +11,8 @@ import numpy as np
 
 from assess.inputs.parameter_blocks import Block
 from assess.inputs.ties import group_means
-from assess.labels import element_names
-from assess.recording import Process
+from assess.modelling.labels import element_names
+from assess.modelling.recording import Process
 
 # A logit never reaches its ends, so this close to one (3e-7 of the range) counts as at the bound.
 LOGIT_LIMIT = 15.0

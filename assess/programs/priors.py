@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from assess.common.errors import InputError
 from assess.distributions import Gamma, Lognormal, Normal
-from assess.errors import InputError
 from assess.inputs.schema import Prior
+from assess.modelling.recording import Output
 from assess.programs.layout import Layout
-from assess.recording import Output
 
 
 def add_priors(out: Output, layout: Layout, x: jax.Array) -> None:

@@ -11,18 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from assess.common.errors import InputError
 from assess.distributions import Distribution
-from assess.errors import InputError
 from assess.inputs.study import Study
 from assess.inputs.user_imports import USERS_MODULE
-from assess.model import Model
+from assess.modelling.model import Model
+from assess.modelling.recording import Observation, Output, Process, Quantity
 from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.cache import cache_key, recall, source_hash, store
 from assess.programs.compilation import UNPROVED, fingerprint
 from assess.programs.equations import with_clipped_indices
 from assess.programs.layout import Layout
 from assess.programs.priors import add_priors
-from assess.recording import Observation, Output, Process, Quantity
 
 _ONE_PHASE = np.array([1, 1])
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.compositions import Shares
+from assess.common.wording import listed
 from assess.distributions.base import spread_field
+from assess.distributions.compositions import Shares
 from assess.inference.data_sets import DataSet
 from assess.inference.fit import Fit
 from assess.inference.likelihood import closed_form_fields
@@ -19,7 +20,6 @@ from assess.replicates.cells import confirm, find_cells, written
 from assess.replicates.from_fit import NotApplicable, generator, named_values, observed_sets
 from assess.replicates.processes import draw_processes, drawable
 from assess.replicates.sources import Sources, with_columns
-from assess.wording import listed
 
 _TRIES = 10
 Noise = Mapping[str, np.ndarray]

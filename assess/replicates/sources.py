@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.compositions import Composition
 from assess.distributions.base import expected_values
+from assess.distributions.compositions import Composition
 from assess.inference.data_sets import declared_tables, observed_until, row_years, year_columns, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
+from assess.modelling.recording import Observation
+from assess.modelling.tables import Number
 from assess.programs.arguments import Evaluation
-from assess.recording import Observation
 from assess.replicates.from_fit import generator, named_values
-from assess.tables import Number
 
 
 class Place(NamedTuple):

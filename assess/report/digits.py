@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from assess.intervals import Z_95
+from assess.modelling.intervals import Z_95
 from assess.report.display import cell
 
 _CENTRES = ("value", "estimate", "median", "mean", "bias_corrected")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.findings import VALUE_COLUMNS
-from assess.labels import label_text
-from assess.sections import Contents
+from assess.modelling.findings import VALUE_COLUMNS
+from assess.modelling.labels import label_text
+from assess.report.sections import Contents
 
 _LONGEST_LABEL = 40
 

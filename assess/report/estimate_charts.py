@@ -4,10 +4,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from assess.charts import Chart, Layer
+from assess.modelling.charts import Chart, Layer
 from assess.report.display import axis_label
 from assess.report.plots import MOST_PANELS
-from assess.sections import Contents
+from assess.report.sections import Contents
 
 
 def estimate_charts(results: Contents) -> list[Chart]:

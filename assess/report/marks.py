@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
-from assess.charts import Layer
-from assess.labels import label_text
+from assess.modelling.charts import Layer
+from assess.modelling.labels import label_text
 
 _MOST_POINTS = 5000
 _PAPER = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.8}

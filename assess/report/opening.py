@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.labels import label_text
+from assess.common.wording import counted, listed
+from assess.modelling.labels import label_text
 from assess.report.digits import cells, to_suit
 from assess.report.display import named_estimates, status_rows
+from assess.report.sections import Contents, Section, catch_labels
 from assess.report.tables import PageTable, sentence
-from assess.sections import Contents, Section, catch_labels
-from assess.wording import counted, listed
 
 _RECENT_YEARS = 5
 

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from assess.charts import Chart
+from assess.common.wording import counted
 from assess.inputs.user_errors import salvaging
+from assess.modelling.charts import Chart
 from assess.report.display import headline
 from assess.report.parts import page_parts
 from assess.report.plots import MOST_PANELS, chart_image
+from assess.report.sections import Contents
 from assess.report.tables import sentence
-from assess.sections import Contents
-from assess.wording import counted
 
 
 class Figure(NamedTuple):

@@ -14,9 +14,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from assess.charts import Chart, Layer
-from assess.errors import InputError, suggestion
-from assess.labels import label_text
+from assess.common.errors import InputError, suggestion
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.labels import label_text
 from assess.report.marks import Pen, bubble_area, draw_bubbles, draw_layer
 from assess.report.scales import label_axes, set_views
 

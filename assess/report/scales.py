@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
-from assess.charts import Chart, Layer
+from assess.modelling.charts import Chart, Layer
 from assess.report.marks import keep_words_apart, shade_kobe
 
 _TALLEST_INTERVAL = 4

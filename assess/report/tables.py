@@ -6,7 +6,7 @@ import pandas as pd
 
 from assess.report.digits import cells
 from assess.report.display import numeric_columns
-from assess.sections import Contents, Section
+from assess.report.sections import Contents, Section
 
 _MOST_ROWS = 400
 _MOST_OPEN_ROWS = 24

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.wording import listed
+from assess.common.wording import listed
 
 _MOST_TICKS = 9
 _MOST_SPANS = 3

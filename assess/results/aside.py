@@ -11,11 +11,11 @@ from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 
+from assess.common.progress import tell
+from assess.common.wording import listed
 from assess.inputs.files import shown_path
-from assess.progress import tell
 from assess.results.folder_index import INDEX
 from assess.results.serialise import CONFIG, checksum, moved_config, section_files
-from assess.wording import listed
 
 # The first section, the fit, is also quick: every command repeats it.
 _QUICK = ("project",)

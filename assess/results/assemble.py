@@ -6,10 +6,10 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from assess.findings import Estimate
 from assess.inputs.study import Study
+from assess.modelling.findings import Estimate
+from assess.report.sections import Section, estimate_rows, estimates_table
 from assess.results.results import Results
-from assess.sections import Section, estimate_rows, estimates_table
 from assess.version import __version__
 
 

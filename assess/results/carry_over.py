@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from assess.sections import Contents, Section
+from assess.report.sections import Contents, Section
 
 _SEED_NOTE = "Kept from an earlier run, with seed"
 

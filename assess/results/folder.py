@@ -9,15 +9,15 @@ from typing import Any
 
 from ruamel.yaml import YAMLError
 
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.files import each_path, shown_path
 from assess.inputs.user_errors import salvaging
+from assess.report.sections import Contents
 from assess.results.aside import keeping_aside
 from assess.results.carry_over import with_earlier_sections
 from assess.results.folder_index import ELSEWHERE, INDEX, check_folder, read_index
 from assess.results.serialise import CONFIG, REPORT, checksum, from_files, index_file, section_files, to_files
 from assess.results.transaction import LOCK, Transaction, is_plain_name, locked
-from assess.sections import Contents
 
 
 def read_folder(folder: Path) -> Contents:

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.files import shown_path
 from assess.results.transaction import Transaction, is_plain_name
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from assess.errors import InputError, suggestion
-from assess.findings import VALUE_COLUMNS
+from assess.common.errors import InputError, suggestion
+from assess.modelling.findings import VALUE_COLUMNS
+from assess.report.sections import Contents
 from assess.results.folder import read_folder, write_folder
 from assess.results.folder_index import INDEX
-from assess.sections import Contents
 
 
 @dataclass(repr=False)

@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 from ruamel.yaml import YAML
 
-from assess.charts import Chart, Layer
-from assess.errors import InputError
-from assess.findings import VALUE_COLUMNS
+from assess.common.errors import InputError
 from assess.inputs.files import with_each_path
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import VALUE_COLUMNS
+from assess.report.sections import Contents, Section, estimates_table
 from assess.results.folder_index import FORMAT, INDEX
 from assess.results.tidy_csv import column_types, read_csv, write_csv
-from assess.sections import Contents, Section, estimates_table
 
 CONFIG = "resolved_config.yaml"
 REPORT = "report.html"

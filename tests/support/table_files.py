@@ -8,7 +8,7 @@ import pytest
 from assess import Date, InputError, Integer, Number, Table, Text, Year
 from assess.inputs.reader import read_table
 from assess.inputs.schema import Source
-from assess.tables import Sex
+from assess.modelling.tables import Sex
 
 CATCH = Table(
     {"fleet": Text(optional=True), "year": Year(consecutive=True), "catch": Number(minimum=0)}, key=["fleet", "year"]

@@ -2,14 +2,14 @@
 
 from assess.analyses.check.section import describe_inputs, describe_parameters
 from assess.analyses.shared import Overrides, findings_results
+from assess.common.process import float64
 from assess.doubts.no_effect import unknown_columns
 from assess.doubts.raising import doubt_inputs
 from assess.inference.index_check import index_warnings
 from assess.inference.problem import Problem
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.model import Model
-from assess.process import float64
+from assess.modelling.model import Model
 from assess.results.results import Results
 
 

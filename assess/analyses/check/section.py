@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from assess.data import Data
-from assess.findings import Findings
+from assess.common.wording import listed
 from assess.inputs.study import Study
+from assess.modelling.data import Data
+from assess.modelling.findings import Findings
+from assess.modelling.tables import Table
 from assess.programs.layout import Layout
-from assess.tables import Table
-from assess.wording import listed
 
 _MOST_LABELS = 6
 

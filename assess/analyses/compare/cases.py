@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.charts import Chart, Layer
-from assess.findings import VALUE_COLUMNS, Estimate
-from assess.labels import element_names
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import VALUE_COLUMNS, Estimate
+from assess.modelling.labels import element_names
 from assess.report.display import axis_label
-from assess.sections import Section
+from assess.report.sections import Section
 
 _MOST_LINES = 40
 _MOST_BANDS = 3

@@ -13,11 +13,11 @@ import pandas as pd
 from assess.analyses.compare import cases as side_by_side
 from assess.analyses.compare.cases import Case
 from assess.analyses.destination import Folder, deliver
-from assess.errors import InputError
-from assess.findings import VALUE_COLUMNS, Estimate
+from assess.common.errors import InputError
+from assess.modelling.findings import VALUE_COLUMNS, Estimate
 from assess.report.display import key_estimates, named_estimates, status_rows
+from assess.report.sections import Section, estimates_table
 from assess.results.results import Results, load
-from assess.sections import Section, estimates_table
 from assess.version import __version__
 
 Compared = Results | str | os.PathLike[str]

@@ -15,12 +15,12 @@ from assess.analyses.diagnose.peels import Peels
 from assess.analyses.diagnose.refits import simulate_and_refit
 from assess.analyses.diagnose.retrospective import retrospective
 from assess.analyses.diagnose.runs import runs_test
-from assess.findings import Findings
 from assess.inference.fit import Fit
 from assess.many_fits.running import ManyFits
+from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable
 from assess.replicates.sources import Sources
-from assess.sections import Section
+from assess.report.sections import Section
 
 
 def diagnose_fit(fit: Fit, fits: ManyFits, choices: Choices) -> Section:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 
 _TABLES = {
     "jitter": ("jitter",),

@@ -8,11 +8,11 @@ from assess.analyses.diagnose.choices import CHECKS, JITTER_SD, JITTERS, PEELS, 
 from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.shared import Overrides
+from assess.common.process import float64
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
-from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from assess.findings import Findings
+from assess.common.wording import listed
 from assess.inference.data_sets import inputs_without
 from assess.inference.fit import Fit
+from assess.modelling.findings import Findings
 from assess.replicates.simulation import Simulation
-from assess.wording import listed
 
 _DATA_SETS = 100
 _LEVEL = 0.01

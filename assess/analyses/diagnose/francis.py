@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.special import chdtri
 
 from assess.analyses.diagnose.checks import Check, compositions, conclude
-from assess.charts import Chart, Layer
-from assess.findings import Findings
+from assess.common.wording import listed
 from assess.inference.data_sets import DataSet, is_time_series
 from assess.inference.fit import Fit
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable
-from assess.wording import listed
 
 
 def francis_weights(fit: Fit, out: Findings) -> Check:

@@ -7,17 +7,17 @@ import pandas as pd
 
 from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.peels import Peels, left_out
-from assess.charts import Chart, Layer
-from assess.compositions import Composition
-from assess.errors import InputError
-from assess.findings import Findings
+from assess.common.errors import InputError
+from assess.common.wording import counted, listed
+from assess.distributions.compositions import Composition
 from assess.inference.data_sets import data_sets, is_time_series, observed_until, series_names, titled, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.many_fits.jobs import Job
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, generator, named_values, observed_sets
 from assess.replicates.sources import FAINT, Sources
-from assess.wording import counted, listed
 
 _RECENT_YEARS = 3
 _KEY = ["data", "series", "year", "step"]

@@ -5,13 +5,13 @@ import pandas as pd
 
 from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.fit.admb import admb_files
-from assess.charts import Chart, Layer
-from assess.findings import Findings
+from assess.common.wording import listed
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.running import ManyFits
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, generator
-from assess.wording import listed
 
 _SAME_OBJECTIVE = 1e-3
 _SAME_ESTIMATE = 0.1

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.data import Data
 from assess.inference.data_sets import titled
-from assess.tables import Number, Table, Text
+from assess.modelling.data import Data
+from assess.modelling.tables import Number, Table, Text
 
 
 class Lag(NamedTuple):

@@ -9,16 +9,16 @@ from scipy.special import chdtri, ndtri
 
 from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.fit.observations import observation_table_name
-from assess.charts import Chart, Layer
-from assess.compositions import Shares
-from assess.findings import Findings
+from assess.common.wording import listed
+from assess.distributions.compositions import Shares
 from assess.inference.data_sets import DataSet, data_sets, is_time_series
 from assess.inference.fit import Fit
 from assess.inference.one_step.residuals import one_step
-from assess.labels import Labels
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
+from assess.modelling.labels import Labels
 from assess.replicates.from_fit import NotApplicable, generator, observed_sets
 from assess.replicates.processes import process_residuals
-from assess.wording import listed
 
 _LEVEL = 0.01
 _COLUMNS = ["data", "residuals", "mean", "mean_limit", "sd", "sd_lower", "sd_upper", "lag_1", "lag_1_limit"]

@@ -7,16 +7,16 @@ import numpy as np
 
 from assess.analyses.diagnose.lags import Lag
 from assess.analyses.diagnose.truncation import table_lags, truncated, with_config, year_span
-from assess.compositions import Composition
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.distributions.compositions import Composition
 from assess.inference.data_sets import Observed
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
-from assess.labels import element_keys
 from assess.many_fits.jobs import Job, Outcome, failure
 from assess.many_fits.running import ManyFits
 from assess.many_fits.solving import entries_of
+from assess.modelling.labels import element_keys
 from assess.replicates.from_fit import NotApplicable, generator, named_values
 
 

@@ -8,18 +8,18 @@ from scipy.special import bdtr
 
 from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.consistency import laplace_check
-from assess.charts import Chart, Layer
-from assess.findings import Findings
+from assess.common.wording import listed
 from assess.inference.data_sets import year_label
 from assess.inference.fit import Fit
-from assess.labels import element_names
 from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.running import ManyFits
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
+from assess.modelling.labels import element_names
 from assess.replicates.from_fit import NotApplicable
 from assess.replicates.refitting import refit
 from assess.replicates.simulation import Simulation
 from assess.replicates.sources import Sources
-from assess.wording import listed
 
 _FEWEST = 20
 _LEVEL = 0.05

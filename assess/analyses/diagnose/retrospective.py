@@ -7,14 +7,14 @@ import pandas as pd
 
 from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.peels import Peels, left_out
-from assess.charts import Chart, Layer
-from assess.findings import Estimate, Findings
+from assess.common.wording import counted, listed
 from assess.inference.data_sets import row_years, series_names, titled, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Estimate, Findings
 from assess.replicates.from_fit import NotApplicable
 from assess.report.display import axis_label
-from assess.wording import counted, listed
 
 _LOWEST, _HIGHEST = -0.15, 0.20
 """The usual rule of thumb for a long-lived stock."""

@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import ndtr
 
 from assess.analyses.diagnose.checks import Check, conclude
-from assess.compositions import Composition
-from assess.findings import Findings
+from assess.common.wording import listed
+from assess.distributions.compositions import Composition
 from assess.inference.data_sets import is_time_series, titled
 from assess.inference.fit import Fit
 from assess.inference.one_step.residuals import one_step
+from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, observed_sets
-from assess.wording import listed
 
 _LEVEL = 0.05
 _FEWEST = 6

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from assess.analyses.diagnose.lags import Lag, cut, find_lags
-from assess.data import Data
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.data_sets import declared_tables, row_years
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import Block
 from assess.inputs.schema import ParameterConfig
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
-from assess.labels import element_keys, element_labels
-from assess.parameters import Parameter
+from assess.modelling.data import Data
+from assess.modelling.labels import element_keys, element_labels
+from assess.modelling.parameters import Parameter
 from assess.replicates.from_fit import NotApplicable
 
 _BY_ELEMENT = ("value", "lower", "upper", "fixed", "phase", "tie")

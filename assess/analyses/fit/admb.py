@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.fit import Fit
 from assess.inference.problem import MAX_ELEMENTS
 from assess.programs.layout import Layout

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from assess.findings import Findings
 from assess.inference.fit import Fit
+from assess.modelling.findings import Findings
 
 
 def add_bias_corrected(fit: Fit, out: Findings) -> None:

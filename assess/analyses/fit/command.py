@@ -5,9 +5,9 @@ from assess.analyses.fit.admb import admb_files, admb_name, why_no_correlations
 from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.shared import Overrides
+from assess.common.process import float64
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 

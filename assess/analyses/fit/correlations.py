@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from assess.findings import Findings
 from assess.inference.blas import one_blas_thread
 from assess.inference.covariance import natural_changes
 from assess.inference.fit import Fit
+from assess.modelling.findings import Findings
 from assess.programs.derivatives import in_chunks
 
 _MOST_ELEMENTS_IN_FULL = 500

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from assess.analyses.destination import Folder, check_room_for
 from assess.analyses.fit.section import fit_results
 from assess.analyses.fit.starts import Start, starting_point
+from assess.common.progress import activity, tell
 from assess.inference.fit import Fit, fit_problem
 from assess.inference.index_check import index_warnings
 from assess.inference.problem import Problem
 from assess.inference.runaway import runaway_warnings
 from assess.inputs.study import Study
-from assess.progress import activity, tell
 from assess.results.results import Results
 
 FIT_TABLES = ("components", "correlations")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.charts import Chart, Layer
-from assess.compositions import Composition
 from assess.distributions.base import expected_values
-from assess.findings import Findings
+from assess.distributions.compositions import Composition
 from assess.inference.fit import Fit
-from assess.labels import grouped_bins
-from assess.recording import Observation
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
+from assess.modelling.labels import grouped_bins
+from assess.modelling.recording import Observation
 from assess.report.display import axis_label
 
 _MOST_SAMPLES = 9

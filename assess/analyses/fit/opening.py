@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from assess.analyses.data_years import add_data_years
-from assess.charts import Chart, Layer
-from assess.compositions import Composition
-from assess.errors import suggestion
-from assess.findings import Estimate, Findings
+from assess.common.errors import suggestion
+from assess.distributions.compositions import Composition
 from assess.inference.data_sets import declared_tables, sample_labels, year_label
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
-from assess.labels import label_text
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Estimate, Findings
+from assess.modelling.labels import label_text
 from assess.report.display import axis_label
-from assess.sections import CATCH_HISTORY, catch_labels, is_catch_history
+from assess.report.sections import CATCH_HISTORY, catch_labels, is_catch_history
 
 
 def add_opening(fit: Fit, out: Findings) -> dict[str, float | None]:

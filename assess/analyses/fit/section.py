@@ -9,17 +9,17 @@ from assess.analyses.fit.bias_corrected import add_bias_corrected
 from assess.analyses.fit.correlations import add_correlations
 from assess.analyses.fit.observations import add_observations
 from assess.analyses.fit.opening import add_opening
-from assess.compositions import Composition
+from assess.distributions.compositions import Composition
 from assess.doubts.raising import doubt_fit
-from assess.findings import Estimates, Findings
 from assess.inference.fit import Fit
 from assess.inference.likelihood import likelihood_summary
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import Block
 from assess.inputs.user_errors import salvaging, users_code
+from assess.modelling.findings import Estimates, Findings
+from assess.report.sections import Section
 from assess.results.assemble import assemble, known
 from assess.results.results import Results
-from assess.sections import Section
 
 
 def fit_results(fit: Fit) -> Results:

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from assess.analyses.fit.admb import read_par
-from assess.errors import InputError
-from assess.labels import element_names
+from assess.common.errors import InputError
+from assess.common.wording import listed
+from assess.modelling.labels import element_names
 from assess.programs.layout import Layout
 from assess.results.results import Results, load
-from assess.wording import listed
 
 Start = str | os.PathLike[str] | Results
 

@@ -12,7 +12,7 @@ import pandas as pd
 from assess.analyses.mse.monitoring import Released
 from assess.analyses.mse.rules_file import Rule
 from assess.analyses.mse.setting_up import Setup
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.problem import Problem
 from assess.inputs.config import absolute_path, anchored
 from assess.inputs.reader import read_table
@@ -22,7 +22,7 @@ from assess.many_fits.batched import Batched
 from assess.many_fits.jobs import Job, Outcome, failure
 from assess.many_fits.other_data import Template
 from assess.many_fits.solving import entries_of
-from assess.model import Model
+from assess.modelling.model import Model
 
 Estimates = dict[str, float]
 Tables = Mapping[str, Mapping[str, str | list[str]]]

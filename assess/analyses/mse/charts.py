@@ -2,8 +2,8 @@
 
 from assess.analyses.mse.rules_file import BASE
 from assess.analyses.mse.setting_up import Setup
-from assess.charts import Chart, Layer
-from assess.findings import Findings
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
 from assess.report.display import axis_label
 
 _MOST_SINGLE_FUTURES = 20

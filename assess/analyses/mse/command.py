@@ -16,16 +16,16 @@ from assess.analyses.mse.settings import MOST_DRAWS
 from assess.analyses.project.scenarios import MOST_YEARS
 from assess.analyses.project.uncertainty import Uncertainty
 from assess.analyses.shared import Overrides
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.process import float64
+from assess.common.progress import activity
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.many_fits.way import Way
-from assess.model import Model
-from assess.process import float64
+from assess.modelling.model import Model
 from assess.programs.compilation import on_device
-from assess.progress import activity
+from assess.report.sections import Section
 from assess.results.results import Results
-from assess.sections import Section
 
 
 @float64()

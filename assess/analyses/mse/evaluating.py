@@ -15,12 +15,12 @@ from assess.analyses.mse.statistics import by_future, figures
 from assess.analyses.mse.stepper import Stepper
 from assess.analyses.mse.tuning import tune
 from assess.analyses.project.draws import Draws, bias_warnings
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
+from assess.common.progress import activity, tell
 from assess.inference.fit import Fit
 from assess.many_fits.solving import entries_of
 from assess.many_fits.way import Way
-from assess.progress import activity, tell
-from assess.sections import Section
+from assess.report.sections import Section
 
 MOST_SHOWN = 1000
 """Whole courses are kept for no more futures than this, so that memory hardly grows with their number."""

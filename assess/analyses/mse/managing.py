@@ -10,9 +10,9 @@ from assess.analyses.mse.monitoring import Released
 from assess.analyses.mse.rules_file import Rule
 from assess.analyses.mse.setting_up import Setup
 from assess.analyses.mse.settings import RuleOptions
-from assess.errors import InputError, quoted
-from assess.evidence import Evidence
+from assess.common.errors import InputError, quoted
 from assess.inputs.user_errors import users_code
+from assess.modelling.evidence import Evidence
 
 
 def limited(advice: np.ndarray, last: np.ndarray, just_changed: np.ndarray, options: RuleOptions) -> np.ndarray:

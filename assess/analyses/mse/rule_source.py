@@ -9,7 +9,7 @@ from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 from assess.inputs.config import absolute_path
 from assess.inputs.files import read_source, shown_path
 from assess.inputs.registry import run_module

@@ -13,7 +13,7 @@ from assess.analyses.mse.rule_source import RuleSource
 from assess.analyses.mse.settings import Design, RuleOptions
 from assess.analyses.mse.statistics import STATISTICS
 from assess.analyses.project.scenarios import Kind
-from assess.errors import InputError, Problems, suggestion
+from assess.common.errors import InputError, Problems, suggestion
 from assess.inputs.config import as_plain
 from assess.inputs.files import read_source, shown_path
 from assess.inputs.origins import Origins

@@ -17,15 +17,15 @@ from assess.analyses.mse.loop import Experiment, Loop, Outcome, Task
 from assess.analyses.mse.rules_file import Rule
 from assess.analyses.mse.statistics import sharing
 from assess.analyses.mse.stepper import Stepper
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.process import float64
+from assess.common.progress import progress_bar
 from assess.inference.problem import Problem
 from assess.many_fits.journal import Journal, as_array
 from assess.many_fits.on_dask import Cluster
 from assess.many_fits.way import Way
 from assess.many_fits.worker import Base, check_version, one_at_a_time
-from assess.process import float64
 from assess.programs.compilation import on_device
-from assess.progress import progress_bar
 
 Case = tuple[Rule, str]
 """A rule in a trial."""

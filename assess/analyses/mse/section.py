@@ -14,9 +14,9 @@ from assess.analyses.mse.setting_up import START, Setup
 from assess.analyses.mse.statistics import STATISTICS, figures, sharing
 from assess.analyses.mse.tuning import Tuned
 from assess.analyses.project.draws import Draws
-from assess.findings import Findings
+from assess.modelling.findings import Findings
+from assess.report.sections import Section
 from assess.results.assemble import known
-from assess.sections import Section
 
 TITLE = "Harvest rules"
 TABLES = (

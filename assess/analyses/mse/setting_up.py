@@ -8,7 +8,7 @@ import numpy as np
 from assess.analyses.mse.rules_file import BASE, Rule, RulesFile
 from assess.analyses.mse.settings import Factor, Series, Span, Trial
 from assess.analyses.mse.stepper import Stepper
-from assess.errors import InputError, Problems, suggestion
+from assess.common.errors import InputError, Problems, suggestion
 from assess.many_fits.jobs import Entry
 
 START = "start"

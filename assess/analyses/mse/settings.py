@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, JsonValue, model_validator
 
 from assess.analyses.project.scenarios import MOST_YEARS, Kind
-from assess.settings import Settings
+from assess.modelling.settings import Settings
 
 MOST_DRAWS = 100_000
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.intervals import Z_95
+from assess.modelling.intervals import Z_95
 
 
 class Statistic(NamedTuple):

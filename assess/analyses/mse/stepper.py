@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess.analyses.project.scenarios import Kind
-from assess.arrays import Array
-from assess.errors import InputError
+from assess.common.arrays import Array
+from assess.common.errors import InputError
 from assess.inference.problem import Problem
 from assess.inputs.user_errors import users_code
-from assess.operating_model import OperatingModel, Step, as_floats, require_derived, take_step
+from assess.modelling.operating_model import OperatingModel, Step, as_floats, require_derived, take_step
 from assess.programs.compilation import Program, fingerprint
 from assess.programs.tracing import Hoisted
 

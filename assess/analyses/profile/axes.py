@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 from assess.inference.constraints import on_scale
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
-from assess.labels import element_names
 from assess.many_fits.jobs import Entry
 from assess.many_fits.solving import entries_of
+from assess.modelling.labels import element_names
 from assess.programs.layout import LOGIT_LIMIT
 
 _FURTHEST_FACTOR = 1e6

@@ -14,15 +14,15 @@ from assess.analyses.profile.axes import find_axes
 from assess.analyses.profile.search import expected_points, run_profile
 from assess.analyses.profile.section import profile_sections
 from assess.analyses.shared import Overrides
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.process import float64
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
-from assess.process import float64
 from assess.programs.compilation import on_device
+from assess.report.sections import Section
 from assess.results.results import Results
-from assess.sections import Section
 
 _MOST_POINTS = 10_000
 _TABLES = (*FIT_TABLES, "profile")

@@ -10,10 +10,10 @@ import numpy as np
 from assess.analyses.profile.axes import Axis, measured
 from assess.analyses.profile.walks import BETTER_BY, Point, Walk, Walker, placed, side_by_side
 from assess.inference.fit import Fit
-from assess.intervals import Z_95
 from assess.many_fits.jobs import Job, Outcome
 from assess.many_fits.running import ManyFits
 from assess.many_fits.solving import outcome_of
+from assess.modelling.intervals import Z_95
 
 RISE_95 = Z_95**2 / 2
 JOINT_RISE_95 = float(-np.log(0.05))

@@ -11,10 +11,10 @@ from assess.analyses.fit.admb import admb_files
 from assess.analyses.profile.axes import Axis
 from assess.analyses.profile.search import JOINT_RISE_95, RISE_95, Curve, Profile
 from assess.analyses.profile.walks import Point
-from assess.charts import Chart, Layer
+from assess.common.wording import listed
 from assess.inference.fit import Fit
-from assess.sections import Section
-from assess.wording import listed
+from assess.modelling.charts import Chart, Layer
+from assess.report.sections import Section
 
 _SIDES = ("below", "above")
 

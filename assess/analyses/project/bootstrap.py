@@ -3,14 +3,14 @@
 import numpy as np
 
 from assess.analyses.project.draws import Draws
+from assess.common.progress import activity
+from assess.common.wording import listed
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Outcome
 from assess.many_fits.running import ManyFits
-from assess.progress import activity
 from assess.replicates.bootstrap import Bootstrap
 from assess.replicates.from_fit import NotApplicable
 from assess.replicates.sources import Sources
-from assess.wording import listed
 
 _WORRYING_SHARE = 0.025
 """That of one tail of an interval."""

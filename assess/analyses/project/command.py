@@ -15,17 +15,17 @@ from assess.analyses.project.scenarios import MOST_YEARS, Kind, Scenario, read_s
 from assess.analyses.project.section import projection_section
 from assess.analyses.project.uncertainty import Chains, Uncertainty
 from assess.analyses.shared import Overrides
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.process import float64
+from assess.common.progress import activity
 from assess.inference.fit import Fit
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import Study, load_study
 from assess.many_fits.way import Way
-from assess.model import Model
-from assess.process import float64
+from assess.modelling.model import Model
 from assess.programs.compilation import on_device
-from assess.progress import activity
+from assess.report.sections import Section
 from assess.results.results import Results
-from assess.sections import Section
 
 _TABLES = (*FIT_TABLES, "projection", "projection_risk", "sustainable_catch")
 

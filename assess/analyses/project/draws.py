@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from assess.analyses.sample.netcdf import POSTERIOR_FILE, read_draws
+from assess.common.progress import activity
+from assess.common.wording import listed
 from assess.inference.fit import Fit
-from assess.progress import activity
-from assess.sections import Section
-from assess.wording import listed
+from assess.report.sections import Section
 
 WORRYING_SHARE = 0.05
 _FIRST_TRIES = 200

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess.analyses.project.scenarios import Kind
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 from assess.inference.problem import Problem
 from assess.inputs.user_errors import users_code
-from assess.model import Plan
+from assess.modelling.model import Plan
+from assess.modelling.recording import Output
 from assess.programs.compilation import Program, fingerprint
 from assess.programs.tracing import Hoisted
-from assess.recording import Output
 
 CATCH_TOLERANCE = 1e-3
 """A catch counts as taken if no more than this share of it is missed."""

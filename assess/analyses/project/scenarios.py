@@ -9,12 +9,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.data import Data
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.reader import read_table
 from assess.inputs.schema import Source
-from assess.labels import label_text
-from assess.tables import Number, Table, Text, Year
+from assess.modelling.data import Data
+from assess.modelling.labels import label_text
+from assess.modelling.tables import Number, Table, Text, Year
 
 MOST_YEARS = 1000
 _MOST_SCENARIOS = 100

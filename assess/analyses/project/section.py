@@ -9,14 +9,14 @@ import pandas as pd
 from assess.analyses.project.draws import Draws, bias_warnings
 from assess.analyses.project.projection import Futures, Projector, missed, sustainable_catch
 from assess.analyses.project.scenarios import Kind, Scenario
-from assess.charts import Chart, Layer
-from assess.findings import Findings
+from assess.common.progress import progress_bar
 from assess.inference.fit import Fit
-from assess.progress import progress_bar
-from assess.recording import Quantity
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
+from assess.modelling.recording import Quantity
 from assess.report.display import axis_label, cell
+from assess.report.sections import Section
 from assess.results.assemble import known
-from assess.sections import Section
 
 _FIGURES = ["estimate", "median", "lower", "upper"]
 Values = dict[str, np.ndarray]

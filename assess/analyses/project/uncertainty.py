@@ -13,13 +13,13 @@ from assess.analyses.project.bootstrap import bootstrap_draws
 from assess.analyses.project.draws import WORRYING_SHARE, Draws, covariance_draws, mcmc_draws
 from assess.analyses.sample.keeping import chains_of_the_same_model
 from assess.analyses.sample.netcdf import POSTERIOR_FILE
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
+from assess.common.progress import tell
 from assess.inference.fit import Fit
 from assess.inputs.study import Study
 from assess.many_fits.batched import is_small
 from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
-from assess.progress import tell
 from assess.replicates.sources import Sources
 from assess.results.results import Results, load
 

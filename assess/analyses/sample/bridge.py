@@ -9,11 +9,11 @@ from scipy import special, stats
 
 from assess.analyses.sample.element_priors import element_priors
 from assess.analyses.sample.posterior import Posterior, Space
+from assess.modelling.recording import Output
 from assess.programs.arguments import Inputs
 from assess.programs.compilation import UNPROVED, Program, fingerprint
 from assess.programs.priors import add_priors
 from assess.programs.threads import in_threads
-from assess.recording import Output
 
 _LARGEST_BATCH = 128
 _MOST_NUMBERS_A_BATCH = 50_000_000

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from assess.analyses.sample.chains import Chains
-from assess.charts import Chart, Layer
-from assess.findings import Findings
 from assess.inference.fit import Fit
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
 from assess.report.display import axis_label
 
 _MOST_TRACES = 6

@@ -12,16 +12,16 @@ from assess.analyses.sample.netcdf import POSTERIOR_FILE, write_groups
 from assess.analyses.sample.suitability import against_smc
 from assess.analyses.sample.verdict import import_arviz
 from assess.analyses.shared import Overrides
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.process import float64
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.process import float64
 from assess.programs.compilation import on_device
+from assess.report.sections import Section
 from assess.results.folder_index import check_space
 from assess.results.results import Results
-from assess.sections import Section
 
 _MOST_NUMBERS = 200_000_000
 _TABLES = (

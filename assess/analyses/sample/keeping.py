@@ -11,11 +11,11 @@ import numpy as np
 
 from assess.analyses.destination import Folder
 from assess.analyses.sample.chains import Chains
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.programs.compilation import UNPROVED
 from assess.programs.layout import Layout
+from assess.report.sections import Section
 from assess.results.results import Results
-from assess.sections import Section
 
 CHAINS_FILE = "chains.npz"
 

@@ -12,9 +12,9 @@ from assess.analyses.sample.runs import Runs
 from assess.analyses.sample.section import sample_section
 from assess.analyses.sample.suitability import against_turning
 from assess.analyses.sample.verdict import judge_chains
+from assess.common.progress import activity, progress_bar, tell
 from assess.inference.fit import Fit
-from assess.progress import activity, progress_bar, tell
-from assess.sections import Section
+from assess.report.sections import Section
 
 
 class Sampling:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from assess.labels import Labels, element_keys
+from assess.modelling.labels import Labels, element_keys
 from assess.version import __version__
 
 POSTERIOR_FILE = "posterior.nc"

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import prior_range

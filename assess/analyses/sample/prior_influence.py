@@ -5,11 +5,11 @@ import pandas as pd
 
 from assess.analyses.sample.chains import Chains
 from assess.analyses.sample.element_priors import ElementPrior, element_priors
-from assess.charts import Chart, Layer
-from assess.findings import Findings
+from assess.common.wording import listed
 from assess.inference.fit import Fit
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.findings import Findings
 from assess.programs.layout import Layout
-from assess.wording import listed
 
 # With normals, the prior then holds half of the posterior's precision.
 _DECIDING_WIDTH = 0.5**0.5

@@ -10,9 +10,9 @@ from assess.analyses.sample.posterior import Posterior
 from assess.analyses.sample.smc import Run, particles_needed, run_once, standard_ranks
 from assess.analyses.sample.stated_priors import closed_forms
 from assess.analyses.sample.verdict import judge_mixing
+from assess.common.progress import activity
+from assess.common.wording import listed
 from assess.inference.fit import Fit
-from assess.progress import activity
-from assess.wording import listed
 
 _MOST_LOG_MASS_SD = 0.5
 _MOST_SCATTER = 0.08

@@ -11,14 +11,14 @@ from assess.analyses.sample.posterior import has_prior
 from assess.analyses.sample.prior_influence import compare_with_priors
 from assess.analyses.sample.stated_priors import closed_forms, state_priors
 from assess.analyses.sample.verdict import MIXING_COLUMNS, mixing
-from assess.findings import Findings
+from assess.common.wording import listed
 from assess.inference.fit import Fit
 from assess.inputs.user_errors import salvaging
-from assess.labels import element_names
+from assess.modelling.findings import Findings
+from assess.modelling.labels import element_names
+from assess.modelling.recording import Observation
 from assess.programs.threads import in_threads
-from assess.recording import Observation
-from assess.sections import Section
-from assess.wording import listed
+from assess.report.sections import Section
 
 
 def sample_section(fit: Fit, chains: Chains, judge: Judge, bare: bytes) -> tuple[Section, list[str]]:

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from assess.analyses.sample.posterior import has_prior, support
+from assess.common.wording import listed
 from assess.distributions import RelativeIndex
-from assess.findings import Findings
 from assess.inference.fit import Fit
 from assess.inference.likelihood import closed_form_fields
 from assess.inputs.parameter_blocks import Block
-from assess.wording import listed
+from assess.modelling.findings import Findings
 
 
 def state_priors(fit: Fit, out: Findings) -> None:

@@ -5,8 +5,8 @@ import numpy as np
 from assess.analyses.sample.chains import SamplerOptions
 from assess.analyses.sample.element_priors import element_priors, modelled_elements
 from assess.analyses.sample.verdict import LEAST_ESS
+from assess.common.wording import listed
 from assess.inference.problem import Problem
-from assess.wording import listed
 
 _MOST_ELEMENTS = 50
 _MOST_ELEMENTS_UNASKED = 15

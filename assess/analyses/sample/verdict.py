@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from assess.analyses.sample.chains import Chains, Judgement, SamplerOptions
+from assess.common.wording import listed
 from assess.inference.problem import Problem
-from assess.wording import listed
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400

@@ -8,14 +8,14 @@ from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start, starting_point
 from assess.analyses.shared import Overrides
 from assess.analyses.sweep.grid import Grid, sweep_section
-from assess.errors import InputError
+from assess.common.errors import InputError
+from assess.common.process import float64
 from assess.inference.problem import REFITS_TO_A_FIT
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import Study, load_study
 from assess.many_fits.jobs import Job, Outcome, failure
 from assess.many_fits.running import ManyFits
 from assess.many_fits.way import Way
-from assess.process import float64
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 

@@ -12,15 +12,15 @@ import pandas as pd
 
 from assess.analyses.compare import cases as side_by_side
 from assess.analyses.compare.cases import Case
-from assess.charts import Chart, Layer
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
-from assess.labels import element_names
 from assess.many_fits.jobs import Outcome
+from assess.modelling.charts import Chart, Layer
+from assess.modelling.labels import element_names
 from assess.report.display import key_estimates
+from assess.report.sections import Section
 from assess.results.results import Results
-from assess.sections import Section
 
 _MOST_CASES = 5_000
 _MOST_SHOWN_PARAMETERS = 4

@@ -5,7 +5,7 @@ import typer
 
 import assess
 from assess.cli import options
-from assess.errors import InputError
+from assess.common.errors import InputError
 
 
 @options.shared(options.uncertainty, options.many_fits, options.fitting, options.saving)

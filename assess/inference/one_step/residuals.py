@@ -5,13 +5,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from assess.common.wording import listed
 from assess.inference.blas import one_blas_thread
 from assess.inference.data_sets import DataSet, data_sets
 from assess.inference.fit import Fit
 from assess.inference.one_step.kalman import Linear, Unavailable, predictions
 from assess.inference.one_step.linearising import Linearisation
 from assess.inference.one_step.steps import Steps, quantile_residuals, steps_of
-from assess.wording import listed
 
 _TIMES = ("time", "t")
 

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from assess.arrays import Array, Numbers
-from assess.compositions import Composition, Dirichlet, DirichletMultinomial, LogisticNormal, Multinomial
+from assess.common.arrays import Array, Numbers
 from assess.distributions import TINY, Distribution, Lognormal, RelativeIndex
 from assess.distributions.base import expected_values
+from assess.distributions.compositions import Composition, Dirichlet, DirichletMultinomial, LogisticNormal, Multinomial
 from assess.distributions.continuous import Beta
 from assess.distributions.counts import Binomial
 from assess.distributions.gaussian import Gaussian

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from assess.data import Data, rows_of
 from assess.inputs.reading.bin_labels import BinLabel
-from assess.tables import Integer, Number, Table
+from assess.modelling.data import Data, rows_of
+from assess.modelling.tables import Integer, Number, Table
 
 _DIGITS = 9
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, row_problems
+from assess.common.errors import InputError, row_problems
 from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, is_code, looks_like_value
 from assess.inputs.reading.headers import Match, Matcher, header_texts
 from assess.inputs.reading.second_block import second_block
 from assess.inputs.reading.skipping import report_skipped, row_text
-from assess.tables import Table, Text
-from assess.units import standard_unit
+from assess.modelling.tables import Table, Text
+from assess.modelling.units import standard_unit
 
 TOTAL = re.compile(r"(?:grand |sub-? ?)?totals?\b.*|(?:sum|mean|average|all years)\W*", re.IGNORECASE)
 _FOOTNOTE = re.compile(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, quoted, row_problems
+from assess.common.errors import InputError, quoted, row_problems
 from assess.inputs.reading.body import Body
 from assess.inputs.reading.grid import BLANKS, cell_text
 

@@ -5,7 +5,7 @@ import unicodedata
 
 import numpy as np
 
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.formula_guard import unguard
 from assess.inputs.reading.bin_edges import label_array
 from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
@@ -16,7 +16,7 @@ from assess.inputs.reading.grid import BLANKS, cell_text, looks_like_value
 from assess.inputs.reading.headers import fold
 from assess.inputs.reading.numbers import NumberReader
 from assess.inputs.schema import Source
-from assess.tables import Column, Date, Integer, Number, Sex, Table, Text, Year
+from assess.modelling.tables import Column, Date, Integer, Number, Sex, Table, Text, Year
 
 SEXES = {spelling: sex for sex in ("male", "female") for spelling in (sex, sex[0], sex + "s")}
 _UNSEXED = ("u", "unknown", "unsexed")

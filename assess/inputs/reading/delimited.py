@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.limits import MAX_CELL_CHARACTERS, MAX_ROWS_ABOVE_HEADER, MAX_TABLE_COLUMNS
 from assess.inputs.reading.grid import WHITESPACE, Grid, clean, grid_of, huge_cell, is_number, looks_like_value
 from assess.inputs.reading.headers import Matcher

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.parsers import expat
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs import limits
 from assess.inputs.reading.grid import check_size
 

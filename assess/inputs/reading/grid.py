@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.limits import (
     MAX_CELL_CHARACTERS,
     MAX_CELLS_FOR_EACH_FILLED,

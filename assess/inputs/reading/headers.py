@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
-from assess.errors import quoted, suggestion
+from assess.common.errors import quoted, suggestion
 from assess.inputs.formula_guard import unguard
 from assess.inputs.limits import MAX_CELLS_ABOVE_HEADER, MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
 from assess.inputs.reading.grid import cell_text, looks_like_value
 from assess.inputs.reading.roles import Roles
-from assess.tables import Column, Number, Table, Text, Year
-from assess.units import is_unit_suffix
+from assess.modelling.tables import Column, Number, Table, Text, Year
+from assess.modelling.units import is_unit_suffix
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]\W*|(.+?)\.\.(.+)\.|(.+?)\s*(%)", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:[\s_.,/]+in)?[\s_.,/]+([^\s_.,/]+)")

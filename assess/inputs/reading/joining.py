@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from assess.data import Data, rows_of
-from assess.errors import InputError, quoted, suggestion
+from assess.common.errors import InputError, quoted, suggestion
 from assess.inputs.reading.headers import fold
 from assess.inputs.reading.roles import Roles
 from assess.inputs.reading.stacking import concatenated, group_label
 from assess.inputs.reading.tidy import arranged
 from assess.inputs.schema import Source
-from assess.tables import Number, Table, Year
+from assess.modelling.data import Data, rows_of
+from assess.modelling.tables import Number, Table, Year
 
 
 def read_joined(name: str, table: Table, source: Source, read: Callable[[Table, Source], Data]) -> Data:

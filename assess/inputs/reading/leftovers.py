@@ -7,12 +7,12 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.reading.body import TOTAL, Body
 from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.grid import cell_text, is_code, looks_like_value
 from assess.inputs.reading.headers import fold, split_unit
-from assess.tables import Integer, Number, Table, Year
+from assess.modelling.tables import Integer, Number, Table, Year
 
 _FLR_AXES = {"unit", "season", "area", "iter", "age"}
 

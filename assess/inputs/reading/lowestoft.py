@@ -8,10 +8,10 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.reading.grid import Grid, grid_of
 from assess.inputs.reading.roles import Roles
-from assess.tables import Number, Table
+from assess.modelling.tables import Number, Table
 
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][-+]?\d+)?|NA|NaN", re.IGNORECASE)
 _LAYOUTS = {1: (True, True), 2: (False, True), 3: (False, False), 5: (True, False)}

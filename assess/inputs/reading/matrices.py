@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.limits import MAX_CELLS_ABOVE_HEADER, MAX_MATRIX_CELLS, MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.body import TOTAL
 from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, grid_of, is_number

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 from assess.inputs.reading.grid import BLANKS, Grid, cell_text, is_number, looks_like_value
 from assess.inputs.reading.headers import fold, header_texts
 from assess.inputs.reading.skipping import report_skipped

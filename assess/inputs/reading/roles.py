@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple, Self
 
-from assess.tables import Number, Table, Text, Year
+from assess.modelling.tables import Number, Table, Text, Year
 
 _ABOUT_A_FLEET = ("timing", "start", "end", "effort")
 

@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from assess.data import Data
-from assess.errors import InputError, quoted, row_problems
+from assess.common.errors import InputError, quoted, row_problems
 from assess.inputs.reading.body import TOTAL
-from assess.tables import Number, Table, Text, Year
+from assess.modelling.data import Data
+from assess.modelling.tables import Number, Table, Text, Year
 
 _ALL = re.compile(r"all(?: \w+)?|both|combined|overall", re.IGNORECASE)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from assess.inputs.reading.grid import BLANKS, WHITESPACE, Grid, cell_text, looks_like_value
 from assess.inputs.reading.headers import Match, Matcher, header_texts
-from assess.tables import Text, Year
+from assess.modelling.tables import Text, Year
 
 _MOST_GAPS = 1_000
 _MOST_HEADINGS = 10

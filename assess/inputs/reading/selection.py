@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from assess.errors import InputError, quoted, suggestion
+from assess.common.errors import InputError, quoted, suggestion
 from assess.inputs.formula_guard import unguard
 from assess.inputs.reading.body import Body
 from assess.inputs.reading.cells import Cells
@@ -14,7 +14,7 @@ from assess.inputs.reading.columns import SEXES
 from assess.inputs.reading.dates import season_end
 from assess.inputs.reading.grid import cell_text, clean
 from assess.inputs.reading.headers import find_header
-from assess.tables import Column, Sex, Table, Year
+from assess.modelling.tables import Column, Sex, Table, Year
 
 
 def select_rows(body: Body, table: Table, where: Mapping[str, Any]) -> set[int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assess.errors import quoted
+from assess.common.errors import quoted
 from assess.inputs.reading.grid import Grid, cell_text, is_number
 
 _MOST_ROWS_SEARCHED = 1_000

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from assess.data import Data
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.reading.headers import group_columns, label_columns, split_unit
 from assess.inputs.reading.row_checks import refuse_subtotals
 from assess.inputs.reading.tidy import arranged
 from assess.inputs.schema import Source
-from assess.tables import Number, Table
-from assess.units import standard_unit
+from assess.modelling.data import Data
+from assess.modelling.tables import Number, Table
+from assess.modelling.units import standard_unit
 
 ReadPart = Callable[[str | None, dict[str, str], list[str]], Data]
 """Given a sheet, one header for each renamed column, and all the headers that are listed."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from assess.data import Data, rows_of
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.reading.bin_edges import label_array, with_edges
 from assess.inputs.reading.body import Body
 from assess.inputs.reading.columns import range_faults
-from assess.tables import Integer, Table, Text, Year
+from assess.modelling.data import Data, rows_of
+from assess.modelling.tables import Integer, Table, Text, Year
 
 Columns = dict[str, np.ndarray]
 

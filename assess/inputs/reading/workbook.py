@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
-from assess.errors import InputError, Problems, quoted, suggestion
+from assess.common.errors import InputError, Problems, quoted, suggestion
 from assess.inputs.files import ZIP
 from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
 from assess.inputs.reading.extents import Extent, check_archive, check_sheets, xls_sheets

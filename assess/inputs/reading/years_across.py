@@ -2,7 +2,7 @@
 
 import re
 
-from assess.errors import InputError, quoted
+from assess.common.errors import InputError, quoted
 from assess.inputs.reading.bin_labels import parse_bin
 from assess.inputs.reading.body import TOTAL
 from assess.inputs.reading.grid import BLANKS, WHITESPACE, Grid, is_number

@@ -10,8 +10,8 @@ from helpers import ROOT, problem_of, write_model
 
 import assess
 from assess.doubts.raising import doubt_fit
-from assess.findings import Findings
 from assess.inference.fit import fit_problem
+from assess.modelling.findings import Findings
 
 NOISE = np.random.default_rng(0).normal(size=40)
 STATED = ('{"mu": Parameter(1.0)}', 'out.observe("y", t["y"], Normal(p["mu"], t["x"]), by=by)')

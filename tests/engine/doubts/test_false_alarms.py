@@ -9,8 +9,8 @@ from diagnosing import tiny
 from helpers import CONFIGS, problem_of
 
 from assess.doubts.raising import doubt_fit
-from assess.findings import Findings
 from assess.inference.fit import fit_problem
+from assess.modelling.findings import Findings
 
 FITS = 400
 FIRST_SEED = 10_000

@@ -10,10 +10,10 @@ import pytest
 from helpers import write_model
 
 import assess
-from assess.labels import grouped_bins
+from assess.modelling.labels import grouped_bins
 from assess.report.page import render_report
 from assess.report.parts import page_parts
-from assess.sections import Section
+from assess.report.sections import Section
 
 MODEL = """
 import assess

@@ -12,9 +12,9 @@ import pytest
 
 import assess
 from assess import Chart, InputError, Layer
+from assess.report.sections import Section, estimates_table
 from assess.results import transaction
 from assess.results.results import Results
-from assess.sections import Section, estimates_table
 
 AWKWARD = pd.DataFrame(
     {

@@ -8,8 +8,8 @@ import pytest
 from helpers import problem_of
 
 from assess import Findings, Output, Plan
-from assess.findings import Estimates
 from assess.inputs.study import load_study
+from assess.modelling.findings import Estimates
 
 AGES, YEARS, EDGES, M = np.arange(1, 9), np.arange(2000, 2006), np.array([20, 30, 40, 50]), 0.2
 SELECTIVITY = np.array([plain.logistic(AGES, 4, 0.8), plain.logistic(AGES, 2, 0.5)])

@@ -7,7 +7,7 @@ import pytest
 from assess import Table, Year
 from assess.inputs.reader import read_table
 from assess.inputs.schema import Source
-from assess.tables import Number
+from assess.modelling.tables import Number
 from assess_models.common.bins import bin_of
 from assess_models.common.observations.sample_bins import SampleBins
 from assess_models.common.observations.sample_sizes import COUNTS

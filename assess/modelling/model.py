@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
-from assess import settings as _settings
+from assess.modelling import settings as _settings
 
 if TYPE_CHECKING:
     import jax
     import numpy as np
 
-    from assess.data import Data
-    from assess.findings import Estimates, Findings
-    from assess.operating_model import OperatingModel
-    from assess.parameters import Parameter
-    from assess.recording import Output
-    from assess.tables import Table
+    from assess.modelling.data import Data
+    from assess.modelling.findings import Estimates, Findings
+    from assess.modelling.operating_model import OperatingModel
+    from assess.modelling.parameters import Parameter
+    from assess.modelling.recording import Output
+    from assess.modelling.tables import Table
 
 
 class Analysis:
@@ -94,7 +94,7 @@ class Model(Analysis):
         raise NotImplementedError
 
     def _project_in_steps(self, p: dict[str, jax.Array], plan: Plan, out: Output) -> None:
-        from assess.operating_model import project_in_steps
+        from assess.modelling.operating_model import project_in_steps
 
         stock = self.operating_model(p, plan.key, len(plan.amounts))
         project_in_steps(stock, plan.kind, plan.amounts, self.stock_measure, out)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, LeftOpen, Numbers
+from assess.common.arrays import Array, LeftOpen, Numbers
 from assess.distributions.base import TINY, Distribution
 from assess.distributions.gaussian import Innovations, MultivariateNormal, check_covariance, normal_terms
 from assess.distributions.special import log_gamma

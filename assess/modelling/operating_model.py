@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, Numbers
-from assess.errors import InputError, suggestion
-from assess.recording import Output, Quantity
+from assess.common.arrays import Array, Numbers
+from assess.common.errors import InputError, suggestion
+from assess.modelling.recording import Output, Quantity
 
 State = TypeVar("State")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from assess.errors import InputError
+from assess.common.errors import InputError
 
 By = Mapping[str, Collection[Any]]
 Labels = dict[str, np.ndarray]

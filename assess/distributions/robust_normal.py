@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.arrays import Array, LeftOpen, Numbers
-from assess.compositions import Composition
-from assess.distributions import TINY
+from assess.common.arrays import Array, LeftOpen, Numbers
+from assess.distributions.base import TINY
+from assess.distributions.compositions import Composition
 
 _LEAST_VARIANCE = 0.1
 """Over the number of bins, so that an empty bin has a variance."""

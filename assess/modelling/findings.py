@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from assess.charts import Chart
-from assess.errors import InputError, suggestion
-from assess.intervals import interval
-from assess.labels import By, Labels, element_labels
-from assess.parameters import Scale
+from assess.common.errors import InputError, suggestion
+from assess.modelling.charts import Chart
+from assess.modelling.intervals import interval
+from assess.modelling.labels import By, Labels, element_labels
+from assess.modelling.parameters import Scale
 
 VALUE_COLUMNS = ["value", "se", "lower", "upper"]
 

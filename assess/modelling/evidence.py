@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from assess.errors import InputError, suggestion
+from assess.common.errors import InputError, suggestion
 
 
 @dataclass(slots=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from assess.labels import By
+from assess.modelling.labels import By
 
 Scale = Literal["linear", "log", "logit"]
 

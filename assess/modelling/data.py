@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from assess.errors import InputError, quoted, row_problems, suggestion
-from assess.units import standard_unit
+from assess.common.errors import InputError, quoted, row_problems, suggestion
+from assess.modelling.units import standard_unit
 
 _Data = TypeVar("_Data", bound="Data")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assess.parameters import Scale
+from assess.modelling.parameters import Scale
 
 Z_95 = 1.959963984540054
 

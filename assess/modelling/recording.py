@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from assess.arrays import Numbers
-from assess.compositions import Composition
+from assess.common.arrays import Numbers
+from assess.common.errors import InputError, suggestion
 from assess.distributions import Distribution
-from assess.errors import InputError, suggestion
-from assess.labels import By, Labels, element_labels, element_names
-from assess.parameters import Scale
+from assess.distributions.compositions import Composition
+from assess.modelling.labels import By, Labels, element_labels, element_names
+from assess.modelling.parameters import Scale
 
 D = TypeVar("D", bound=Distribution)
 Index = int | slice | EllipsisType | np.ndarray | list[int] | None

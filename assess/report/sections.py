@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from assess.charts import Chart
-from assess.findings import VALUE_COLUMNS, Estimate, Findings
+from assess.modelling.charts import Chart
+from assess.modelling.findings import VALUE_COLUMNS, Estimate, Findings
 
 FIXED_COLUMNS = ["name", "kind", "status", *VALUE_COLUMNS]
 CATCH_HISTORY, DATA_YEARS = "catch_history", "data_years"

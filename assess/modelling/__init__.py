@@ -1,0 +1,1 @@
+"""What a model is written with: its parameters, tables and settings, and what it records and reports."""
