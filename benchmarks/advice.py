@@ -45,11 +45,11 @@ def run_one(place, folder, device):
     import numpy as np
 
     from assess.analyses.fit.fitting import fit_study
-    from assess.analyses.mse.evaluating import evaluate_rules, prepare
+    from assess.analyses.mse.evaluation import evaluate_rules, prepare
     from assess.analyses.mse.rules_file import read_rules
     from assess.analyses.project.draws import covariance_draws
     from assess.inputs.study import load_study
-    from assess.many_fits.way import Way
+    from assess.many_fits.execution import Execution
     from assess.programs.compilation import on_device
 
     example, _, index, rules, futures = CASES[place]
@@ -59,7 +59,7 @@ def run_one(place, folder, device):
         draws.x, start = np.resize(draws.x, (futures, fit.x.size)), time.perf_counter()
         file = read_rules({"data": {"lag": 2, "series": {index: {}}}, "implementation": {"sd": 0.1}, "rules": rules})
         loop = prepare(fit, file, YEARS, futures, device)
-        section = evaluate_rules(fit, loop, draws, rng.integers(2**63, size=futures), Way(device=device), folder)
+        section = evaluate_rules(fit, loop, draws, rng.integers(2**63, size=futures), Execution(device=device), folder)
     failed = section.tables["performance"].query("statistic == 'failed_refits'")["median"]
     return time.perf_counter() - start, f"{failed.iloc[0]:.0%} of refits fail" if len(failed) else ""
 

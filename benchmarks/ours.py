@@ -13,7 +13,7 @@ from assess.inference.fit import fit_problem
 from assess.inference.problem import Problem
 from assess.inputs.study import load_study
 from assess.many_fits.jobs import Job
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 from assess.programs.compilation import on_device
 
 PROFILE = np.log(np.geomspace(0.01, 0.2, 50))

@@ -12,7 +12,7 @@ from assess.common.errors import InputError
 from assess.common.progress import tell
 from assess.inputs.files import shown_path
 from assess.inputs.study import Study
-from assess.inputs.user_errors import salvaging
+from assess.inputs.user_errors import warn_on_failure
 from assess.results.folder import check_names, input_files
 from assess.results.folder_index import check_folder, check_space
 from assess.results.results import Results
@@ -41,7 +41,9 @@ def check_destination(
 
 def try_now(what: str, step: Callable[[], object]) -> None:
     """Tell before long work of a failure that will spoil part of its output."""
-    with salvaging(what, lambda warning: tell(f"Warning: {warning} The run goes on, and its numbers will be saved.")):
+    with warn_on_failure(
+        what, lambda warning: tell(f"Warning: {warning} The run goes on, and its numbers will be saved.")
+    ):
         step()
 
 

@@ -5,10 +5,10 @@ from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.shared import Overrides, findings_results
 from assess.common.errors import InputError
 from assess.common.process import float64
-from assess.doubts.no_effect import watched_model
+from assess.fit_warnings.unused_inputs import tracked_model
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.inputs.user_errors import salvaging, users_code
+from assess.inputs.user_errors import users_code, warn_on_failure
 from assess.modelling.findings import Findings
 from assess.modelling.model import Estimator, Model
 from assess.results.results import Results
@@ -31,9 +31,9 @@ def estimate(
     if not isinstance(study.model, Estimator):
         command = "fit" if isinstance(study.model, Model) else "simulate"
         raise InputError(f"'{study.source.label}' is not a design-based estimator. Run it with `assess {command}`.")
-    with users_code(study.source.name), watched_model(study, findings) as model:
+    with users_code(study.source.name), tracked_model(study, findings) as model:
         assert isinstance(model, Estimator)
         model.estimate(findings)
-    with salvaging("Finding the years of the data", findings.warn):
+    with warn_on_failure("Finding the years of the data", findings.warn):
         add_data_years(study, findings)
     return deliver(findings_results(study, "estimate", "Estimates", findings), out, report)

@@ -6,7 +6,7 @@ from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.shared import Overrides, findings_results
 from assess.common.errors import InputError
 from assess.common.process import float64
-from assess.doubts.no_effect import watched_model
+from assess.fit_warnings.unused_inputs import tracked_model
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
 from assess.inputs.user_errors import users_code
@@ -37,7 +37,7 @@ def simulate(
         )
         raise InputError(f"'{study.source.label}' is not a simulator. Run it with {advice}.")
     findings.note(f"Every table here is simulated, with seed {study.config.seed}.")
-    with users_code(study.source.name), watched_model(study, findings) as model:
+    with users_code(study.source.name), tracked_model(study, findings) as model:
         assert isinstance(model, Simulator)
         model.simulate(np.random.default_rng(study.config.seed), findings)
     return deliver(findings_results(study, "simulate", "Simulation", findings), out, report)

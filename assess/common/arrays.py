@@ -11,5 +11,5 @@ Array: TypeAlias = jax.Array | np.ndarray
 Numbers: TypeAlias = Array | float
 """One number, or an array that broadcasts against the others."""
 
-LeftOpen: TypeAlias = Numbers | Any
+OptionalNumbers: TypeAlias = Numbers | Any
 """Or None, for `Distribution.given` to fill in. `Any` spares every later use a test for None."""

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.common.arrays import Array, LeftOpen, Numbers
+from assess.common.arrays import Array, Numbers, OptionalNumbers
 from assess.distributions.base import TINY, Distribution
 from assess.distributions.gaussian import Innovations, MultivariateNormal, check_covariance, normal_terms
 from assess.distributions.special import log_gamma
@@ -23,7 +23,7 @@ class Composition(Distribution):
 
     requirement = "zero or more"
     proportions: Array
-    size: LeftOpen
+    size: OptionalNumbers
     _not_a_process = "proportions are not free to vary; declare their log ratios as MultivariateNormal"
 
     def allows(self, x: np.ndarray) -> np.ndarray:
@@ -77,7 +77,7 @@ class Composition(Distribution):
 @dataclass(frozen=True)
 class Multinomial(Composition):
     proportions: Array
-    size: LeftOpen = None
+    size: OptionalNumbers = None
 
     def log_density(self, x: Numbers) -> jax.Array:
         counts, p, ways = self._terms(x)
@@ -93,7 +93,7 @@ class DirichletMultinomial(Composition):
 
     proportions: Array
     theta: Numbers
-    size: LeftOpen = None
+    size: OptionalNumbers = None
 
     @property
     def effective_size(self) -> Numbers:
@@ -113,7 +113,7 @@ class DirichletMultinomial(Composition):
         return self._draw(rng, rng.gamma(alpha) + TINY * alpha)
 
 
-class Shares(Composition):
+class ContinuousComposition(Composition):
     """Proportions that are continuous, and come from no sample of a known size. Each row is scaled to sum to 1."""
 
     requirement = "above zero (pool the bin with its neighbour, or leave it blank)"
@@ -146,7 +146,7 @@ def _shares(values: Array, present: np.ndarray, xp: ModuleType) -> Array:
 
 
 @dataclass(frozen=True)
-class Dirichlet(Shares):
+class Dirichlet(ContinuousComposition):
     """A proportion's variance is p (1 - p)/(1 + concentration). `concentration` is one value, or one for each row."""
 
     proportions: Array
@@ -174,7 +174,7 @@ class Dirichlet(Shares):
 
 
 @dataclass(frozen=True)
-class LogisticNormal(Shares):
+class LogisticNormal(ContinuousComposition):
     """The proportions times lognormal errors, scaled to sum to 1 again (Schnute and Haigh 2007; Francis 2014).
 
     `sd` is that of the log errors, and broadcasts against the observations; `correlation` is theirs between bins.
@@ -182,7 +182,7 @@ class LogisticNormal(Shares):
 
     proportions: Array
     sd: Numbers
-    correlation: LeftOpen = None
+    correlation: OptionalNumbers = None
 
     _ranges = {"sd": (0, np.inf)}
 

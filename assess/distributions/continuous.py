@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.common.arrays import Array, LeftOpen, Numbers
+from assess.common.arrays import Array, Numbers, OptionalNumbers
 from assess.distributions.base import TINY, Distribution, PositiveMean, moved_share
 from assess.distributions.special import log_gamma
 
@@ -125,8 +125,8 @@ class RelativeIndex(_NormalInLogs):
     """
 
     abundance: Numbers
-    q: LeftOpen = None
-    sd: LeftOpen = None
+    q: OptionalNumbers = None
+    sd: OptionalNumbers = None
     q_group: Array | int = 0
     sd_group: Array | int = 0
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess.common.arrays import Array, LeftOpen, Numbers
+from assess.common.arrays import Array, Numbers, OptionalNumbers
 from assess.distributions.base import TINY
 from assess.distributions.compositions import Composition
 
@@ -25,8 +25,8 @@ class RobustNormal(Composition):
     """
 
     proportions: Array
-    size: LeftOpen = None
-    present: LeftOpen = None
+    size: OptionalNumbers = None
+    present: OptionalNumbers = None
     """Which bins each sample has; `given` fills it in."""
 
     def given(self, observed: Array, weight: Array) -> Self:

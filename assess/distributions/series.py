@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from assess.common.arrays import Array, LeftOpen, Numbers
+from assess.common.arrays import Array, Numbers, OptionalNumbers
 from assess.common.errors import InputError
 from assess.distributions.gaussian import Gaussian, Innovations, keep
 
@@ -101,7 +101,7 @@ class RandomWalk(Series):
 
     sd: Numbers = 1.0
     drift: Numbers = 0.0
-    start: LeftOpen = None
+    start: OptionalNumbers = None
     _: KW_ONLY
     axis: int = 0
 

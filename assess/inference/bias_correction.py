@@ -15,13 +15,13 @@ from contextlib import suppress
 import numpy as np
 
 from assess.inference.blas import one_blas_thread
-from assess.inference.derived_gradients import FEW_ELEMENTS, NO_WAY_BACK
+from assess.inference.derived_gradients import FEW_ELEMENTS, NO_REVERSE_MODE
 from assess.inference.fit import Fit
 from assess.inference.laplace import LaplaceSurface
 from assess.inference.sparse.cholesky import BLAS_SPEED_UP, Factor
 from assess.inference.sparse.pattern import Pattern, find_graph
 from assess.inference.sparse.selected_inverse import TooDenseError
-from assess.programs.derivatives import in_chunks, unit_directions, widened
+from assess.programs.derivatives import in_chunks, scatter_columns, unit_directions
 
 _MOST_ENTRIES_IN_A_ROW = 100
 
@@ -33,16 +33,18 @@ def corrected_derived(fit: Fit) -> np.ndarray:
     assert isinstance(surface, LaplaceSurface)
     effects, hessian = surface.integrated, surface.inner_hessian.at(x)
     skew = surface.inner_hessian.skew(x, hessian)
-    bias = -problem.derived_tangents(x, widened(skew[None], effects, x.size))[0]
+    bias = -problem.derived_tangents(x, scatter_columns(skew[None], effects, x.size))[0]
     for left, right in _trace_directions(fit, hessian.factor):
-        bias += problem.derived_curvature(x, widened(left, effects, x.size), widened(right, effects, x.size))
+        bias += problem.derived_curvature(
+            x, scatter_columns(left, effects, x.size), scatter_columns(right, effects, x.size)
+        )
     return fit.evaluation.derived + bias / 2
 
 
 def _trace_directions(fit: Fit, factor: Factor) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Rows U and V whose sum of U' φ'' V is trace(H⁻¹ φ''): a few if every φ'' is sparse, or one for each effect."""
     size = fit.surface.integrated.size
-    with suppress(TooDenseError, *NO_WAY_BACK):
+    with suppress(TooDenseError, *NO_REVERSE_MODE):
         if size > FEW_ELEMENTS and (pattern := _curvature_pattern(fit)):
             inverse = factor.inverse_at(pattern.rows, pattern.columns, BLAS_SPEED_UP * size * factor.work)
             yield pattern.trace_weights(inverse), pattern.seeds
@@ -58,7 +60,7 @@ def _curvature_pattern(fit: Fit) -> Pattern | None:
     inputs = np.random.default_rng(0).uniform(0.5, 1.5, problem.derived_size), problem.inputs
 
     def products(rows: np.ndarray) -> np.ndarray:
-        return problem.derived_sum.curvature(fit.x, widened(rows, effects, fit.x.size), inputs)[:, effects]
+        return problem.derived_sum.curvature(fit.x, scatter_columns(rows, effects, fit.x.size), inputs)[:, effects]
 
     if not np.isfinite(products(np.ones((1, effects.size)))).all():
         return None

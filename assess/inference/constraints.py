@@ -17,7 +17,7 @@ from assess.inference.surface import Surface
 from assess.modelling.recording import Output
 from assess.programs.compilation import fingerprint
 from assess.programs.derivatives import Objective
-from assess.programs.tracing import Hoisted, Trace
+from assess.programs.tracing import Trace, TracedFunction
 
 UNREACHABLE = "No values of the parameters within their bounds were found that give this."
 _TOLERANCE = 1e-6
@@ -25,7 +25,7 @@ _STIFFNESS = 100.0
 _MOST_STIFFNESS = 1e7
 
 
-class Pin(NamedTuple):
+class Constraint(NamedTuple):
     """Constrains what cannot simply be held, such as a derived quantity."""
 
     element: int
@@ -56,18 +56,23 @@ def on_scale(value: Any, scale: str, xp: Any = np) -> Any:
     return xp.log(value) if scale == "log" else xp.log(value) - xp.log1p(-value) if scale == "logit" else value
 
 
-def fit_pinned(
-    problem: Problem, x: np.ndarray, hold: np.ndarray | None, pins: Sequence[Pin]
+def fit_constrained(
+    problem: Problem, x: np.ndarray, hold: np.ndarray | None, constraints: Sequence[Constraint]
 ) -> tuple[Fit, list[float]]:
     """The fit, and the Lagrange multipliers. Where the pins cannot be met, its objective is NaN."""
-    penalty, terms = _penalty(problem, pins)
-    surface, worst = _PinnedSurface(problem, hold, penalty, terms), np.inf
+    penalty, terms = _penalty(problem, constraints)
+    surface, worst = _ConstrainedSurface(problem, hold, penalty, terms), np.inf
     for _ in range(25):
         surface.terms = terms
         x = minimise(surface, x, problem.options).x
         values = np.concatenate([problem.layout.natural(x), problem.evaluate(x).derived])
         with np.errstate(all="ignore"):
-            miss = np.array([(on_scale(values[pin.element], pin.scale) - pin.target) / pin.width for pin in pins])
+            miss = np.array(
+                [
+                    (on_scale(values[constraint.element], constraint.scale) - constraint.target) / constraint.width
+                    for constraint in constraints
+                ]
+            )
         previous, worst = worst, np.abs(miss).max()
         stalled = worst > previous / 10
         if not worst > _TOLERANCE or (worst > previous / 2 and terms.stiffness >= _MOST_STIFFNESS):
@@ -76,7 +81,7 @@ def fit_pinned(
             multiplier=terms.multiplier + terms.stiffness * miss,
             stiffness=np.asarray(min(terms.stiffness * (10 if stalled else 1), _MOST_STIFFNESS)),
         )
-    fit = _PinnedFit(problem, x, surface)
+    fit = _ConstrainedFit(problem, x, surface)
     if not worst <= _TOLERANCE:
         fit.verdict.failures[:] = [UNREACHABLE] if np.isfinite(worst + fit.objective) else fit.verdict.failures
         fit.objective = np.nan
@@ -86,20 +91,20 @@ def fit_pinned(
 _penalties: WeakKeyDictionary[Trace, dict[Any, tuple[Objective, Any]]] = WeakKeyDictionary()
 
 
-def _penalty(problem: Problem, pins: Sequence[Pin]) -> tuple[Objective, _Terms]:
+def _penalty(problem: Problem, constraints: Sequence[Constraint]) -> tuple[Objective, _Terms]:
     layout, trace, model = problem.layout, problem.trace, problem.model
     firsts = {name: place.start for name, place in layout.slices.items()}
     firsts |= {name: layout.size + place.start for name, place in trace.slices.items()}
-    names = [[name for name, first in firsts.items() if first <= pin.element][-1] for pin in pins]
-    scales = [pin.scale for pin in pins]
+    names = [[name for name, first in firsts.items() if first <= constraint.element][-1] for constraint in constraints]
+    scales = [constraint.scale for constraint in constraints]
     terms = _Terms(
         None,
         problem.inputs.observed,
         problem.inputs.phase,
-        np.array([pin.element - firsts[name] for pin, name in zip(pins, names, strict=True)]),
-        np.array([pin.target for pin in pins]),
-        np.array([pin.width for pin in pins]),
-        np.array([pin.multiplier for pin in pins]),
+        np.array([constraint.element - firsts[name] for constraint, name in zip(constraints, names, strict=True)]),
+        np.array([constraint.target for constraint in constraints]),
+        np.array([constraint.width for constraint in constraints]),
+        np.array([constraint.multiplier for constraint in constraints]),
         np.asarray(_STIFFNESS),
     )
     known, key = _penalties.setdefault(trace, {}), (*names, *scales)
@@ -110,15 +115,15 @@ def _penalty(problem: Problem, pins: Sequence[Pin]) -> tuple[Objective, _Terms]:
             model.evaluate(p, out)
             return [(p | out._derived)[name].ravel() for name in names]
 
-        hoisted = Hoisted(quantities, layout.start, terms.observed, terms.phase)
+        traced = TracedFunction(quantities, layout.start, terms.observed, terms.phase)
 
         def penalty(x: Any, terms: _Terms) -> Any:
-            arrays = hoisted(terms.constants, x, terms.observed, terms.phase)
+            arrays = traced(terms.constants, x, terms.observed, terms.phase)
             z = jnp.stack([on_scale(array[terms.element[i]], scales[i], jnp) for i, array in enumerate(arrays)])
             miss = (z - terms.target) / terms.width
             return (terms.multiplier * miss + terms.stiffness / 2 * miss**2).sum()
 
-        example = terms._replace(constants=jax.device_put(hoisted.constants))
+        example = terms._replace(constants=jax.device_put(traced.constants))
         identity = fingerprint(penalty, layout.start, example)
         objective = Objective(identity, penalty, layout.start, example, problem.objective.quick)
         objective.compile()
@@ -139,7 +144,7 @@ class _LogDeterminant(LaplaceSurface):
         return self._central_differences(x)
 
 
-class _PinnedSurface(Surface):
+class _ConstrainedSurface(Surface):
     """The objective plus the pins' penalty.
 
     A pin may move random effects off their mode, at the cost that the joint objective sets, while the log
@@ -181,12 +186,12 @@ class _PinnedSurface(Surface):
         return np.column_stack([self.penalty.value_and_gradient(x, terms)[1][self.free] for terms in each])
 
 
-class _PinnedFit(Fit):
+class _ConstrainedFit(Fit):
     """Judged with the penalty, and reported without it."""
 
-    surface: _PinnedSurface
+    surface: _ConstrainedSurface
 
-    def __init__(self, problem: Problem, x: np.ndarray, surface: _PinnedSurface) -> None:
+    def __init__(self, problem: Problem, x: np.ndarray, surface: _ConstrainedSurface) -> None:
         super().__init__(problem, x)
         self.surface = surface
         penalised, self.gradient = surface.value_and_gradient(x)

@@ -10,7 +10,7 @@ from assess.programs.derivatives import in_chunks, unit_directions
 
 FEW_ELEMENTS = 1000
 """A pass forwards for each of so many takes less time than compiling a pass backwards."""
-NO_WAY_BACK = InputError, NotImplementedError, ValueError
+NO_REVERSE_MODE = InputError, NotImplementedError, ValueError
 """What is raised for a function that has derivatives only forwards, as a while loop has."""
 
 
@@ -18,7 +18,7 @@ def derived_gradients(problem: Problem, x: np.ndarray, wanted: np.ndarray, eleme
     """A row for each wanted derived element, over these elements of x."""
     if elements.size > FEW_ELEMENTS:
         # Backwards, one quantity with no finite gradient spoils them all.
-        with suppress(*NO_WAY_BACK):
+        with suppress(*NO_REVERSE_MODE):
             if np.isfinite(gradients := _backwards(problem, x, wanted)[:, elements]).all():
                 return gradients
     chunks = in_chunks(elements, max(x.size, problem.derived_size))

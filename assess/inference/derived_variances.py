@@ -14,7 +14,7 @@ from assess.inference.problem import Problem
 from assess.inference.sparse.cholesky import BLAS_SPEED_UP, Factor
 from assess.inference.sparse.probing import probe
 from assess.inference.sparse.selected_inverse import TooDenseError
-from assess.programs.derivatives import in_chunks, widened
+from assess.programs.derivatives import in_chunks, scatter_columns
 
 _PAIRS_AT_A_TIME = 3_000_000
 
@@ -23,7 +23,7 @@ def variances_from_effects(problem: Problem, x: np.ndarray, integrated: np.ndarr
     """NaN where the gradient is not finite."""
 
     def products(directions: np.ndarray) -> np.ndarray:
-        return problem.derived_tangents(x, widened(directions, integrated, x.size))
+        return problem.derived_tangents(x, scatter_columns(directions, integrated, x.size))
 
     variances, full_rows = np.zeros(problem.derived_size), np.arange(problem.derived_size)
     if variances.size and integrated.size > FEW_ELEMENTS:

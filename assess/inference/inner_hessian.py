@@ -15,12 +15,12 @@ from assess.inference.sparse.cholesky import Factor
 from assess.inference.sparse.pattern import MOST_ENTRIES, Pattern, find_graph
 from assess.inference.sparse.selected_inverse import TooDenseError
 from assess.programs.arguments import Inputs
-from assess.programs.derivatives import widened
+from assess.programs.derivatives import scatter_columns
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
 
 
-class Seeded(NamedTuple):
+class SeededPattern(NamedTuple):
     pattern: Pattern
     directions: jax.Array
     """The pattern's, over all of x."""
@@ -33,10 +33,10 @@ class Curvature(NamedTuple):
     """With as much added to the diagonal as it took to make it positive definite."""
     definite: bool
     """That was nothing."""
-    seeded: Seeded
+    seeded: SeededPattern
 
 
-_patterns: WeakKeyDictionary[InnerDerivatives, dict[bytes, Seeded]] = WeakKeyDictionary()
+_patterns: WeakKeyDictionary[InnerDerivatives, dict[bytes, SeededPattern]] = WeakKeyDictionary()
 """For each set of elements. Refits start from the pattern of the fit before."""
 
 
@@ -44,7 +44,7 @@ class InnerHessian:
     def __init__(self, derivatives: InnerDerivatives, inputs: Inputs, layout: Layout, elements: np.ndarray) -> None:
         self._derivatives, self._inputs, self._layout, self._elements = derivatives, inputs, layout, elements
         self._shared, self._key = _patterns.setdefault(derivatives, {}), elements.tobytes()
-        self._known: Seeded | None = None
+        self._known: SeededPattern | None = None
 
     def at(self, x: np.ndarray) -> Curvature:
         known, entries = self.entries(x)
@@ -60,7 +60,7 @@ class InnerHessian:
         """In all of x. It is trace(H⁻¹ dH), which needs the inverse only where H has entries."""
         pattern, directions = curvature.seeded
         weights = pattern.trace_weights(curvature.factor.inverse_in_pattern())
-        left = widened(np.vstack([weights, np.zeros(pattern.size)]), self._elements, x.size)
+        left = scatter_columns(np.vstack([weights, np.zeros(pattern.size)]), self._elements, x.size)
         return self._derivatives.curvature_gradient(x, left, directions, self._inputs)
 
     def skew(self, x: np.ndarray, curvature: Curvature) -> np.ndarray:
@@ -69,9 +69,9 @@ class InnerHessian:
 
     def coupling(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The change in all of the gradient along each direction of the random effects."""
-        return self._derivatives.coupling(x, widened(directions, self._elements, x.size), self._inputs)
+        return self._derivatives.coupling(x, scatter_columns(directions, self._elements, x.size), self._inputs)
 
-    def entries(self, x: np.ndarray) -> tuple[Seeded, np.ndarray]:
+    def entries(self, x: np.ndarray) -> tuple[SeededPattern, np.ndarray]:
         if self._known is None:
             # Zeros at a plain start, such as all effects equal, would hide third derivatives that are not zero.
             nearby = nearby_point(self._layout, x)
@@ -79,7 +79,7 @@ class InnerHessian:
         assert self._known is not None
         return self._checked(x, self._known)
 
-    def _checked(self, x: np.ndarray, known: Seeded) -> tuple[Seeded, np.ndarray]:
+    def _checked(self, x: np.ndarray, known: SeededPattern) -> tuple[SeededPattern, np.ndarray]:
         entries, check = self._read(x, known)
         if not known.pattern.explains(entries, check):
             known = self._probed(x, known)
@@ -87,11 +87,11 @@ class InnerHessian:
         self._known = self._shared[self._key] = known
         return known, entries if np.isfinite(check).all() else entries * np.nan
 
-    def _read(self, x: np.ndarray, known: Seeded) -> tuple[np.ndarray, np.ndarray]:
+    def _read(self, x: np.ndarray, known: SeededPattern) -> tuple[np.ndarray, np.ndarray]:
         products = self._derivatives.products(x, known.directions, self._inputs).take(self._elements, axis=1)
         return known.pattern.entries(products), products[-1]
 
-    def _probed(self, x: np.ndarray, known: Seeded | None) -> Seeded:
+    def _probed(self, x: np.ndarray, known: SeededPattern | None) -> SeededPattern:
         try:
             graph = find_graph(lambda rows: self.coupling(x, rows)[:, self._elements], self._elements.size)
         except TooDenseError:
@@ -103,7 +103,7 @@ class InnerHessian:
         if known and (graph := graph + known.pattern.graph).nnz == known.pattern.graph.nnz:
             return known
         pattern = Pattern(graph)
-        return Seeded(pattern, jax.device_put(widened(pattern.directions, self._elements, x.size)))
+        return SeededPattern(pattern, jax.device_put(scatter_columns(pattern.directions, self._elements, x.size)))
 
 
 def nearby_point(layout: Layout, x: np.ndarray) -> np.ndarray:

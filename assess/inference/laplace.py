@@ -8,7 +8,7 @@ from assess.inference.covariance import Covariance
 from assess.inference.inner_hessian import Curvature, InnerHessian
 from assess.inference.surface import SHORT_STEP, Surface
 from assess.programs.arguments import Inputs
-from assess.programs.derivatives import unit_directions, widened
+from assess.programs.derivatives import scatter_columns, unit_directions
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
 
@@ -107,7 +107,7 @@ class LaplaceSurface(Surface):
         """The random effects' own uncertainty, plus what they inherit from the free elements."""
         mode = self._mode(x)
         assert mode is not None
-        rows = widened(factor, self.free, x.size)
+        rows = scatter_columns(factor, self.free, x.size)
         cross = self._inner.coupling(mode.x, unit_directions(x.size, self.free), self.inputs)
         rows[:, self.integrated] = -factor @ mode.hessian.factor.solve(cross[:, self.integrated])
         return Covariance(rows, self.integrated, mode.hessian.factor)

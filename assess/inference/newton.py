@@ -8,7 +8,7 @@ from assess.inference.surface import Progress, Stop, Surface
 
 _ROUNDING = 1e-12
 _NEAR = 1e-9
-DEAR = 10
+COSTLY_HESSIAN = 10
 """A Hessian that costs this many steps is worth some trouble to avoid."""
 
 
@@ -46,7 +46,7 @@ def newton(
     point, radius, age, decrement = _evaluate(surface, x), 2.0, steps_per_hessian, np.inf
     if not point.finite or not surface.free.size:
         return Stop(x, 0)
-    dear = steps_per_hessian >= DEAR
+    costly = steps_per_hessian >= COSTLY_HESSIAN
     if guess is not None:
         curvature, downhill, radius, age = _positive_definite(guess, point)[0], None, 1.0, 1
     for iteration in range(iterations):
@@ -66,8 +66,8 @@ def newton(
         close = point.steepest < 1e-5 if differenced and not doubtful else decrement < 1e-14 and point.steepest < 1e-6
         settled = (not damped or radius >= 1) and (decrement < 1e-3 if rough else close)
         # Where Hessians are dear, a last step of 1e-7 standard errors is not worth another for the verdict.
-        tries = 40 if not settled else 1 if age or ((not dear or doubtful) and decrement > 1e-22) else 0
-        after, fraction = _search(surface, point, step, tries, by_slope=dear and surface.exact_hessian and age > 0)
+        tries = 40 if not settled else 1 if age or ((not costly or doubtful) and decrement > 1e-22) else 0
+        after, fraction = _search(surface, point, step, tries, by_slope=costly and surface.exact_hessian and age > 0)
         if settled or after is None:
             point = after or point
             if age and not (settled and rough):
@@ -85,7 +85,7 @@ def newton(
             radius = 2 * radius if damped else max(radius, 1.0)
         # Near the optimum a new Hessian ends the search in a step or two. A dear one costs more than the steps that
         # it would save, so there the last Hessian is the verdict's.
-        age += 1 + steps_per_hessian // 4 if decrement <= _NEAR and not dear else 1
+        age += 1 + steps_per_hessian // 4 if decrement <= _NEAR and not costly else 1
         if age < steps_per_hessian:
             curvature = _bfgs(curvature, taken, after.gradient - point.gradient)
         point = after

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from assess.inference.blas import one_blas_thread
-from assess.inference.newton import DEAR, newton
+from assess.inference.newton import COSTLY_HESSIAN, newton
 from assess.inference.problem import Problem
 from assess.inference.surface import Progress, Stop, Surface
 from assess.inputs.schema import FitConfig
@@ -55,8 +55,8 @@ def minimise(
             return Stop(surface.complete(x), steps)
     # Spend about as long on quasi-Newton steps as on the exact Hessians between them.
     # A small model's first fit gets an exact one at every step, which is surest; a refit starts near its optimum.
-    cost = max(int(size * surface.hessian_cost), 0 if surface.exact_hessian else DEAR)
-    steps_per_hessian = 1 if options.optimizer == "newton" else cost if cost >= DEAR else 5 if refit else 1
+    cost = max(int(size * surface.hessian_cost), 0 if surface.exact_hessian else COSTLY_HESSIAN)
+    steps_per_hessian = 1 if options.optimizer == "newton" else cost if cost >= COSTLY_HESSIAN else 5 if refit else 1
     limit = min(500 * steps_per_hessian, 5000) if limit is None else limit
     # Far from the optimum, a dear Hessian is out of date after one step.
     guess = surface.guessed_hessian(x) if limit and steps_per_hessian > 1 and not (refit or steps) else None

@@ -8,14 +8,14 @@ import numpy as np
 
 from assess.common.errors import InputError, suggestion
 from assess.distributions import Distribution
-from assess.inference.pull import Pull, PulledSurface
+from assess.inference.quadratic_penalty import PenalisedSurface, QuadraticPenalty
 from assess.inference.surface import Surface
 from assess.inputs.parameter_blocks import resolve_parameters
 from assess.inputs.study import Study
 from assess.inputs.user_errors import users_code
 from assess.modelling.model import Estimator, Model
 from assess.programs.arguments import Evaluation, Inputs
-from assess.programs.compiled import Compiled
+from assess.programs.compiled import CompiledModel
 from assess.programs.derivatives import Objective
 from assess.programs.inner import InnerDerivatives
 from assess.programs.layout import Layout
@@ -46,11 +46,11 @@ class Problem:
             self.layout = layout = Layout(blocks, self.options.method)
             self._check_size()
         self.phases = max(int(layout.phase.max()), self.model.phases)
-        self._compiled = Compiled(study, layout, _runs(refits))
+        self._compiled = CompiledModel(study, layout, _runs(refits))
         self._by_constants = {tuple(layout.constants): self._compiled}
         weights, phase = jax.device_put((self._weights(), np.array([self.phases, self.phases])))
         self.inputs: Inputs = self._compiled.inputs._replace(weights=weights, phase=phase)
-        self.pull: Pull | None = None
+        self.penalty: QuadraticPenalty | None = None
 
     @property
     def trace(self) -> Trace:
@@ -126,10 +126,10 @@ class Problem:
         other.inputs = self.inputs._replace(observed={**self.inputs.observed, **jax.device_put(dict(observed))})
         return other
 
-    def with_pull(self, pull: Pull) -> "Problem":
+    def with_penalty(self, penalty: QuadraticPenalty) -> "Problem":
         other = copy(self)
-        other.inputs = self.inputs._replace(weights=jax.device_put(np.asarray(self.inputs.weights) * pull.kept))
-        other.pull = pull
+        other.inputs = self.inputs._replace(weights=jax.device_put(np.asarray(self.inputs.weights) * penalty.kept))
+        other.penalty = penalty
         return other
 
     def freeing(self, mask: np.ndarray) -> "Problem":
@@ -137,7 +137,7 @@ class Problem:
         other = copy(self)
         other.layout = self.layout.freeing(mask, self.phases)
         if (constants := tuple(other.layout.constants)) not in self._by_constants:
-            self._by_constants[constants] = Compiled(self.study, other.layout, self._compiled.runs)
+            self._by_constants[constants] = CompiledModel(self.study, other.layout, self._compiled.runs)
         other._compiled = self._by_constants[constants]
         other.inputs = self.inputs._replace(constants=other._compiled.inputs.constants)
         return other
@@ -145,7 +145,7 @@ class Problem:
     def surface(self, phase: int | None = None, hold: np.ndarray | None = None) -> Surface:
         """The objective at `phase`, by default the last, with the elements in the mask `hold` kept where they are."""
         surface = self._compiled_surface(phase, hold)
-        return surface if self.pull is None else PulledSurface(surface, self.pull)
+        return surface if self.penalty is None else PenalisedSurface(surface, self.penalty)
 
     def _compiled_surface(self, phase: int | None, hold: np.ndarray | None) -> Surface:
         inputs, active = self.inputs, self.layout.estimated

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assess.inference.covariance import Covariance
-from assess.programs.derivatives import Objective, unit_directions, widened
+from assess.programs.derivatives import Objective, scatter_columns, unit_directions
 from assess.programs.layout import Layout
 from assess.programs.threads import in_threads
 
 SHORT_STEP = 1e-6
 """Of a difference, as a share of the element's size."""
-Sloped = Callable[[np.ndarray], tuple[float, np.ndarray]]
+ValueAndGradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """From x to a value and its gradient in the free elements."""
 _Map = Callable[[Callable[[np.ndarray], np.ndarray], list[np.ndarray]], Iterable[np.ndarray]]
 
@@ -65,7 +65,12 @@ class Surface:
         return (rows + rows.T) / 2
 
     def _forward_differences(
-        self, function: Sloped, x: np.ndarray, gradient: np.ndarray, share: float = SHORT_STEP, each: _Map = map
+        self,
+        function: ValueAndGradient,
+        x: np.ndarray,
+        gradient: np.ndarray,
+        share: float = SHORT_STEP,
+        each: _Map = map,
     ) -> np.ndarray:
         z, step = x[self.free], share * self._sizes(x)
         ends = np.where(z + step <= self.upper, z + step, z - step)
@@ -74,7 +79,9 @@ class Surface:
     def _sizes(self, x: np.ndarray) -> np.ndarray:
         return np.where(self.layout.is_log | self.layout.is_logit, 1.0, np.maximum(np.abs(x), 1e-2))[self.free]
 
-    def _gradients_at(self, function: Sloped, x: np.ndarray, ends: np.ndarray, each: _Map = map) -> np.ndarray:
+    def _gradients_at(
+        self, function: ValueAndGradient, x: np.ndarray, ends: np.ndarray, each: _Map = map
+    ) -> np.ndarray:
         """A row for each free element, with that element alone moved to its end."""
         points = np.where(np.eye(len(ends), dtype=bool), ends, x[self.free])
         return np.reshape(list(each(lambda z: function(self.moved(x, z))[1], list(points))), points.shape)
@@ -89,7 +96,7 @@ class Surface:
 
     def covariance(self, x: np.ndarray, factor: np.ndarray) -> Covariance:
         """From rows R over the free elements whose R'R is their covariance."""
-        return Covariance(widened(factor, self.free, x.size), self.integrated)
+        return Covariance(scatter_columns(factor, self.free, x.size), self.integrated)
 
     def moved(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         """`x` with its free elements at `values`."""

@@ -128,7 +128,7 @@ def as_plain(value: Any, depth: int = 0) -> Any:
     return value.tolist() if hasattr(type(value), "tolist") else value
 
 
-def anchored(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def with_absolute_paths(config: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A config that is written inside another file, with its paths taken from that file's folder."""
     _normalise(raw := as_plain(config), folder)
     return raw

@@ -14,18 +14,23 @@ from assess.inputs.reading.body import Body, find_body
 from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.columns import ColumnReader
 from assess.inputs.reading.delimited import text_grid
-from assess.inputs.reading.extents import check_text
 from assess.inputs.reading.grid import Grid, frame_grid
 from assess.inputs.reading.headers import Matcher, find_header
 from assess.inputs.reading.joining import read_joined
-from assess.inputs.reading.leftovers import doubt_aliases, doubt_numbered_bins, is_text, unused_headers
 from assess.inputs.reading.lowestoft import lowestoft_grid
 from assess.inputs.reading.matrices import reshaped
 from assess.inputs.reading.roles import as_wide
 from assess.inputs.reading.row_checks import refuse_duplicates, refuse_gaps, refuse_subtotals
 from assess.inputs.reading.selection import select_rows
+from assess.inputs.reading.size_checks import check_text
 from assess.inputs.reading.stacking import read_stacked
 from assess.inputs.reading.tidy import Columns, tidy
+from assess.inputs.reading.unused_columns import (
+    is_text,
+    unused_headers,
+    warn_of_doubtful_aliases,
+    warn_of_numbered_bins,
+)
 from assess.inputs.reading.widths import check_widths
 from assess.inputs.reading.workbook import workbook_reader
 from assess.inputs.schema import Source
@@ -61,7 +66,7 @@ def _read(
     if not header_is_first:
         check_widths(body)
     table = matcher.table if body.match.bins else table
-    doubt_numbered_bins(body, table)
+    warn_of_numbered_bins(body, table)
     reader = ColumnReader(body, table, source)
     selectors = select_rows(body, table, source.where)
     _refuse_other_scales(body, table, source)
@@ -84,7 +89,7 @@ def _read(
     accounted = selectors.union(hidden, *(find_header(header, body.headers) for header in listed))
     unused = unused_headers(body, table, accounted, binned)
     remarks = [header for header in unused if is_text(Cells(body, body.headers.index(header)))]
-    doubt_aliases(body, table, [header for header in unused if header not in remarks])
+    warn_of_doubtful_aliases(body, table, [header for header in unused if header not in remarks])
     if table.keep_other_columns:
         columns |= _other_columns(body, table, reader, hidden)
     data = tidy(body, table, columns, binned, reader.bin_labels)

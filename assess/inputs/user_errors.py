@@ -47,7 +47,7 @@ def derivatives_needed() -> Iterator[None]:
 
 
 @contextmanager
-def salvaging(what: str, warn: Callable[[str], None]) -> Iterator[None]:
+def warn_on_failure(what: str, warn: Callable[[str], None]) -> Iterator[None]:
     """For work that follows a fit: its failure is a warning, so that the numbers are still saved."""
     try:
         yield

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.inference.batched_newton import Descent, batched_newton
 from assess.inference.fit import Fit
-from assess.inference.lock_step import Descent, descend_together
 from assess.inference.problem import Problem
 from assess.many_fits.jobs import Job, Outcome, failure
-from assess.many_fits.solving import Solver, finish, outcome_of, starting_point
+from assess.many_fits.solver import Solver, finish, outcome_of, starting_point
+from assess.programs.batched_derivatives import BatchedDerivatives
 from assess.programs.compilation import on_device
-from assess.programs.side_by_side import SideBySide
 
 # Short batches are padded to one width, so that each shape of problem compiles once.
 _WIDTH = {"cpu": 8, "gpu": 256}
@@ -92,12 +92,12 @@ def is_small(problem: Problem) -> bool:
     )
 
 
-def pays(problem: Problem, jobs: Sequence[Job], planned: int) -> bool:
+def batching_pays(problem: Problem, jobs: Sequence[Job], planned: int) -> bool:
     """Whether to batch these jobs unasked, as part of `planned` like them.
 
     Only refits are: from a far start, another path might end in another minimum.
     """
-    refits = not any(job.phased or job.pins or job.study is not None for job in jobs)
+    refits = not any(job.phased or job.constraints or job.study is not None for job in jobs)
     many = len(jobs) >= _FEWEST_AT_ONCE and max(planned, len(jobs)) >= _FEWEST_TO_PAY
     return refits and many and is_small(problem)
 
@@ -105,7 +105,7 @@ def pays(problem: Problem, jobs: Sequence[Job], planned: int) -> bool:
 def _obstacle(problem: Problem, job: Job) -> str:
     if problem.layout.integrated.any():
         return "with random effects or REML"
-    if job.pins:
+    if job.constraints:
         return "that constrain a derived quantity"
     if problem.options.max_iterations is not None or not problem.options.polish:
         return "that stop short, by fit.max_iterations or fit.polish,"
@@ -133,7 +133,7 @@ def _descend(group: list[_Member], points: np.ndarray, phase: int, rough: bool, 
     objective, layout = group[0].problem.objective, group[0].problem.layout
     elements = np.flatnonzero(layout.estimated)
     surfaces = [member.problem.surface(phase if member.job.phased else None, member.job.hold) for member in group]
-    side_by_side = SideBySide(objective, [surface.inputs for surface in surfaces], layout.size, elements, width)
+    compiled = BatchedDerivatives(objective, [surface.inputs for surface in surfaces], layout.size, elements, width)
 
     def whole(z: np.ndarray, members: np.ndarray) -> np.ndarray:
         x = points[members]
@@ -141,13 +141,13 @@ def _descend(group: list[_Member], points: np.ndarray, phase: int, rough: bool, 
         return x
 
     def derivatives(z: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        value, gradient, hessian = side_by_side(x := whole(z, members), members)
+        value, gradient, hessian = compiled(x := whole(z, members), members)
         for row, member in enumerate(members):
-            if (pull := group[member].problem.pull) is not None:
-                added, slope = pull.value_and_gradient(x[row])
+            if (penalty := group[member].problem.penalty) is not None:
+                added, slope = penalty.value_and_gradient(x[row])
                 value[row] += added
                 gradient[row] += slope[elements]
-                hessian[row] += pull.hessian(elements)
+                hessian[row] += penalty.hessian(elements)
         return value, gradient, hessian
 
     def typical(z: np.ndarray) -> np.ndarray:
@@ -155,4 +155,4 @@ def _descend(group: list[_Member], points: np.ndarray, phase: int, rough: bool, 
 
     lower = np.array([surface.moved(x, surface.lower) for surface, x in zip(surfaces, points, strict=True)])
     upper = np.array([surface.moved(x, surface.upper) for surface, x in zip(surfaces, points, strict=True)])
-    return descend_together(derivatives, points[:, elements], lower[:, elements], upper[:, elements], typical, rough)
+    return batched_newton(derivatives, points[:, elements], lower[:, elements], upper[:, elements], typical, rough)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from assess.common.errors import InputError
-from assess.inference.constraints import Pin
-from assess.inference.pull import Pull
+from assess.inference.constraints import Constraint
+from assess.inference.quadratic_penalty import QuadraticPenalty
 from assess.inputs.study import Study
 from assess.modelling.findings import Estimate
 from assess.modelling.labels import Labels
@@ -26,10 +26,10 @@ class Job:
     """A mask of the elements of x that stay at their start."""
     free: np.ndarray | None = None
     """A mask of fixed elements that are estimated after all."""
-    pins: tuple[Pin, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
     observed: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None
     """Other (values, weights) for the data sets named."""
-    pull: Pull | None = None
+    penalty: QuadraticPenalty | None = None
     """A quadratic in place of some of the objective's components."""
     phased: bool = True
     bare: bool = False

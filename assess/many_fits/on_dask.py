@@ -9,9 +9,9 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from assess.common.errors import InputError
+from assess.many_fits.execution import Execution
 from assess.many_fits.jobs import Job, Outcome
-from assess.many_fits.solving import Solver
-from assess.many_fits.way import Way
+from assess.many_fits.solver import Solver
 from assess.many_fits.worker import Base, solve
 from assess.version import __version__
 
@@ -27,8 +27,8 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 class Cluster:
     """It connects when it is first given work. `base` is a pickle that every task needs; `what` names the tasks."""
 
-    def __init__(self, way: Way, base: bytes, what: str) -> None:
-        self._way, self._pickled, self._what = way, base, what
+    def __init__(self, execution: Execution, base: bytes, what: str) -> None:
+        self._execution, self._pickled, self._what = execution, base, what
         self._resources = ExitStack()
         self._client: Any = None
         self._base: Any = None
@@ -70,11 +70,11 @@ class Cluster:
         import dask
         from distributed import Client, LocalCluster
 
-        address: Any = self._way.scheduler
+        address: Any = self._execution.scheduler
         if address is None:
             self._resources.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": _ONE_THREAD}))
             cluster = LocalCluster(
-                n_workers=self._way.workers,
+                n_workers=self._execution.workers,
                 threads_per_worker=1,
                 processes=True,
                 host="127.0.0.1",
@@ -132,9 +132,9 @@ class Cluster:
 
 
 class OnDask(Cluster):
-    def __init__(self, solver: Solver, way: Way) -> None:
+    def __init__(self, solver: Solver, execution: Execution) -> None:
         assert solver.base is not None
-        super().__init__(way, pickle.dumps(Base.of(solver.base, way.device)), "fits")
+        super().__init__(execution, pickle.dumps(Base.of(solver.base, execution.device)), "fits")
 
     def run(self, jobs: dict[int, Job]) -> Generator[tuple[int, Outcome], None, None]:
         died = "Every worker that tried this fit died, perhaps for lack of memory."

@@ -14,7 +14,7 @@ from assess.common.process import float64
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.many_fits.jobs import Outcome, failure
-from assess.many_fits.solving import Solver
+from assess.many_fits.solver import Solver
 from assess.programs.compilation import on_device
 from assess.version import __version__
 
@@ -62,7 +62,7 @@ def solve(job: bytes, base: bytes, version: str) -> Outcome:
                 wanted = pickle.loads(job)
                 if solver.base is None and (wanted.study is None or shared.study.source.text is not None):
                     solver.base = shared.rebuilt()
-                problem = solver.problem(replace(wanted, observed=None, free=None, pull=None))
+                problem = solver.problem(replace(wanted, observed=None, free=None, penalty=None))
         except Exception as error:
             return failure(error)
         return Solver(problem, solver.refits).solve(wanted)

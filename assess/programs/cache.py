@@ -35,7 +35,7 @@ def store(key: str, value: Any) -> None:
         _prune(folder)
 
 
-def recall(key: str) -> Any:
+def load_cached(key: str) -> Any:
     """None if it is absent or damaged."""
     with suppress(Exception):
         path = _folder() / f"{key}.program"

@@ -20,10 +20,10 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 
 from assess.common.errors import InputError
 from assess.inputs.user_errors import derivatives_needed
-from assess.programs.cache import cache_key, recall, source_hash, store
-from assess.programs.equations import Unprovable, rules_digest
+from assess.programs.cache import cache_key, load_cached, source_hash, store
+from assess.programs.jaxprs.inspection import UncacheableError, rules_digest
 
-UNPROVED = "-unproved-"
+UNCACHEABLE = "-unproved-"
 """In a fingerprint, it comes before a random part, so that nothing else matches."""
 # A batch of LAPACK calls waits for XLA's own threads from one of them, so two such programs at once can deadlock.
 _BATCHED_LAPACK = re.compile(rb'@lapack_.*num_batch_dims = "[1-9]')
@@ -71,8 +71,8 @@ def on_device(device: str) -> Iterator[None]:
 def preload(label: str) -> None:
     """Start loading the CPU programs that were noted under `label`. A wrong guess is never asked for."""
     device = jax.devices("cpu")[0]
-    for key in recall(cache_key("programs", label)) or ():
-        _preloaded[key] = _compilers.submit(_load, recall(key), device)
+    for key in load_cached(cache_key("programs", label)) or ():
+        _preloaded[key] = _compilers.submit(_load, load_cached(key), device)
         # Let the thread reach the linker now: during imports it would seldom get Python's lock.
         time.sleep(0.005)
 
@@ -94,8 +94,8 @@ def fingerprint(function: Callable[..., Any], x: Any, inputs: Any) -> str:
     alone = _ALONE * bool(_BATCHED_LAPACK.search(text))
     try:
         return hashlib.sha256(text + rules_digest(traced.jaxpr.jaxpr, _HIGHEST_ORDER - 1)).hexdigest() + alone
-    except Unprovable:
-        return hashlib.sha256(text).hexdigest() + alone + UNPROVED + uuid.uuid4().hex
+    except UncacheableError:
+        return hashlib.sha256(text).hexdigest() + alone + UNCACHEABLE + uuid.uuid4().hex
 
 
 class Program:
@@ -120,7 +120,7 @@ class Program:
             with jax.default_device(device), derivatives_needed():
                 return jax.jit(function).lower(*example)
 
-        stored_as = None if UNPROVED in identity else key
+        stored_as = None if UNCACHEABLE in identity else key
         self._key, self._alone = key, _ALONE in identity
         self._afresh = (lambda: _compilers.submit(_compile, lower(), options, key)) if stored_as else None
 
@@ -154,7 +154,7 @@ class Program:
 
 
 def _executable(key: str | None, lower: Callable[[], Any], options: dict[str, Any], device: Any) -> Future[Any]:
-    if key is None or (stored := recall(key)) is None:
+    if key is None or (stored := load_cached(key)) is None:
         return _compilers.submit(_compile, lower(), options, key)
     # Linking machine code is slow enough to be worth a thread too.
     linked = _preloaded.pop(key, None) or _compilers.submit(_load, stored, device)

@@ -22,7 +22,7 @@ _WORK_WORTH_OPTIMISING = 3e8
 _WORK_THAT_FILLS_A_CACHE = 1e6
 
 
-class Compiled:
+class CompiledModel:
     """Each program is compiled when first asked for, and optimised only if `runs` fits would earn that back."""
 
     def __init__(self, study: Study, layout: Layout, runs: int) -> None:

@@ -27,7 +27,7 @@ def unit_directions(size: int, elements: np.ndarray) -> np.ndarray:
     return directions
 
 
-def widened(rows: np.ndarray, elements: np.ndarray, size: int) -> np.ndarray:
+def scatter_columns(rows: np.ndarray, elements: np.ndarray, size: int) -> np.ndarray:
     """Rows over these elements, as rows over all."""
     wide = np.zeros((len(rows), size))
     wide[:, elements] = rows

@@ -11,7 +11,7 @@ import numpy as np
 from assess.programs.arguments import Inputs
 from assess.programs.compilation import Program
 from assess.programs.derivatives import Objective, summed_along
-from assess.programs.splitting import Split
+from assess.programs.jaxprs.splitting import SplitObjective
 
 _NUMBERS_IN_A_BATCH = 2_000_000
 """Directions go through the program together while its arrays for all of them fit the processor's cache."""
@@ -26,8 +26,8 @@ class InnerDerivatives:
         self._programs: dict[int, tuple[Program, Program]] = {}
 
     @cached_property
-    def split(self) -> Split:
-        return Split(self.objective.function, self._integrated, self._x, self._inputs)
+    def split(self) -> SplitObjective:
+        return SplitObjective(self.objective.function, self._integrated, self._x, self._inputs)
 
     def _program(self, function: Callable[..., jax.Array], *directions: np.ndarray) -> Program:
         return Program(self._identity, function, self._x, *directions, self._inputs, quick=self.objective.quick)

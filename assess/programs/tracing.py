@@ -18,9 +18,9 @@ from assess.inputs.user_imports import USERS_MODULE
 from assess.modelling.model import Model
 from assess.modelling.recording import Observation, Output, Process, Quantity
 from assess.programs.arguments import Evaluation, Inputs
-from assess.programs.cache import cache_key, recall, source_hash, store
-from assess.programs.compilation import UNPROVED, fingerprint
-from assess.programs.equations import with_clipped_indices
+from assess.programs.cache import cache_key, load_cached, source_hash, store
+from assess.programs.compilation import UNCACHEABLE, fingerprint
+from assess.programs.jaxprs.inspection import with_clipped_indices
 from assess.programs.layout import Layout
 from assess.programs.priors import add_priors
 
@@ -30,7 +30,7 @@ Part = Callable[[Any], Any]
 """Picks from a function's result. Only what that part needs is then computed or differentiated."""
 
 
-class Hoisted:
+class TracedFunction:
     """A function split from the arrays that it closes over, which become its first argument."""
 
     def __init__(self, function: Callable[..., Any], *example: Any, clip_indices: bool = False) -> None:
@@ -89,10 +89,10 @@ class Trace:
 
     def __init__(self, model: Model, layout: Layout, key: str | None = None) -> None:
         self._model, self._layout = model, layout
-        found = recall(key) if key else None
+        found = load_cached(key) if key else None
         if found is None:
             found = self._declarations()
-            if key and UNPROVED not in found.identity:
+            if key and UNCACHEABLE not in found.identity:
                 store(key, found)
         self.observations, self.quantities, self.components = found.observations, found.quantities, found.components
         self.inputs, self.identity, self.processes = found.inputs, found.identity, found.processes
@@ -105,11 +105,11 @@ class Trace:
     def digest(self) -> str:
         """A hash of the function and its numbers, which shows what a model read for itself. It ends in UNPROVED if
         the model calls back to Python, which it cannot show."""
-        digest = hashlib.sha256(self.identity.partition(UNPROVED)[0].encode())
+        digest = hashlib.sha256(self.identity.partition(UNCACHEABLE)[0].encode())
         for array in jax.tree.leaves(self.inputs):
             is_key = jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key)
             digest.update(np.asarray(jax.random.key_data(array) if is_key else array).tobytes())
-        return digest.hexdigest() + UNPROVED * (UNPROVED in self.identity)
+        return digest.hexdigest() + UNCACHEABLE * (UNCACHEABLE in self.identity)
 
     def evaluate(self, x: Any, inputs: Inputs) -> Evaluation:
         evaluation = self._run(inputs.constants, x, inputs.observed, inputs.phase)
@@ -148,7 +148,7 @@ class Trace:
         return {name: (data.values, data.weight) for name, data in self.observations.items()}
 
     @cached_property
-    def _run(self) -> Hoisted:
+    def _run(self) -> TracedFunction:
         def fields(distribution: Distribution) -> dict[str, jax.Array]:
             return {key: jnp.asarray(value) for key, value in distribution.arrays().items()}
 
@@ -164,7 +164,7 @@ class Trace:
             )
 
         users = type(self._model).__module__.startswith(USERS_MODULE)
-        return Hoisted(run, self._layout.start, self._observed(), _ONE_PHASE, clip_indices=users)
+        return TracedFunction(run, self._layout.start, self._observed(), _ONE_PHASE, clip_indices=users)
 
     def _record(self, x: Any, observed: Any, phase: Any) -> Output:
         out, p = Output(phase[0], phase[1], observed), self._layout.unpack(x, jnp)

@@ -8,12 +8,12 @@ from assess.distributions.base import spreads
 from assess.inference.data_sets import DataSet
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job, Outcome
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 from assess.replicates.from_fit import generator, observed_sets
+from assess.replicates.observation_sources import ObservationSources
 from assess.replicates.penalties import Penalties
 from assess.replicates.refitting import refit
 from assess.replicates.simulation import Noise, Simulation
-from assess.replicates.sources import Sources
 
 _FEWEST_PILOTS = 20
 _REFITS_PER_PILOT = 4
@@ -23,7 +23,7 @@ _MOST_INFLATION = 10.0
 class Bootstrap:
     """Raises NotApplicable if data cannot be simulated from the fit, which must have converged."""
 
-    def __init__(self, fit: Fit, sources: Sources) -> None:
+    def __init__(self, fit: Fit, sources: ObservationSources) -> None:
         self.fit, self.penalties = fit, Penalties(fit)
         self.simulation = Simulation(fit, sources, bootstrap=True)
         fitted = spreads(fit.evaluation.distributions)
@@ -66,13 +66,15 @@ class Bootstrap:
 
     def _refit(self, number: int) -> Job:
         ratios = self.inflation[number % len(self.inflation)] if self.inflation else {}
-        return self._job(2 * number, {data.name: ratios.get(data.name, 1.0) * _doubt(data) for data in self._data})
+        return self._job(
+            2 * number, {data.name: ratios.get(data.name, 1.0) * _sd_factor_of_weights(data) for data in self._data}
+        )
 
     def _job(self, number: int, noise: Noise) -> Job:
-        pull = self.penalties.draw(generator(self.fit, "penalties", number))
+        penalty = self.penalties.draw(generator(self.fit, "penalties", number))
         # A model with phases of its own tightens a penalty by degrees, without which a refit would crawl.
         job, phased = self.simulation.replicate(number, noise).job, self.fit.problem.model.phases > 1
-        return replace(job, phased=phased, errors=False, bare=True, pull=pull)
+        return replace(job, phased=phased, errors=False, bare=True, penalty=penalty)
 
     def _ratios(self, pilot: Outcome) -> Noise:
         with np.errstate(all="ignore"):
@@ -88,7 +90,7 @@ class Bootstrap:
         return [name for name, sd in self._spreads.items() if not np.allclose(moved[name], sd, 1e-9, 0, equal_nan=True)]
 
 
-def _doubt(data: DataSet) -> np.ndarray:
+def _sd_factor_of_weights(data: DataSet) -> np.ndarray:
     """A weight of w on an observation says that its variance is 1/w of the distribution's."""
     weight = data.multiplier * data.weight
     return 1 / np.sqrt(np.where(weight > 0, weight, 1.0))

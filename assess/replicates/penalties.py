@@ -10,7 +10,7 @@ import numpy as np
 
 from assess.inference.data_sets import inputs_without
 from assess.inference.fit import Fit
-from assess.inference.pull import Pull
+from assess.inference.quadratic_penalty import QuadraticPenalty
 from assess.inference.surface import Surface
 from assess.replicates.from_fit import generator
 
@@ -56,7 +56,7 @@ class Penalties:
                 self.held[name] = [layout.names[i] for i in free[much]]
         used = curvature.any(axis=0)
         self._root = _root(curvature[np.ix_(used, used)])
-        self._still = Pull(
+        self._still = QuadraticPenalty(
             np.where(np.isin(names, self.drawn), _KEPT, 1.0),
             free[used],
             fit.x[free[used]],
@@ -64,7 +64,7 @@ class Penalties:
             (1 - _KEPT) * self._root.T @ self._root,
         )
 
-    def draw(self, rng: np.random.Generator) -> Pull | None:
+    def draw(self, rng: np.random.Generator) -> QuadraticPenalty | None:
         if not self.drawn:
             return None
         return self._still._replace(slope=self._still.slope + rng.normal(size=len(self._root)) @ self._root)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from assess.many_fits.jobs import Job, Outcome
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 
 _AT_ONCE = 256
 

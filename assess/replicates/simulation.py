@@ -10,16 +10,16 @@ import numpy as np
 
 from assess.common.wording import listed
 from assess.distributions.base import spread_field
-from assess.distributions.compositions import Shares
+from assess.distributions.compositions import ContinuousComposition
 from assess.inference.data_sets import DataSet
 from assess.inference.fit import Fit
 from assess.inference.likelihood import closed_form_fields
 from assess.many_fits.jobs import Job
 from assess.programs.arguments import Evaluation
-from assess.replicates.cells import confirm, find_cells, written
 from assess.replicates.from_fit import NotApplicable, generator, named_values, observed_sets
+from assess.replicates.observation_sources import ObservationSources, with_columns
 from assess.replicates.processes import draw_processes, drawable
-from assess.replicates.sources import Sources, with_columns
+from assess.replicates.write_back import confirm, find_cells, written
 
 _TRIES = 10
 Noise = Mapping[str, np.ndarray]
@@ -36,7 +36,7 @@ def draw(data: DataSet, rng: np.random.Generator) -> np.ndarray:
     """Missing observations stay missing, and a composition keeps the total of each row."""
     present, fitted = data.weight > 0, data.distribution
     if data.is_composition:
-        sized = fitted if isinstance(fitted, Shares) else replace(fitted, size=data.size_in_use)
+        sized = fitted if isinstance(fitted, ContinuousComposition) else replace(fitted, size=data.size_in_use)
         counts = np.where(present, sized.sample(rng), 0.0)
         total = np.where(present, data.values, 0.0).sum(-1, keepdims=True)
         drawn = counts * (total / np.maximum(counts.sum(-1, keepdims=True), 0.5))
@@ -50,7 +50,7 @@ class Simulation:
     no table are replaced without proof that this is right.
     """
 
-    def __init__(self, fit: Fit, sources: Sources, bootstrap: bool = False) -> None:
+    def __init__(self, fit: Fit, sources: ObservationSources, bootstrap: bool = False) -> None:
         self.fit, self._sources, self._data = fit, sources, observed_sets(fit)
         for data in self._data:
             try:

@@ -14,7 +14,7 @@ _EXACT = 1e-9
 """An SE below this share of its value is rounding error."""
 
 
-def to_suit(value: float, spread: float, positive: bool = False, beside: float = 1.0) -> str:
+def rounded_to_suit(value: float, spread: float, positive: bool = False, beside: float = 1.0) -> str:
     """To the place of the second figure of `spread`. What is known to be `positive` keeps two figures of its own.
 
     It has an exponent if it is very large or small, or stands `beside` an estimate that is.
@@ -56,14 +56,14 @@ def _suited(row: dict[str, float]) -> dict[str, str]:
     spread = row.get("se", (upper - lower) / (2 * Z_95) if inside else np.nan)
     size = max(abs(row[centres[0]]), np.nan_to_num(spread)) if centres else 1.0
     if centres:
-        texts = {name: to_suit(row[name], spread, lower >= 0, size) for name in centres}
+        texts = {name: rounded_to_suit(row[name], spread, lower >= 0, size) for name in centres}
         for end in _ENDS if inside else ():
             # The far end of a skewed interval is known less well than its centre.
             far = max(spread, abs(row[end] - inside[0]) / 4)
-            texts[end] = to_suit(row[end], far, lower >= 0, size)
+            texts[end] = rounded_to_suit(row[end], far, lower >= 0, size)
     for name, value in row.items():
         if name == "se" or name.endswith("_se"):
-            texts[name] = to_suit(value, value, beside=size)
+            texts[name] = rounded_to_suit(value, value, beside=size)
         elif f"{name}_se" in row:
-            texts[name] = to_suit(value, row[f"{name}_se"], beside=size)
+            texts[name] = rounded_to_suit(value, row[f"{name}_se"], beside=size)
     return texts

@@ -73,7 +73,7 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
     return handle
 
 
-def keep_words_apart(axes: Axes) -> None:
+def separate_point_labels(axes: Axes) -> None:
     """Once the view is set. Each label of a point takes the first corner that is free and inside the plot."""
     taken: list[Bbox] = []
     for words in (text for text in axes.texts if isinstance(text, Annotation)):

@@ -10,7 +10,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from assess.common.wording import counted
-from assess.inputs.user_errors import salvaging
+from assess.inputs.user_errors import warn_on_failure
 from assess.modelling.charts import Chart
 from assess.report.display import headline
 from assess.report.parts import page_parts
@@ -33,7 +33,7 @@ def render_report(results: Contents, warn: Callable[[str], None] | None = None) 
     def figures(charts: list[Chart]) -> list[Figure]:
         drawn = []
         for chart in charts:
-            with salvaging(f"Drawing '{chart.title}'", warn) if warn else nullcontext():
+            with warn_on_failure(f"Drawing '{chart.title}'", warn) if warn else nullcontext():
                 drawn.append(_figure(chart, tables))
         return drawn
 

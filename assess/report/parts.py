@@ -8,8 +8,8 @@ import pandas as pd
 from assess.modelling.charts import Chart
 from assess.report.display import key_estimates, named_estimates, status_rows, without_ties
 from assess.report.estimate_charts import estimate_charts
-from assess.report.opening import Checked, checklist, recent_catch, status_table
 from assess.report.sections import CATCH_HISTORY, DATA_YEARS, Contents, Section, is_catch_history
+from assess.report.summary_tables import Checked, checklist, recent_catch, status_table
 from assess.report.tables import PageTable, estimates_table, page_table, shown_table
 from assess.report.timeline import Timeline, timeline
 

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
 
 from assess.modelling.charts import Chart, Layer
-from assess.report.marks import keep_words_apart, shade_kobe
+from assess.report.marks import separate_point_labels, shade_kobe
 
 _TALLEST_INTERVAL = 4
 """Times the largest value. One enormous interval must not flatten the estimates."""
@@ -91,7 +91,7 @@ def set_views(panels: Sequence[Axes], chart: Chart) -> bool:
         if chart.kobe:
             shade_kobe(axes)
             cut.append(axes.dataLim.x1 > axes.get_xlim()[1] or axes.dataLim.y1 > axes.get_ylim()[1])
-        keep_words_apart(axes)
+        separate_point_labels(axes)
     return any(cut)
 
 

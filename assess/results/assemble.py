@@ -25,14 +25,14 @@ def assemble(
 ) -> Results:
     read = [f"data.{name}: {note}" for name, table in study.data.items() for note in table.notes]
     section.notes = [*section.notes, *read]
-    doubts = [f"data.{name}: {warning}" for name, table in study.data.items() for warning in table.warnings]
-    section.warnings = [*section.warnings, *doubts]
+    warnings = [f"data.{name}: {warning}" for name, table in study.data.items() for warning in table.warnings]
+    section.warnings = [*section.warnings, *warnings]
     return Results(
         model=study.source.label,
         converged=section.ok,
-        objective=known(objective),
-        max_gradient=known(max_gradient),
-        components={name: known(value) for name, value in (components or {}).items()},
+        objective=finite_or_none(objective),
+        max_gradient=finite_or_none(max_gradient),
+        components={name: finite_or_none(value) for name, value in (components or {}).items()},
         estimates=estimates_table(row for estimate in estimates.values() for row in estimate_rows(estimate)),
         quantities={
             name: {"labels": list(e.labels), "unit": e.unit, "description": e.description, "plot": e.plot}
@@ -45,7 +45,7 @@ def assemble(
     )
 
 
-def known(value: float) -> float | None:
+def finite_or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 

@@ -11,9 +11,9 @@ from ruamel.yaml import YAMLError
 
 from assess.common.errors import InputError, quoted
 from assess.inputs.files import each_path, shown_path
-from assess.inputs.user_errors import salvaging
+from assess.inputs.user_errors import warn_on_failure
 from assess.report.sections import Contents
-from assess.results.aside import keeping_aside
+from assess.results.backup import backing_up
 from assess.results.carry_over import with_earlier_sections
 from assess.results.folder_index import ELSEWHERE, INDEX, check_folder, read_index
 from assess.results.serialise import CONFIG, REPORT, checksum, from_files, index_file, section_files, to_files
@@ -47,7 +47,7 @@ def write_folder(results: Contents, folder: Path, *, report: bool, config_file: 
             names = [*files, INDEX, *[REPORT] * report]
             earlier = [] if index is None else _ours(folder, index, names)
             _protect(input_files(results.config, config_file), folder, names, earlier)
-            with keeping_aside(folder, index, earlier, files):
+            with backing_up(folder, index, earlier, files):
                 stored.replace(files | {INDEX: index_file(whole, files)}, earlier)
             if report:
                 _add_report(whole, stored, files)
@@ -74,9 +74,9 @@ def check_names(folder: Path, names: Collection[str], inputs: Collection[str]) -
 def _add_report(results: Contents, stored: Transaction, files: Mapping[str, bytes]) -> None:
     """Once the numbers are safe. A failure here is a warning among the results."""
     page: dict[str, bytes] = {}
-    with salvaging("Drawing the report", lambda text: _warn(results, text)):
+    with warn_on_failure("Drawing the report", lambda text: _warn(results, text)):
         page[REPORT] = _report(results)
-    with salvaging("Saving the report", lambda text: _warn(results, text)):
+    with warn_on_failure("Saving the report", lambda text: _warn(results, text)):
         stored.replace(page | {INDEX: index_file(results, {**files, **page})}, [INDEX])
 
 

@@ -10,12 +10,12 @@ import plain_size_model
 import pytest
 from helpers import CONFIGS, problem_of
 
-from assess.analyses.mse.evaluating import evaluate_rules, prepare
+from assess.analyses.mse.evaluation import evaluate_rules, prepare
+from assess.analyses.mse.operating_model import CompiledOperatingModel
 from assess.analyses.mse.rules_file import read_rules
-from assess.analyses.mse.stepper import Stepper
 from assess.analyses.project.draws import Draws
 from assess.analyses.project.projection import Futures, Projector
-from assess.many_fits.way import Way
+from assess.many_fits.execution import Execution
 
 YEARS, QUICK = 4, {"fit.compilation": "quick"}
 SEXES, SECTORS, WEIGHTS = age_parts.PARTS.values()
@@ -58,7 +58,7 @@ def test_a_constant_rule_is_the_projection_draw_for_draw(name, kind):
     problem, rng = problem_of(config, overrides | QUICK), np.random.default_rng(1)
     layout = problem.layout
     futures = Futures(layout.start + 0.1 * layout.estimated * rng.uniform(size=(3, layout.size)), np.arange(3))
-    stepper = Stepper(problem, [kind], YEARS, 3)
+    stepper = CompiledOperatingModel(problem, [kind], YEARS, 3)
     projector = Projector(problem, kind, YEARS, problem.model.stock_measure)
     usual = 0.3 if kind == "F" else stepper.start(*futures).facts["catch"].mean()
     for amount in (0.0, usual, 30 * usual):
@@ -93,7 +93,7 @@ def test_a_future_index_is_what_the_fit_would_expect_with_one_more_year_of_data(
         return problem_of(config, data | QUICK | {"settings.indices": indices, "parameters.q": 0.01})
 
     now, later = with_years(2005), with_years(2006)
-    stepper = Stepper(now, ["catch"], YEARS, 1)
+    stepper = CompiledOperatingModel(now, ["catch"], YEARS, 1)
     start, found = stepped(stepper, Futures(now.layout.start[None], np.arange(1)), "catch", 20.0)
     labels = later.trace.observations["index"].labels
     expected = later.predicted(later.layout.start, ["index"])["index"].median
@@ -112,7 +112,7 @@ def test_the_indices_of_a_size_structured_stock_go_on():
     config["settings"]["fleets"]["survey"] = {"selectivity": {"male": 1, "female": 0}}
     config["settings"]["indices"] = {"survey": {}, "pots": {"fleet": "pot", "type": "retained"}}
     problem = problem_of(config, QUICK)
-    stepper = Stepper(problem, ["F"], YEARS, 1)
+    stepper = CompiledOperatingModel(problem, ["F"], YEARS, 1)
     start, found = stepped(stepper, Futures(problem.layout.start[None], np.arange(1)), "F", 0.3)
     assert {"survey", "pots[north]", "pots[south]"} <= set(stepper.indices)
     # The survey of 2005, at the very start of the first future year, is in both.
@@ -124,7 +124,7 @@ def test_the_indices_of_a_size_structured_stock_go_on():
 @pytest.mark.parametrize("example", ["monthly_length", "size_structured"])
 def test_cpue_follows_the_catch_for_each_unit_of_f(example):
     problem = problem_of(CONFIGS / f"{example}.yaml", QUICK)
-    stepper = Stepper(problem, ["F"], YEARS, 1)
+    stepper = CompiledOperatingModel(problem, ["F"], YEARS, 1)
     _, found = stepped(stepper, Futures(problem.layout.start[None], np.arange(1)), "F", 0.3)
     per_f = found["index_cpue"] / (found["catch"] / 0.3)
     # The size model's F is here summed over its two regions, as its effort is.
@@ -142,7 +142,7 @@ def test_the_levels_of_a_stock_in_regions_are_those_of_the_whole():
     rules = {name: {"type": "constant_f", "f": share * f} for name, share in (("less", 0.99), ("more", 1.01))}
     fit, draws = SimpleNamespace(problem=problem, x=x), Draws("given", np.tile(x, (3, 1)))
     loop = prepare(fit, read_rules({"rules": rules}), YEARS, 3, "cpu")
-    table = evaluate_rules(fit, loop, draws, np.arange(3), Way(), None).tables["performance"]
+    table = evaluate_rules(fit, loop, draws, np.arange(3), Execution(), None).tables["performance"]
     found = table.set_index(["rule", "statistic"])["median"]
     assert [found[rule, "p_below_f_target"] for rule in rules] == [1, 0] and len(levels["f_spr"]) == 2
     unfished = found["less", "final_stock"] / found["less", "final_status"]

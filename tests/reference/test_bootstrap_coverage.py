@@ -11,8 +11,8 @@ from assess.analyses.project.projection import Futures, Projector, sustainable_c
 from assess.inference.fit import Fit, fit_problem
 from assess.inference.problem import Problem
 from assess.inputs.study import load_study
-from assess.many_fits.running import ManyFits
-from assess.replicates.sources import Sources
+from assess.many_fits.runner import ManyFits
+from assess.replicates.observation_sources import ObservationSources
 
 CONFIG = CONFIGS / "delagoae.yaml"
 YEARS, CATCH = 30, 2.0
@@ -56,7 +56,12 @@ def test_coverage_on_delagoae(case):
     real = fit_problem(Problem(load_study(CONFIG), refits=DRAWS))
     natural = dict(zip(real.layout.names, real.layout.natural(real.x), strict=True))
     truth = real.layout.starting_from(natural | TRUTHS[case])
-    shared = real, Sources(real), Projector(real.problem, "catch", YEARS, real.problem.model.stock_measure), truth
+    shared = (
+        real,
+        ObservationSources(real),
+        Projector(real.problem, "catch", YEARS, real.problem.model.stock_measure),
+        truth,
+    )
     first = 1000 * (1 + list(TRUTHS).index(case))
     rows = pd.DataFrame([row for seed in range(first, first + DATA_SETS[case]) for row in trial(*shared, seed)])
     table = rows.groupby(["method", "name"], sort=False).mean()

@@ -3,8 +3,8 @@
 from assess.analyses.check.section import describe_inputs, describe_parameters
 from assess.analyses.shared import Overrides, findings_results
 from assess.common.process import float64
-from assess.doubts.no_effect import unknown_columns
-from assess.doubts.raising import doubt_inputs
+from assess.fit_warnings.collect import warn_about_inputs
+from assess.fit_warnings.unused_inputs import unknown_columns
 from assess.inference.index_check import index_warnings
 from assess.inference.problem import Problem
 from assess.inputs.config import ConfigLike
@@ -28,7 +28,7 @@ def check(config: ConfigLike, *, overrides: Overrides = None) -> Results:
         findings.table("parameters", describe_parameters(problem.layout), title="Parameters")
         for warning in index_warnings(problem):
             findings.warn(warning)
-        doubt_inputs(problem, findings)
+        warn_about_inputs(problem, findings)
     else:
         unknown_columns(study, findings)
     return findings_results(study, "check", "The config is valid", findings)

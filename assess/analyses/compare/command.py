@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.analyses.compare import cases as side_by_side
+from assess.analyses.compare import cases as case_tables
 from assess.analyses.compare.cases import Case
 from assess.analyses.destination import Folder, deliver
 from assess.common.errors import InputError
@@ -105,24 +105,24 @@ def _case(label: str, results: Results) -> Case:
 def _section(cases: list[Case], results: list[Results]) -> Section:
     section = Section(f"Comparison of {len(cases)} results", summary={"cases": [case.label for case in cases]})
     labels = pd.DataFrame({"case": [case.label for case in cases]})
-    objectives = side_by_side.beside(labels, side_by_side.objectives_table(cases, section))
+    objectives = case_tables.beside(labels, case_tables.objectives_table(cases, section))
     names = [name for one in results if len(one.estimates) for name in key_estimates(one)["name"]]
-    values = side_by_side.values_table(cases, list(dict.fromkeys(names)))
-    components = side_by_side.components_table(cases)
+    values = case_tables.values_table(cases, list(dict.fromkeys(names)))
+    components = case_tables.components_table(cases)
     rest = pd.DataFrame({"model": [one.model for one in results], "note": [case.note for case in cases]})
-    section.tables["compare"] = side_by_side.beside(objectives, rest[["model"]], components, values, rest[["note"]])
+    section.tables["compare"] = case_tables.beside(objectives, rest[["model"]], components, values, rest[["note"]])
     for name, title, table in (
         ("compare_status", "Status, with 95% intervals", _status(labels["case"], results)),
         ("compare_objectives", "Objectives", objectives.dropna(axis=1, how="all")),
-        ("compare_components", "Objective by component", side_by_side.beside(labels, components)),
+        ("compare_components", "Objective by component", case_tables.beside(labels, components)),
         ("compare_main", "Main estimates", _by_case(values.loc[:, values.count() > 1], labels["case"], results)),
     ):
         if len(table) and len(table.columns) > 1:
             section.tables[name], section.shown[name] = table, title
-    section.tables["compare_estimates"] = side_by_side.estimates_table(cases)
-    section.charts = side_by_side.overlay_charts(cases, "compare_estimates", section)
+    section.tables["compare_estimates"] = case_tables.estimates_table(cases)
+    section.charts = case_tables.overlay_charts(cases, "compare_estimates", section)
     if warned := [case for case in cases if case.converged and case.note]:
-        section.notes.append(f"These have warnings, under note in compare.csv: {side_by_side.listed_cases(warned)}.")
+        section.notes.append(f"These have warnings, under note in compare.csv: {case_tables.listed_cases(warned)}.")
     return section
 
 
@@ -143,7 +143,7 @@ def _status(labels: pd.Series, results: list[Results]) -> pd.DataFrame:
 def _by_case(values: pd.DataFrame, labels: pd.Series, results: list[Results]) -> pd.DataFrame:
     columns = pd.DataFrame(values.to_numpy(dtype=float).T, columns=list(labels))
     units = [_unit(name.partition("[")[0], results) for name in values.columns]
-    return side_by_side.beside(pd.DataFrame({"name": list(values.columns)}), columns, pd.DataFrame({"unit": units}))
+    return case_tables.beside(pd.DataFrame({"name": list(values.columns)}), columns, pd.DataFrame({"unit": units}))
 
 
 def _unit(name: str, results: list[Results]) -> str:

@@ -12,19 +12,19 @@ from assess.analyses.diagnose.hindcast import hindcast
 from assess.analyses.diagnose.jitter import jitter
 from assess.analyses.diagnose.one_step_ahead import one_step_ahead
 from assess.analyses.diagnose.peels import Peels
-from assess.analyses.diagnose.refits import simulate_and_refit
 from assess.analyses.diagnose.retrospective import retrospective
 from assess.analyses.diagnose.runs import runs_test
+from assess.analyses.diagnose.simulation_test import simulate_and_refit
 from assess.inference.fit import Fit
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable
-from assess.replicates.sources import Sources
+from assess.replicates.observation_sources import ObservationSources
 from assess.report.sections import Section
 
 
 def diagnose_fit(fit: Fit, fits: ManyFits, choices: Choices) -> Section:
-    out, peels, sources = Findings(), Peels(fit, fits, choices.peels), Sources(fit)
+    out, peels, sources = Findings(), Peels(fit, fits, choices.peels), ObservationSources(fit)
     files: dict[str, bytes] = {}
     chosen: dict[str, Callable[[], Check]] = {
         "jitter": lambda: jitter(fit, fits, choices.jitters, choices.jitter_sd, out, files),

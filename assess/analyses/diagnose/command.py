@@ -11,8 +11,8 @@ from assess.analyses.shared import Overrides
 from assess.common.process import float64
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.many_fits.running import ManyFits
-from assess.many_fits.way import Way
+from assess.many_fits.execution import Execution
+from assess.many_fits.runner import ManyFits
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 
@@ -45,14 +45,14 @@ def diagnose(
     """
     names = [name.strip() for name in checks.split(",")] if isinstance(checks, str) else checks
     choices = Choices(CHECKS if names is None else tuple(names), jitters, jitter_sd, peels, refits)
-    way = Way(workers, scheduler, batched, device)
+    execution = Execution(workers, scheduler, batched, device)
     study = load_study(config, overrides, seed)
     check_destination(study, out, report, [*FIT_TABLES, *choices.tables], long=True)
 
     with on_device(device):
         fitted, results = fit_study(study, start, refits=choices.same_shape_fits, out=out)
         with ManyFits(
-            fitted.problem, way, out, "diagnose", planned=choices.refits * choices.wants("simulation")
+            fitted.problem, execution, out, "diagnose", planned=choices.refits * choices.wants("simulation")
         ) as fits:
             results.sections["diagnose"] = diagnose_fit(fitted, fits, choices)
             return deliver(results, out, report)

@@ -17,13 +17,13 @@ from assess.many_fits.jobs import Job
 from assess.modelling.charts import Chart, Layer
 from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, generator, named_values, observed_sets
-from assess.replicates.sources import FAINT, Sources
+from assess.replicates.observation_sources import NEGLIGIBLE_WEIGHT, ObservationSources
 
 _RECENT_YEARS = 3
 _KEY = ["data", "series", "year", "step"]
 
 
-def hindcast(fit: Fit, peels: Peels, sources: Sources, out: Findings) -> Check:
+def hindcast(fit: Fit, peels: Peels, sources: ObservationSources, out: Findings) -> Check:
     history = _history(fit, peels, sources)
     years = [year for year in peels.years if history["previous"][history["year"] == year + 1].notna().any()]
     if not years:
@@ -86,7 +86,7 @@ def mase(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["data", "series", "predictions", "scale", "error", "naive_error", "mase"])
 
 
-def _history(fit: Fit, peels: Peels, sources: Sources) -> pd.DataFrame:
+def _history(fit: Fit, peels: Peels, sources: ObservationSources) -> pd.DataFrame:
     """Every observation by year, beside the one before it in the same series and time of year."""
     found = observed_sets(fit)
     tables = [
@@ -98,7 +98,7 @@ def _history(fit: Fit, peels: Peels, sources: Sources) -> pd.DataFrame:
         raise NotApplicable("No data set is a series labelled by year, with one value at each time.")
     for data in found:
         recent = data.year and (data.labels[data.year][data.weight.ravel() > 0] > peels.years[-1]).any()
-        if recent and sources.sees_masked(data.name):
+        if recent and sources.leaks_hidden_year(data.name):
             raise NotApplicable(f"{sources.obstacle(data.name)} A hindcast could see what it is to predict.")
     history = pd.concat(tables, ignore_index=True)
     return history.assign(previous=history.groupby(["data", "series", "step"])["observed"].shift())
@@ -162,7 +162,7 @@ def _carried_forward(problem: Problem, x: np.ndarray, uninformed: np.ndarray) ->
 
 def _predictions(problem: Problem, year: int, x: np.ndarray, unknown: np.ndarray) -> pd.DataFrame:
     """Of the year after `year`. Blank where they rest on an unknown element, whose value is a mere start."""
-    faint = problem.with_observations(observed_until(problem, year, FAINT))
+    faint = problem.with_observations(observed_until(problem, year, NEGLIGIBLE_WEIGHT))
 
     def at(x: np.ndarray) -> pd.DataFrame:
         tables = [

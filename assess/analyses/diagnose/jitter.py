@@ -8,7 +8,7 @@ from assess.analyses.fit.admb import admb_files
 from assess.common.wording import listed
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job, Outcome
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 from assess.modelling.charts import Chart, Layer
 from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, generator

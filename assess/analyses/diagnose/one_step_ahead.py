@@ -10,7 +10,7 @@ from scipy.special import chdtri, ndtri
 from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.fit.observations import observation_table_name
 from assess.common.wording import listed
-from assess.distributions.compositions import Shares
+from assess.distributions.compositions import ContinuousComposition
 from assess.inference.data_sets import DataSet, data_sets, is_time_series
 from assess.inference.fit import Fit
 from assess.inference.one_step.residuals import one_step
@@ -101,7 +101,7 @@ def _rounding(fit: Fit) -> list[str]:
         data.name
         for data in data_sets(fit.problem, fit.distributions)
         if data.is_composition
-        and not isinstance(data.distribution, Shares)
+        and not isinstance(data.distribution, ContinuousComposition)
         and not np.allclose(one_step(fit).steps[data.name].values[data.weight > 0], data.values[data.weight > 0])
     ]
     return [f"Scaled to the sample size in use, and rounded to whole counts: {listed(rounded)}."] if rounded else []

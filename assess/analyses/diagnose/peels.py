@@ -14,8 +14,8 @@ from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import Study
 from assess.many_fits.jobs import Job, Outcome, failure
-from assess.many_fits.running import ManyFits
-from assess.many_fits.solving import entries_of
+from assess.many_fits.runner import ManyFits
+from assess.many_fits.solver import entries_of
 from assess.modelling.labels import element_keys
 from assess.replicates.from_fit import NotApplicable, generator, named_values
 

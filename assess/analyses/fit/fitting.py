@@ -9,7 +9,7 @@ from assess.common.progress import activity, tell
 from assess.inference.fit import Fit, fit_problem
 from assess.inference.index_check import index_warnings
 from assess.inference.problem import Problem
-from assess.inference.runaway import runaway_warnings
+from assess.inference.unbounded_objective import unbounded_objective_warnings
 from assess.inputs.study import Study
 from assess.results.results import Results
 
@@ -43,7 +43,7 @@ def fit_study(
         results = fit_results(fit)
     results.sections["fit"].notes += notes
     results.sections["fit"].warnings += warnings
-    results.sections["fit"].warnings[:0] = runaway_warnings(fit)
+    results.sections["fit"].warnings[:0] = unbounded_objective_warnings(fit)
     results.provenance["trace"] = problem.trace.digest
     check_room_for(results, out)
     return fit, results

@@ -8,17 +8,17 @@ import pandas as pd
 from assess.analyses.fit.bias_corrected import add_bias_corrected
 from assess.analyses.fit.correlations import add_correlations
 from assess.analyses.fit.observations import add_observations
-from assess.analyses.fit.opening import add_opening
+from assess.analyses.fit.stock_status import add_stock_status
 from assess.distributions.compositions import Composition
-from assess.doubts.raising import doubt_fit
+from assess.fit_warnings.collect import warn_about_fit
 from assess.inference.fit import Fit
 from assess.inference.likelihood import likelihood_summary
 from assess.inference.problem import Problem
 from assess.inputs.parameter_blocks import Block
-from assess.inputs.user_errors import salvaging, users_code
+from assess.inputs.user_errors import users_code, warn_on_failure
 from assess.modelling.findings import Estimates, Findings
 from assess.report.sections import Section
-from assess.results.assemble import assemble, known
+from assess.results.assemble import assemble, finite_or_none
 from assess.results.results import Results
 
 
@@ -26,22 +26,22 @@ def fit_results(fit: Fit) -> Results:
     problem, verdict, out = fit.problem, fit.verdict, Findings()
     for text in verdict.failures + verdict.warnings:
         out.warn(text)
-    doubt_fit(fit, out)
+    warn_about_fit(fit, out)
     _note_scale_of_densities(problem, out)
     out.table("components", pd.DataFrame(fit.components.items(), columns=["component", "value"]))
     add_correlations(fit, out)
-    with salvaging("The bias correction", out.warn):
+    with warn_on_failure("The bias correction", out.warn):
         add_bias_corrected(fit, out)
     one_step = _one_step_residuals(fit, out)
     for number, observation in enumerate(problem.trace.observations.values(), start=1):
-        with salvaging(f"Tabulating the fit to '{observation.name}'", out.warn):
+        with warn_on_failure(f"Tabulating the fit to '{observation.name}'", out.warn):
             add_observations(fit, observation, number, one_step.get(observation.name), out)
     if np.isfinite(fit.objective):
-        with salvaging("The model's `summarise`", out.warn), users_code(problem.study.source.name):
+        with warn_on_failure("The model's `summarise`", out.warn), users_code(problem.study.source.name):
             problem.model.summarise(Estimates(fit.estimates, fit.converged, fit.objective), out)
     status: dict[str, float | None] = {}
-    with salvaging("Finding the status, the catch and the years of the data", out.warn):
-        status = add_opening(fit, out)
+    with warn_on_failure("Finding the status, the catch and the years of the data", out.warn):
+        status = add_stock_status(fit, out)
     summary = {
         "method": problem.options.method,
         "iterations": fit.iterations,
@@ -51,7 +51,7 @@ def fit_results(fit: Fit) -> Results:
         "bound_warnings": verdict.warnings,
         "status": status,
         "unidentified": verdict.unidentified,
-        "log_determinant": known(verdict.log_determinant),
+        "log_determinant": finite_or_none(verdict.log_determinant),
         "likelihood": likelihood_summary(fit) if np.isfinite(fit.objective) else {},
     }
     results = assemble(
@@ -102,7 +102,7 @@ def _one_step_residuals(fit: Fit, out: Findings) -> dict[str, np.ndarray]:
     if single and fit.layout.random.any():
         from assess.inference.one_step.residuals import one_step
 
-        with salvaging("Finding the one-step-ahead residuals", out.warn):
+        with warn_on_failure("Finding the one-step-ahead residuals", out.warn):
             found = one_step(fit)
             for note in found.notes:
                 out.note(note)

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from assess.analyses.mse.monitoring import Released
+from assess.analyses.mse.observation_model import AvailableData
 from assess.analyses.mse.rules_file import Rule
-from assess.analyses.mse.setting_up import Setup
+from assess.analyses.mse.setup import Setup
 from assess.common.errors import InputError
 from assess.inference.problem import Problem
-from assess.inputs.config import absolute_path, anchored
+from assess.inputs.config import absolute_path, with_absolute_paths
 from assess.inputs.reader import read_table
 from assess.inputs.schema import Source
 from assess.inputs.study import Study, load_study
 from assess.many_fits.batched import Batched
+from assess.many_fits.data_template import DataTemplate
 from assess.many_fits.jobs import Job, Outcome, failure
-from assess.many_fits.other_data import Template
-from assess.many_fits.solving import entries_of
+from assess.many_fits.solver import entries_of
 from assess.modelling.model import Model
 
 Estimates = dict[str, float]
@@ -47,14 +47,14 @@ class AssessmentPlan:
     """What identifies its first trace, which shows what a model reads for itself."""
 
     @classmethod
-    def of(cls, rule: Rule, setup: Setup, data: Released) -> "AssessmentPlan":
+    def of(cls, rule: Rule, setup: Setup, data: AvailableData) -> "AssessmentPlan":
         """`data` are those of any future, when its first limit is set."""
         wanted = rule.options.assessment
         assert wanted
         config, folder = wanted.config, setup.file.folder
         frames = _frames(wanted.tables, data.years, _columns(wanted.tables, data, 0))
         try:
-            located = absolute_path(config, folder) if isinstance(config, str) else anchored(config, folder)
+            located = absolute_path(config, folder) if isinstance(config, str) else with_absolute_paths(config, folder)
             study = load_study(located, {f"data.{name}": frame for name, frame in frames.items()})
             trace = Problem(study).trace
         except InputError as error:
@@ -72,7 +72,7 @@ class AssessmentPlan:
         return self.study.with_data({**self.study.data, **made})
 
 
-def _columns(tables: Tables, data: Released, row: int) -> dict[str, np.ndarray]:
+def _columns(tables: Tables, data: AvailableData, row: int) -> dict[str, np.ndarray]:
     """One future's values of each series that the tables take."""
     sources = [source for columns in tables.values() for source in columns.values()]
     names = dict.fromkeys(name for source in sources for name in ([source] if isinstance(source, str) else source))
@@ -100,14 +100,14 @@ class Assessor:
         self._plan, self._device = plan, device
         model = plan.study.model
         self.stock = model.stock_measure if isinstance(model, Model) else None
-        self._templates: dict[tuple[int, bytes], Template] = {}
+        self._templates: dict[tuple[int, bytes], DataTemplate] = {}
 
     @property
     def reuses_traces(self) -> bool:
         return all(template.reused for template in self._templates.values())
 
     def refit(
-        self, year: int, data: Released, rows: Sequence[int], starts: Sequence[Estimates | None]
+        self, year: int, data: AvailableData, rows: Sequence[int], starts: Sequence[Estimates | None]
     ) -> Iterator[Refit]:
         """Each future's fit begins at its start. With none, or if that fails, it begins where the config says."""
         templates, jobs, outcomes = {}, {}, {}
@@ -128,7 +128,7 @@ class Assessor:
                 _latest(outcome, templates[row].first, year) if outcome.converged else Refit(None, None, outcome.reason)
             )
 
-    def _job(self, data: Released, row: int, start: Estimates | None) -> tuple[Template, Job]:
+    def _job(self, data: AvailableData, row: int, start: Estimates | None) -> tuple[DataTemplate, Job]:
         columns = _columns(self._plan.tables, data, row)
         if "catch" in columns:
             least = _NO_CATCH * np.nanmax(columns["catch"]) * (data.years >= self._plan.first_year)
@@ -137,7 +137,7 @@ class Assessor:
         shape = len(data.years), np.nan_to_num(np.sign(values), nan=2.0).tobytes()
         if shape not in self._templates:
             years, names = data.years, list(columns)
-            self._templates[shape] = Template(
+            self._templates[shape] = DataTemplate(
                 lambda values: self._plan.with_data(years, dict(zip(names, values, strict=True))), values
             )
         return self._templates[shape], self._templates[shape].job(values, start)

@@ -1,7 +1,7 @@
 """Trade-offs between the rules, and their fans."""
 
 from assess.analyses.mse.rules_file import BASE
-from assess.analyses.mse.setting_up import Setup
+from assess.analyses.mse.setup import Setup
 from assess.modelling.charts import Chart, Layer
 from assess.modelling.findings import Findings
 from assess.report.display import axis_label

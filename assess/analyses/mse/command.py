@@ -9,7 +9,7 @@ from assess.analyses.arguments import whole_number
 from assess.analyses.destination import Folder, check_destination, deliver
 from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
-from assess.analyses.mse.evaluating import evaluate_rules, prepare
+from assess.analyses.mse.evaluation import evaluate_rules, prepare
 from assess.analyses.mse.rules_file import RulesLike, read_rules
 from assess.analyses.mse.section import TABLES, TITLE
 from assess.analyses.mse.settings import MOST_DRAWS
@@ -21,7 +21,7 @@ from assess.common.process import float64
 from assess.common.progress import activity
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.many_fits.way import Way
+from assess.many_fits.execution import Execution
 from assess.modelling.model import Model
 from assess.programs.compilation import on_device
 from assess.report.sections import Section
@@ -54,7 +54,7 @@ def mse(
     replace the file's. The futures are those of `project`, with the same `uncertainty`, `mcmc` and `refits`. `workers`
     and `scheduler` run them on Dask. See `tables["performance"]`, `["robustness"]` and `["closed_loop"]`.
     """
-    way, file = Way(workers, scheduler, batched, device), read_rules(rules)
+    execution, file = Execution(workers, scheduler, batched, device), read_rules(rules)
     years = file.design.years if years is None else whole_number("years", years, 1, MOST_YEARS)
     draws = file.design.draws if draws is None else whole_number("draws", draws, 10, MOST_DRAWS)
     study = load_study(config, overrides, seed)
@@ -64,7 +64,7 @@ def mse(
             "See docs/harvest-rules.md."
         )
     check_destination(study, out, report, (*FIT_TABLES, *TABLES), long=True)
-    source = Uncertainty(study, uncertainty, mcmc, refits, out, way)
+    source = Uncertainty(study, uncertainty, mcmc, refits, out, execution)
 
     with on_device(device):
         fitted, results = fit_study(study, start, out=out)
@@ -73,7 +73,7 @@ def mse(
             with activity("Compiling the closed loop"):
                 loop = prepare(fitted, file, years, draws, device)
             drawn, seeds = source.draw(fitted, draws)
-            section = evaluate_rules(fitted, loop, drawn, np.asarray(seeds), way, out)
+            section = evaluate_rules(fitted, loop, drawn, np.asarray(seeds), execution, out)
         else:
             section = Section(
                 f"{TITLE}: NOT RUN", ok=False, warnings=["The fit has no finite objective to start from."]

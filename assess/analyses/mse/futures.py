@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from assess.analyses.mse.setting_up import START, Setup
+from assess.analyses.mse.operating_model import CompiledOperatingModel
 from assess.analyses.mse.settings import Error
+from assess.analyses.mse.setup import START, Setup
 from assess.analyses.mse.statistics import Levels
-from assess.analyses.mse.stepper import Stepper
 from assess.inference.problem import Problem
 from assess.many_fits.jobs import Entry
 
@@ -19,7 +19,7 @@ class Futures(NamedTuple):
     x: np.ndarray
     seeds: np.ndarray
     truths: dict[str, np.ndarray]
-    """What the loop needs of `evaluate`: see `truths_at`."""
+    """What the loop needs of `evaluate`: see `true_values_at`."""
     shown: np.ndarray
     """Whether its whole course is kept, for the fans."""
 
@@ -39,7 +39,7 @@ def in_years(entry: Entry, values: np.ndarray, years: np.ndarray) -> np.ndarray:
     return np.array([by_year.get(year, np.nan) for year in years.tolist()])
 
 
-def truths_at(problem: Problem, entries: dict[str, Entry], setup: Setup, x: np.ndarray) -> dict[str, np.ndarray]:
+def true_values_at(problem: Problem, entries: dict[str, Entry], setup: Setup, x: np.ndarray) -> dict[str, np.ndarray]:
     """The named levels, the past of each quantity that is observed or estimated, and the last past year's stock."""
     followed = [series.follows for series in setup.series.values()]
     followed += [name for rule in setup.file.rules for name in setup.estimated(rule)]
@@ -64,9 +64,9 @@ def truths_at(problem: Problem, entries: dict[str, Entry], setup: Setup, x: np.n
 class Batch:
     """Futures that are run together. Each has its own random numbers, whatever the rule, the trial or the batch."""
 
-    def __init__(self, futures: Futures, stepper: Stepper, setup: Setup) -> None:
+    def __init__(self, futures: Futures, operating_model: CompiledOperatingModel, setup: Setup) -> None:
         self.futures, self.size, self._setup = futures, len(futures.x), setup
-        self.start = stepper.start(futures.x, futures.seeds)
+        self.start = operating_model.start(futures.x, futures.seeds)
         self._normals: dict[str, np.ndarray] = {}
 
     def past(self, name: str) -> np.ndarray:

@@ -7,12 +7,12 @@ import numpy as np
 
 from assess.analyses.mse.assessment import AssessmentPlan, Assessor, Estimates
 from assess.analyses.mse.futures import Batch, Futures
-from assess.analyses.mse.managing import Managers
-from assess.analyses.mse.monitoring import Monitor
+from assess.analyses.mse.management_procedure import ManagementProcedure
+from assess.analyses.mse.observation_model import ObservationModel
+from assess.analyses.mse.operating_model import CompiledOperatingModel
 from assess.analyses.mse.rules_file import Rule
-from assess.analyses.mse.setting_up import Setup
+from assess.analyses.mse.setup import Setup
 from assess.analyses.mse.statistics import Paths, by_future
-from assess.analyses.mse.stepper import Stepper
 from assess.analyses.project.projection import missed
 
 
@@ -47,8 +47,8 @@ class Outcome(NamedTuple):
 
 
 class Loop:
-    def __init__(self, experiment: Experiment, stepper: Stepper, device: str) -> None:
-        self.experiment, self.stepper, self.setup = experiment, stepper, experiment.setup
+    def __init__(self, experiment: Experiment, operating_model: CompiledOperatingModel, device: str) -> None:
+        self.experiment, self.operating_model, self.setup = experiment, operating_model, experiment.setup
         self._rules = {rule.name: rule for rule in self.setup.file.rules}
         # Rules with the same assessment share its programs.
         shared = {plan.identity: Assessor(plan, device) for plan in experiment.assessments.values()}
@@ -70,9 +70,11 @@ class Loop:
     def paths(self, batch: Batch, rule: Rule, trial: str, years: int) -> tuple[Paths, list[str]]:
         experiment, setup, kind = self.experiment, self.setup, rule.options.sets
         changes, error = setup.trials[trial], setup.design.implementation
-        monitor = Monitor(setup, batch, rule, changes, experiment.past_catch)
+        observations = ObservationModel(setup, batch, rule, changes, experiment.past_catch)
         in_force = experiment.past_catch[-1] if kind == "catch" else experiment.last_f
-        managers = Managers(setup, rule, self.assessors.get(rule.name), experiment.known, in_force, batch.size)
+        procedure = ManagementProcedure(
+            setup, rule, self.assessors.get(rule.name), experiment.known, in_force, batch.size
+        )
         # Its mean, not its median, is the bias: on average the fleet takes the limit.
         implemented = batch.errors("implementation", error)[:, setup.first :] * np.exp(-(error.sd**2) / 2)
         column = {name: place for place, name in enumerate(setup.quantities)}
@@ -81,20 +83,22 @@ class Loop:
         advice, asked, landed = np.empty((3, batch.size, years))
         state, sound = batch.start.state, np.ones(batch.size, dtype=bool)
         for number in range(years):
-            advice[:, number] = managers.limit(number, monitor.released(number), sound)
+            advice[:, number] = procedure.limit(number, observations.available(number), sound)
             asked[:, number] = advice[:, number] * implemented[:, number] * changes.removals[number]
             year = kind, asked[:, number], number, changes.recruitment[number]
-            state, truth[:, number] = self.stepper.step(batch.start, state, *year)
+            state, truth[:, number] = self.operating_model.step(batch.start, state, *year)
             landed[:, number] = truth[:, number, column["catch"]] / changes.removals[number]
-            monitor.record(number, truth[:, number], landed[:, number])
+            observations.record(number, truth[:, number], landed[:, number])
             sound &= np.isfinite(truth[:, number, [column["catch"], column[setup.stock]]]).all(1)
         # The stock may be measured late in a year, so the last amount goes on for one year more.
-        truth[:, -1] = self.stepper.step(batch.start, state, kind, asked[:, -1], years, changes.recruitment[years])[1]
+        truth[:, -1] = self.operating_model.step(
+            batch.start, state, kind, asked[:, -1], years, changes.recruitment[years]
+        )[1]
 
         fished = {name: truth[:, :-1, place] for name, place in column.items()}
         indexed = None
         if setup.index is not None:
-            indexed = fished[setup.series[setup.index].follows] * monitor.catchability[setup.index][:, :years]
+            indexed = fished[setup.series[setup.index].follows] * observations.catchability[setup.index][:, :years]
         paths = Paths(
             stock=truth[:, :, column[setup.stock]],
             catch=landed,
@@ -102,13 +106,13 @@ class Loop:
             short=missed(fished.get(kind, asked), asked),
             f=fished.get("F"),
             indexed=indexed,
-            failed_refits=managers.failures / managers.refits if managers.refits else None,
+            failed_refits=procedure.failures / procedure.refits if procedure.refits else None,
         )
-        return paths, managers.reasons
+        return paths, procedure.reasons
 
     def _batch_of(self, futures: Futures) -> Batch:
         """Tasks come batch by batch, so the last one's start usually serves again."""
         last = self._batch
         if last is None or not all(np.array_equal(a, b) for a, b in zip(last.futures[:2], futures[:2], strict=True)):
-            self._batch = last = Batch(futures, self.stepper, self.setup)
+            self._batch = last = Batch(futures, self.operating_model, self.setup)
         return last

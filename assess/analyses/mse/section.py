@@ -10,13 +10,13 @@ import pandas as pd
 from assess.analyses.mse.charts import add_charts
 from assess.analyses.mse.loop import Outcome
 from assess.analyses.mse.rules_file import BASE, Rule
-from assess.analyses.mse.setting_up import START, Setup
-from assess.analyses.mse.statistics import STATISTICS, figures, sharing
+from assess.analyses.mse.setup import START, Setup
+from assess.analyses.mse.statistics import STATISTICS, figures, parameter_groups
 from assess.analyses.mse.tuning import Tuned
 from assess.analyses.project.draws import Draws
 from assess.modelling.findings import Findings
 from assess.report.sections import Section
-from assess.results.assemble import known
+from assess.results.assemble import finite_or_none
 
 TITLE = "Harvest rules"
 TABLES = (
@@ -42,7 +42,7 @@ def mse_section(
         out.note(text)
     for text in draws.warnings:
         out.warn(text)
-    _add_performance(setup, outcomes, sharing(draws.x), out)
+    _add_performance(setup, outcomes, parameter_groups(draws.x), out)
     _add_tuning(tuned, out)
     _add_courses(setup, outcomes, shown, out)
     for rule in setup.file.rules:
@@ -57,7 +57,7 @@ def mse_section(
         "years": setup.horizon,
         "design": setup.design.model_dump(mode="json", exclude={"rules", "years", "draws"}, exclude_unset=True),
         "rules": {r.name: _as_run(tuned[r.name].rule if r.name in tuned else r) for r in setup.file.rules},
-        "tuned": {name: known(one.value) for name, one in tuned.items()},
+        "tuned": {name: finite_or_none(one.value) for name, one in tuned.items()},
     }
     finite = not any(outcome.values["broken"].any() for outcome in outcomes.values())
     ok = draws.ok and finite and not any(one.warning for one in tuned.values())
@@ -78,7 +78,7 @@ def _status_in_words(setup: Setup) -> str:
 
 def _explanations(setup: Setup, count: int, shown: int) -> list[str]:
     years, judged, design = setup.future_years, setup.future_years[setup.span], setup.design
-    observed = [name for name, series in setup.series.items() if series.goes_on]
+    observed = [name for name, series in setup.series.items() if series.continues]
     notes = [
         f"Every rule meets the same {count} futures, {years[0]}-{years[-2]}, and is judged on "
         f"{judged[0]}-{judged[-1]}. The limit for {years[0]} rests on data to {years[0] - design.data.lag}. "

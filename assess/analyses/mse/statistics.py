@@ -142,13 +142,13 @@ def _probability(shares: np.ndarray, groups: np.ndarray) -> Figure:
     """Wilson's interval, with the number of independent trials that the spread among the futures implies."""
     p, error = shares.mean(), _error_of_mean(shares, groups)
     trials = p * (1 - p) / error**2 if error > 1e-10 else groups.max() + 1
-    pull = Z_95**2 / trials
-    centre, half = p + pull / 2, Z_95 * np.sqrt(p * (1 - p) / trials + pull / (4 * trials))
-    lower, upper = (centre - half) / (1 + pull), (centre + half) / (1 + pull)
+    shrinkage = Z_95**2 / trials
+    centre, half = p + shrinkage / 2, Z_95 * np.sqrt(p * (1 - p) / trials + shrinkage / (4 * trials))
+    lower, upper = (centre - half) / (1 + shrinkage), (centre + half) / (1 + shrinkage)
     return Figure(p, np.clip(lower, 0, p), np.clip(upper, p, 1), error, p)
 
 
-def sharing(x: np.ndarray) -> np.ndarray:
+def parameter_groups(x: np.ndarray) -> np.ndarray:
     """The `groups` of these draws. If all are one, the parameters are given, and the futures are independent."""
     groups = np.unique(x, axis=0, return_inverse=True)[1].ravel()
     return groups if groups.any() else np.arange(len(x))

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from assess.analyses.mse.rules_file import BASE, Rule
-from assess.analyses.mse.running import Runner
-from assess.analyses.mse.setting_up import Setup
+from assess.analyses.mse.runner import Runner
+from assess.analyses.mse.setup import Setup
 from assess.analyses.mse.statistics import STATISTICS, Figure, figures
 
 _PRECISION = 1e-4

@@ -12,7 +12,7 @@ from assess.inference.constraints import on_scale
 from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.many_fits.jobs import Entry
-from assess.many_fits.solving import entries_of
+from assess.many_fits.solver import entries_of
 from assess.modelling.labels import element_names
 from assess.programs.layout import LOGIT_LIMIT
 
@@ -28,7 +28,7 @@ class Axis:
     name: str
     element: int
     """Its place in `Outcome.value`."""
-    pinned: bool
+    constrained: bool
     """It is constrained, since it is no element of x that could be held."""
     scale: str
     lower: float
@@ -66,7 +66,7 @@ def find_axes(problem: Problem, names: Sequence[str], grids: Sequence[np.ndarray
     if len({axis.element for axis in axes}) < len(axes):
         raise InputError(f"Both names mean {axes[0].name}.")
     for axis, grid in zip(axes, grids, strict=True):
-        if axis.pinned:
+        if axis.constrained:
             problem.check_dense(f"A profile of {axis.name}")
         if grid is not None and not ((grid >= axis.lower) & (grid <= axis.upper) & np.isfinite(axis.z(grid))).all():
             ends = "" if axis.scale == "linear" else f", and short of the ends of its {axis.scale} scale"
@@ -94,11 +94,11 @@ def _axis(problem: Problem, entries: dict[str, Entry], asked: str) -> Axis:
         raise InputError(_not_under_reml(f"{name} is a mean parameter"))
     element = int(layout.leader[element])
     lower, upper = float(layout.natural_lower[element]), float(layout.natural_upper[element])
-    pinned = bool(layout.dependent[element] or problem.layout.integrated[element])
+    constrained = bool(layout.dependent[element] or problem.layout.integrated[element])
     # A fixed element is on its natural scale in x, and may sit on an end that a log or logit never reaches.
     on_an_end = block.value[place] <= 0 if block.scale == "log" else block.value[place] in (lower, upper)
-    linear = (layout.fixed[element] and on_an_end) or (pinned and block.scale == "logit")
-    return Axis(asked, name, element, pinned, "linear" if linear else block.scale, lower, upper, *about)
+    linear = (layout.fixed[element] and on_an_end) or (constrained and block.scale == "logit")
+    return Axis(asked, name, element, constrained, "linear" if linear else block.scale, lower, upper, *about)
 
 
 def _place(asked: str, quantity: str, entry: Entry, names: list[str]) -> int:

@@ -18,8 +18,8 @@ from assess.common.errors import InputError
 from assess.common.process import float64
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import load_study
-from assess.many_fits.running import ManyFits
-from assess.many_fits.way import Way
+from assess.many_fits.execution import Execution
+from assess.many_fits.runner import ManyFits
 from assess.programs.compilation import on_device
 from assess.report.sections import Section
 from assess.results.results import Results
@@ -51,7 +51,7 @@ def profile(
     The points are in `tables["profile"]`, and the intervals in `sections["profile"].summary`. `workers`,
     `scheduler` and `batched` choose how the fits are run; the other arguments are those of `fit`.
     """
-    way, names = Way(workers, scheduler, batched, device), [name] if second is None else [name, second]
+    execution, names = Execution(workers, scheduler, batched, device), [name] if second is None else [name, second]
     if not all(isinstance(name, str) for name in names):
         raise InputError("Name what to profile as text, such as profile(config, 'M') or profile(config, 'K', 'M').")
     grids = _grids(grid, len(names))
@@ -67,7 +67,7 @@ def profile(
             why = "There is no profile, since the fit's objective is not finite."
             results.sections["profile"] = Section("Profile", ok=False, warnings=[why])
             return deliver(results, out, report)
-        with ManyFits(fit.problem, way, out, "profile", planned=expected_points(grids)) as many:
+        with ManyFits(fit.problem, execution, out, "profile", planned=expected_points(grids)) as many:
             found = run_profile(fit, axes, grids, many)
             sections = profile_sections(found, fit, gridded=any(grid is not None for grid in grids))
             next(iter(sections.values())).notes += many.notes

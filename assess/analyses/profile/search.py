@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from assess.analyses.profile.axes import Axis, measured
-from assess.analyses.profile.walks import BETTER_BY, Point, Walk, Walker, placed, side_by_side
+from assess.analyses.profile.walks import BETTER_BY, Point, Walk, Walker, placed, run_walks
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Job, Outcome
-from assess.many_fits.running import ManyFits
-from assess.many_fits.solving import outcome_of
+from assess.many_fits.runner import ManyFits
+from assess.many_fits.solver import outcome_of
 from assess.modelling.intervals import Z_95
 
 RISE_95 = Z_95**2 / 2
@@ -65,7 +65,7 @@ def expected_points(grids: Sequence[np.ndarray | None]) -> int:
 
 def run_profile(fit: Fit, axes: Sequence[Axis], grids: Sequence[np.ndarray | None], many: ManyFits) -> Profile:
     layout = fit.layout
-    fixed = [axis for axis in axes if not axis.pinned and layout.fixed[axis.element]]
+    fixed = [axis for axis in axes if not axis.constrained and layout.fixed[axis.element]]
     free = np.isin(np.arange(layout.size), [axis.element for axis in fixed]) if fixed else None
     with many.progress("Profile", expected_points(grids)):
         optimum = outcome_of(fit, Job())
@@ -116,7 +116,7 @@ def _explore(profile: Profile, grids: Sequence[np.ndarray | None], free: np.ndar
 def _curve(walker: Walker, optimum: Outcome, grid: np.ndarray | None, earlier: list[Point], many: ManyFits) -> Curve:
     (axis,), centre = walker.axes, placed(optimum, walker.axes)
     paths = (None, None) if grid is None else _sides(grid, centre.values[0])
-    below, above = side_by_side(many, [_side(walker, centre, *pair) for pair in zip((-1, 1), paths, strict=True)])
+    below, above = run_walks(many, [_side(walker, centre, *pair) for pair in zip((-1, 1), paths, strict=True)])
     if grid is None:
         points = [*below[::-1], centre, *above]
         points += [point for point in earlier if not points[0].values <= point.values <= points[-1].values]
@@ -130,10 +130,10 @@ def _curve(walker: Walker, optimum: Outcome, grid: np.ndarray | None, earlier: l
     # Even a fit that failed shows that the profile is no higher there.
     inside = [i for i, point in enumerate(known) if point.objective - lowest.objective < RISE_95]
     outwards = known[inside[0] :: -1], known[inside[-1] :]
-    walks = [_end(walker, side, lowest, way, grid) for side, way in zip(outwards, (-1, 1), strict=True)]
+    walks = [_end(walker, side, lowest, sense, grid) for side, sense in zip(outwards, (-1, 1), strict=True)]
     between = known[inside[0] : inside[-1]]
     broken = any(point.settled and point.objective - lowest.objective > RISE_95 for point in between)
-    return Curve(axis, points, lowest, side_by_side(many, walks), broken)
+    return Curve(axis, points, lowest, run_walks(many, walks), broken)
 
 
 def _side(walker: Walker, centre: Point, direction: int, path: np.ndarray | None) -> Walk[list[Point]]:
@@ -142,7 +142,7 @@ def _side(walker: Walker, centre: Point, direction: int, path: np.ndarray | None
     else:
         side = yield from walker.along([(float(value),) for value in path], centre)
     for _ in range(3):
-        if not (yield from walker.mend(side, centre.objective + RISE_95)):
+        if not (yield from walker.find_lower_valley(side, centre.objective + RISE_95)):
             break
         if path is None and side[-1].settled:
             side += yield from walker.outwards(centre, direction, side[-1])
@@ -183,10 +183,10 @@ def _surface(walker: Walker, optimum: Outcome, first: np.ndarray, second: np.nda
     centre = placed(optimum, walker.axes)
     middle = float(second[np.abs(second - centre.values[1]).argmin()])
     paths = [[(float(value), middle) for value in side] for side in _sides(first, centre.values[0])]
-    spine = [point for side in side_by_side(many, [walker.along(path, centre) for path in paths]) for point in side]
+    spine = [point for side in run_walks(many, [walker.along(path, centre) for path in paths]) for point in side]
     ribs = [
         walker.along([(point.values[0], float(value)) for value in side], point if point.settled else centre)
         for point in spine
         for side in _sides(second[second != middle], middle)
     ]
-    return sorted([*spine, *(point for rib in side_by_side(many, ribs) for point in rib)], key=lambda p: p.values)
+    return sorted([*spine, *(point for rib in run_walks(many, ribs) for point in rib)], key=lambda p: p.values)

@@ -199,7 +199,7 @@ def _notes(profile: Profile, fit: Fit) -> list[str]:
             f"The config fixes {names}. The profile is measured from its own lowest point, which is "
             f"{fit.objective - _lowest(profile):.4g} below the fit's objective."
         )
-    if fit.layout.random.any() and any(axis.pinned for axis in profile.axes):
+    if fit.layout.random.any() and any(axis.constrained for axis in profile.axes):
         notes.append("Random effects may leave their mode to meet a profiled value, so their uncertainty is included.")
     return notes
 

@@ -11,11 +11,11 @@ from typing import TypeVar
 import numpy as np
 
 from assess.analyses.profile.axes import Axis
-from assess.inference.constraints import UNREACHABLE, Pin
+from assess.inference.constraints import UNREACHABLE, Constraint
 from assess.inference.problem import Problem
 from assess.inference.verdict import GRADIENT_TOLERANCE
 from assess.many_fits.jobs import Job, Outcome
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 
 T = TypeVar("T")
 Walk = Generator[Job, Outcome, T]
@@ -51,7 +51,7 @@ class Point:
         return self.outcome.reason == UNREACHABLE
 
 
-def side_by_side(many: ManyFits, walks: Sequence[Walk[T]]) -> list[T]:
+def run_walks(many: ManyFits, walks: Sequence[Walk[T]]) -> list[T]:
     results: dict[int, T] = {}
     outcomes: dict[int, Outcome | None] = dict.fromkeys(range(len(walks)))
     while outcomes:
@@ -70,7 +70,7 @@ class Walker:
 
     def __init__(self, problem: Problem, axes: Sequence[Axis], free: np.ndarray | None) -> None:
         self.axes, self._layout, self._free = axes, problem.layout, free
-        self._hold = np.isin(np.arange(problem.layout.size), [axis.element for axis in axes if not axis.pinned])
+        self._hold = np.isin(np.arange(problem.layout.size), [axis.element for axis in axes if not axis.constrained])
 
     def visit(self, values: tuple[float, ...], neighbour: Point, before: Point | None = None) -> Walk[Point]:
         """Fit one point: from where its two predecessors lead, else from its neighbour, else from the config."""
@@ -129,7 +129,7 @@ class Walker:
             last, before, step = point, last, step * float(np.clip(_STRIDE / max(abs(stride), 1e-9), 0.4, 2))
         return points
 
-    def mend(self, side: list[Point], limit: float) -> Walk[bool]:
+    def find_lower_valley(self, side: list[Point], limit: float) -> Walk[bool]:
         """Look for a lower valley where the points, in outward order, first pass the limit, and move them into it.
 
         A walk keeps to the valley that it is in, which can end an interval too soon.
@@ -144,9 +144,9 @@ class Walker:
             side[first] = other if other.beats(side[first]) else side[first]
         if side[first] is before:
             return False
-        for way, rest in ((1, range(first + 1, len(side))), (-1, range(first - 1, -1, -1))):
+        for sense, rest in ((1, range(first + 1, len(side))), (-1, range(first - 1, -1, -1))):
             for i in rest:
-                if not (other := (yield from self.visit(side[i].values, side[i - way]))).beats(side[i]):
+                if not (other := (yield from self.visit(side[i].values, side[i - sense]))).beats(side[i]):
                     break
                 side[i] = other
         return True
@@ -177,16 +177,19 @@ class Walker:
         return np.array([axis.z(value) / axis.width for axis, value in zip(self.axes, values, strict=True)])
 
     def _job(self, values: tuple[float, ...], x: np.ndarray, multipliers: list[float], phased: bool) -> Job:
-        natural, pins = np.full(x.size, np.nan), []
+        natural, constraints = np.full(x.size, np.nan), []
         for axis, value in zip(self.axes, values, strict=True):
-            if axis.pinned:
-                pins.append(Pin(axis.element, axis.scale, float(axis.z(value)), axis.width))
+            if axis.constrained:
+                constraints.append(Constraint(axis.element, axis.scale, float(axis.z(value)), axis.width))
             else:
                 natural[axis.element] = value
-        if len(multipliers) == len(pins) and not phased:
-            pins = [pin._replace(multiplier=multiplier) for pin, multiplier in zip(pins, multipliers, strict=True)]
+        if len(multipliers) == len(constraints) and not phased:
+            constraints = [
+                constraint._replace(multiplier=multiplier)
+                for constraint, multiplier in zip(constraints, multipliers, strict=True)
+            ]
         start = np.where(self._hold, self._layout.to_estimation(natural), x)
-        return Job(start=start, hold=self._hold, free=self._free, pins=tuple(pins), phased=phased)
+        return Job(start=start, hold=self._hold, free=self._free, constraints=tuple(constraints), phased=phased)
 
 
 def placed(outcome: Outcome, axes: Sequence[Axis]) -> Point:

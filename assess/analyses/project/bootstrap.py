@@ -7,10 +7,10 @@ from assess.common.progress import activity
 from assess.common.wording import listed
 from assess.inference.fit import Fit
 from assess.many_fits.jobs import Outcome
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 from assess.replicates.bootstrap import Bootstrap
 from assess.replicates.from_fit import NotApplicable
-from assess.replicates.sources import Sources
+from assess.replicates.observation_sources import ObservationSources
 
 _WORRYING_SHARE = 0.025
 """That of one tail of an interval."""
@@ -18,7 +18,7 @@ _MOST_FAILED = 0.2
 
 
 def bootstrap_draws(
-    fit: Fit, sources: Sources, fits: ManyFits, refits: int, count: int, rng: np.random.Generator
+    fit: Fit, sources: ObservationSources, fits: ManyFits, refits: int, count: int, rng: np.random.Generator
 ) -> Draws:
     """`count` draws, which take the refits in turn."""
     draws = Draws("bootstrap", np.zeros((0, fit.layout.size)), ok=False)

@@ -21,7 +21,7 @@ from assess.common.progress import activity
 from assess.inference.fit import Fit
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import Study, load_study
-from assess.many_fits.way import Way
+from assess.many_fits.execution import Execution
 from assess.modelling.model import Model
 from assess.programs.compilation import on_device
 from assess.report.sections import Section
@@ -72,7 +72,7 @@ def project(
     check_destination(study, out, report, _TABLES, long=True)
     measure = _measure(study, measure)
     scenarios, notes = read_scenarios(catch, f, table, years)
-    source = Uncertainty(study, uncertainty, mcmc, refits, out, Way(workers, scheduler, batched, device))
+    source = Uncertainty(study, uncertainty, mcmc, refits, out, Execution(workers, scheduler, batched, device))
 
     with on_device(device):
         fitted, results = fit_study(study, start, out=out)

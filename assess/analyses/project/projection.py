@@ -13,7 +13,7 @@ from assess.inputs.user_errors import users_code
 from assess.modelling.model import Plan
 from assess.modelling.recording import Output
 from assess.programs.compilation import Program, fingerprint
-from assess.programs.tracing import Hoisted
+from assess.programs.tracing import TracedFunction
 
 CATCH_TOLERANCE = 1e-3
 """A catch counts as taken if no more than this share of it is missed."""
@@ -44,9 +44,9 @@ class Projector:
             return jnp.concatenate([jnp.zeros(0), *by_year])
 
         with users_code(problem.study.source.name):
-            hoisted = Hoisted(run, layout.start, np.zeros(years), np.int64(0))
+            traced = TracedFunction(run, layout.start, np.zeros(years), np.int64(0))
         self.quantities = {name: q for name, q in outputs[0]._quantities.items() if "year" in q.labels}
-        self.measure, self.horizon, self.work = measure, years, hoisted.work()
+        self.measure, self.horizon, self.work = measure, years, traced.work()
         self._check(problem.study.source.label)
         self.years = self.quantities[measure].labels["year"]
         """Those of the plan, and the year after."""
@@ -55,11 +55,11 @@ class Projector:
         self._size = int(ends[-1])
 
         def batch(x: Any, amounts: Any, seeds: Any, constants: Any) -> Any:
-            return jax.vmap(hoisted, (None, 0, 0, 0))(constants, x, amounts, seeds)
+            return jax.vmap(traced, (None, 0, 0, 0))(constants, x, amounts, seeds)
 
-        self._constants = jax.device_put(hoisted.constants)
+        self._constants = jax.device_put(traced.constants)
         others = self._constants, np.zeros(years), np.int64(0)
-        identity = fingerprint(lambda x, others: hoisted(others[0], x, *others[1:]), layout.start, others)
+        identity = fingerprint(lambda x, others: traced(others[0], x, *others[1:]), layout.start, others)
         example = np.zeros((_BATCH, layout.size)), np.zeros((_BATCH, years)), np.zeros(_BATCH, dtype=np.int64)
         self._program = Program(
             identity, batch, *example, self._constants, quick=problem.options.compilation == "quick"

@@ -16,7 +16,7 @@ from assess.modelling.findings import Findings
 from assess.modelling.recording import Quantity
 from assess.report.display import axis_label, cell
 from assess.report.sections import Section
-from assess.results.assemble import known
+from assess.results.assemble import finite_or_none
 
 _FIGURES = ["estimate", "median", "lower", "upper"]
 Values = dict[str, np.ndarray]
@@ -82,7 +82,7 @@ def projection_section(
         "years": by_catch.horizon,
         "threshold": threshold,
         **draws.summary,
-        "sustainable_catch": {name: known(value) for name, value in sustainable.items()},
+        "sustainable_catch": {name: finite_or_none(value) for name, value in sustainable.items()},
         "seed": fit.problem.study.config.seed,
     }
     return Section.of("Projections", out, ok=draws.ok and finite, summary=summary)

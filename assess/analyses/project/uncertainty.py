@@ -11,16 +11,16 @@ from assess.analyses.arguments import whole_number
 from assess.analyses.destination import Folder
 from assess.analyses.project.bootstrap import bootstrap_draws
 from assess.analyses.project.draws import WORRYING_SHARE, Draws, covariance_draws, mcmc_draws
-from assess.analyses.sample.keeping import chains_of_the_same_model
 from assess.analyses.sample.netcdf import POSTERIOR_FILE
+from assess.analyses.sample.saved_draws import chains_of_the_same_model
 from assess.common.errors import InputError, suggestion
 from assess.common.progress import tell
 from assess.inference.fit import Fit
 from assess.inputs.study import Study
 from assess.many_fits.batched import is_small
-from assess.many_fits.running import ManyFits
-from assess.many_fits.way import Way
-from assess.replicates.sources import Sources
+from assess.many_fits.execution import Execution
+from assess.many_fits.runner import ManyFits
+from assess.replicates.observation_sources import ObservationSources
 from assess.results.results import Results, load
 
 Chains = bool | str | os.PathLike[str] | Results
@@ -33,7 +33,9 @@ _MOST_NUMBERS = 100_000_000
 class Uncertainty:
     """Made before the fit, so that a bad request is refused at once."""
 
-    def __init__(self, study: Study, method: str, mcmc: Chains, refits: int | None, out: Folder, way: Way) -> None:
+    def __init__(
+        self, study: Study, method: str, mcmc: Chains, refits: int | None, out: Folder, execution: Execution
+    ) -> None:
         if method not in METHODS:
             advice = "For MCMC draws, use --mcmc." if method == "mcmc" else suggestion(str(method), METHODS)
             raise InputError(f"--uncertainty must be auto, covariance or bootstrap, not '{method}'. {advice}")
@@ -43,7 +45,7 @@ class Uncertainty:
         if refits is not None and (from_chains or method == "covariance"):
             other = "--mcmc" if from_chains else "--uncertainty covariance"
             raise InputError(f"--refits counts the bootstrap's refits, and {other} makes none.")
-        self._method, self._out, self._way = method, out, way
+        self._method, self._out, self._execution = method, out, execution
         self._refits = None if refits is None else whole_number("refits", refits, 10, 100_000)
         self._sampled = _sampled(study, out if mcmc is True else mcmc) if from_chains else None  # type: ignore[arg-type]
 
@@ -89,8 +91,8 @@ class Uncertainty:
         refits = self._refit_count(fit, count)
         # A small model's refits are batched, and that program is their own.
         problem = fit.problem if is_small(fit.problem) else fit.problem.ready_for(refits)
-        with ManyFits(problem, self._way, self._out, "bootstrap", planned=refits) as fits:
-            return bootstrap_draws(fit, Sources(fit), fits, refits, count, rng)
+        with ManyFits(problem, self._execution, self._out, "bootstrap", planned=refits) as fits:
+            return bootstrap_draws(fit, ObservationSources(fit), fits, refits, count, rng)
 
 
 def _sampled(study: Study, source: Folder | Results) -> Results:

@@ -9,7 +9,7 @@ from assess.analyses.fit.fitting import FIT_TABLES, fit_study
 from assess.analyses.fit.starts import Start
 from assess.analyses.sample.chains import SamplerOptions
 from assess.analyses.sample.netcdf import POSTERIOR_FILE, write_groups
-from assess.analyses.sample.suitability import against_smc
+from assess.analyses.sample.smc_suitability import why_not_smc
 from assess.analyses.sample.verdict import import_arviz
 from assess.analyses.shared import Overrides
 from assess.common.errors import InputError
@@ -74,7 +74,7 @@ def sample(
     try_now("Loading the netCDF libraries", lambda: write_groups({}))
 
     def check(problem: Problem) -> None:
-        if method == "smc" and (refusal := against_smc(problem)):
+        if method == "smc" and (refusal := why_not_smc(problem)):
             raise InputError(f"{refusal} Use --method nuts.")
         problem.check_dense("MCMC")
 

@@ -6,11 +6,11 @@ from functools import partial
 from assess.analyses.destination import Folder
 from assess.analyses.sample import nuts
 from assess.analyses.sample.chains import Chains, GaveUp, Judge, SamplerOptions
-from assess.analyses.sample.keeping import chains_file, kept_meanwhile
 from assess.analyses.sample.posterior import Posterior
-from assess.analyses.sample.runs import Runs
+from assess.analyses.sample.saved_draws import chains_file, temporary_copy
 from assess.analyses.sample.section import sample_section
-from assess.analyses.sample.suitability import against_turning
+from assess.analyses.sample.smc_runs import Runs
+from assess.analyses.sample.smc_suitability import why_not_fall_back_on_smc
 from assess.analyses.sample.verdict import judge_chains
 from assess.common.progress import activity, progress_bar, tell
 from assess.inference.fit import Fit
@@ -42,7 +42,7 @@ class Sampling:
 
     def auto(self) -> Section:
         """Unless SMC passes, the result is that of NUTS alone."""
-        obstacle = against_turning(self._fit.problem, self._options)
+        obstacle = why_not_fall_back_on_smc(self._fit.problem, self._options)
         by_nuts: Section | None = None
         try:
             by_nuts = self.nuts(impatient=not obstacle)
@@ -68,7 +68,7 @@ class Sampling:
         return by_nuts
 
     def _section(self, chains: Chains, judge: Judge) -> Section:
-        self._kept.enter_context(kept_meanwhile(bare := chains_file(self._fit.layout, chains), self._out))
+        self._kept.enter_context(temporary_copy(bare := chains_file(self._fit.layout, chains), self._out))
         with activity("Summarising the draws"):
             section, self._failures = sample_section(self._fit, chains, judge, bare)
         return section

@@ -5,15 +5,15 @@ import pandas as pd
 
 from assess.analyses.sample.chains import Chains, Judge
 from assess.analyses.sample.charts import chart_series, chart_traces
-from assess.analyses.sample.keeping import CHAINS_FILE
 from assess.analyses.sample.netcdf import POSTERIOR_FILE, Variable, write_groups
 from assess.analyses.sample.posterior import has_prior
 from assess.analyses.sample.prior_influence import compare_with_priors
+from assess.analyses.sample.saved_draws import CHAINS_FILE
 from assess.analyses.sample.stated_priors import closed_forms, state_priors
 from assess.analyses.sample.verdict import MIXING_COLUMNS, mixing
 from assess.common.wording import listed
 from assess.inference.fit import Fit
-from assess.inputs.user_errors import salvaging
+from assess.inputs.user_errors import warn_on_failure
 from assess.modelling.findings import Findings
 from assess.modelling.labels import element_names
 from assess.modelling.recording import Observation
@@ -25,9 +25,9 @@ def sample_section(fit: Fit, chains: Chains, judge: Judge, bare: bytes) -> tuple
     """With the checks that the draws fail. Whatever goes wrong, the section holds them: as netCDF, or as `bare`."""
     failed_checks: list[str] = []
     section, files, failures = Section("MCMC: NOT JUDGED", ok=False), {CHAINS_FILE: bare}, list[str]()
-    with salvaging("Summarising the draws", failures.append):
+    with warn_on_failure("Summarising the draws", failures.append):
         posterior, log_likelihood = _evaluated(fit, chains)
-        with salvaging(f"Writing {POSTERIOR_FILE}", failures.append):
+        with warn_on_failure(f"Writing {POSTERIOR_FILE}", failures.append):
             observed = {name: _present(data, data.values, 0) for name, data in fit.problem.trace.observations.items()}
             statistics = {name: Variable(values, (), {}) for name, values in chains.statistics.items()}
             groups = {"posterior": posterior, "log_likelihood": log_likelihood, "sample_stats": statistics}

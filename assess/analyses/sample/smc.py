@@ -17,9 +17,9 @@ from blackjax.smc.solver import dichotomy
 from scipy.special import logsumexp
 from scipy.stats import rankdata
 
-from assess.analyses.sample.bridge import Bridge
 from assess.analyses.sample.chains import GaveUp
 from assess.analyses.sample.proposals import Mixture, differences
+from assess.analyses.sample.tempering_path import TemperingPath
 from assess.programs.compilation import Program
 
 _KEPT_SHARE = 0.6
@@ -59,10 +59,10 @@ def particles_needed(draws: int, size: int) -> int:
     return max(draws, 1000, 100 * size)
 
 
-def run_once(bridge: Bridge, count: int, rng: np.random.Generator, show: Callable[[float], None]) -> Run:
+def run_once(path: TemperingPath, count: int, rng: np.random.Generator, show: Callable[[float], None]) -> Run:
     """`show` is told each power that is reached."""
-    u = bridge.draw(count, rng)
-    start, posterior, prior = bridge.densities(u)
+    u = path.draw(count, rng)
+    start, posterior, prior = path.densities(u)
     if (possible := int(np.isfinite(posterior).sum())) < _LEAST_POSSIBLE:
         raise GaveUp(
             f"The objective is finite at only {possible} of {count} draws from the prior. Narrow the bounds or the "
@@ -70,7 +70,7 @@ def run_once(bridge: Bridge, count: int, rng: np.random.Generator, show: Callabl
         )
     prior_ratio = (prior - start)[~np.isnan(prior)]
     log_prior_mass = float(logsumexp(prior_ratio) - np.log(prior_ratio.size))
-    particles = _Particles(bridge, u, start, posterior, rng)
+    particles = _Particles(path, u, start, posterior, rng)
     reweigh = Program(blackjax.__version__, _reweigh, posterior, np.float64(1), np.int64(0), quick=True)
     power, log_mass, variance, stages = 0.0, 0.0, 0.0, list[Stage]()
     while power < 1:
@@ -103,9 +103,9 @@ def _reweigh(ratio: jax.Array, room: jax.Array, seed: jax.Array) -> tuple[jax.Ar
 
 class _Particles:
     def __init__(
-        self, bridge: Bridge, u: np.ndarray, start: np.ndarray, posterior: np.ndarray, rng: np.random.Generator
+        self, path: TemperingPath, u: np.ndarray, start: np.ndarray, posterior: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self._bridge, self._rng = bridge, rng
+        self._path, self._rng = path, rng
         self.u, self.start, self.posterior = u, start, posterior
 
     def keep(self, parents: np.ndarray) -> None:
@@ -135,7 +135,7 @@ class _Particles:
                 break
         memory, slowest = (
             float(memories.max()),
-            [*self._bridge.names, "the log density", "the top of the density"][memories.argmax()],
+            [*self._path.names, "the log density", "the top of the density"][memories.argmax()],
         )
         if memory > _MOST_MEMORY:
             raise GaveUp(
@@ -145,7 +145,7 @@ class _Particles:
         return Stage(power, move + 1, accepted / (move + 1) / len(self.u), memory, slowest)
 
     def _try(self, own: slice, u: np.ndarray, log_hastings: np.ndarray, power: float) -> np.ndarray:
-        start, posterior, _ = self._bridge.densities(u)
+        start, posterior, _ = self._path.densities(u)
         gain = (1 - power) * (start - self.start[own]) + power * (posterior - self.posterior[own]) + log_hastings
         moved = -self._rng.exponential(size=len(u)) < gain
         for held, new in ((self.u, u), (self.start, start), (self.posterior, posterior)):

@@ -13,9 +13,9 @@ from assess.common.process import float64
 from assess.inference.problem import REFITS_TO_A_FIT
 from assess.inputs.config import ConfigLike
 from assess.inputs.study import Study, load_study
+from assess.many_fits.execution import Execution
 from assess.many_fits.jobs import Job, Outcome, failure
-from assess.many_fits.running import ManyFits
-from assess.many_fits.way import Way
+from assess.many_fits.runner import ManyFits
 from assess.programs.compilation import on_device
 from assess.results.results import Results
 
@@ -43,7 +43,7 @@ def sweep(
     their estimates. `workers`, `scheduler` and `batched` choose how the fits are run; the other arguments are those
     of `fit`.
     """
-    way, base = Way(workers, scheduler, batched, device), load_study(config, overrides, seed)
+    execution, base = Execution(workers, scheduler, batched, device), load_study(config, overrides, seed)
     check_destination(base, out, report, _TABLES, long=True)
 
     grid = Grid(vary)
@@ -66,7 +66,7 @@ def sweep(
             natural = layout.natural(starting_point(start, layout)[0])
             values = {name: float(natural[i]) for i, name in enumerate(layout.names) if layout.estimated[i]}
         jobs = {i: Job(study=study, start=values, summarise=True) for i, study in enumerate(studies) if study}
-        with ManyFits(fit.problem, way, out, "sweep") as many:
+        with ManyFits(fit.problem, execution, out, "sweep") as many:
             outcomes |= zip(jobs, many.run(list(jobs.values()), "Sweep"), strict=True)
             if not any(outcome.ran for outcome in outcomes.values()):
                 raise InputError(f"No fit of the sweep could be run. With {grid.labels[0]}: {outcomes[0].reason}")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.analyses.compare import cases as side_by_side
+from assess.analyses.compare import cases as case_tables
 from assess.analyses.compare.cases import Case
 from assess.common.errors import InputError
 from assess.inference.problem import Problem
@@ -78,15 +78,15 @@ def sweep_section(
     section = Section("Sweep", ok=all(case.converged for case in cases))
     section.summary = {"keys": list(grid.values), "fits": len(cases), "failed": sum(not c.converged for c in cases)}
     section.warnings += _only_starts(grid, problem)
-    objectives, main = side_by_side.objectives_table(cases, section), _main_estimates(problem, base)
-    values = side_by_side.values_table(cases, list(dict.fromkeys([*main, *key_estimates(base)["name"]])))
+    objectives, main = case_tables.objectives_table(cases, section), _main_estimates(problem, base)
+    values = case_tables.values_table(cases, list(dict.fromkeys([*main, *key_estimates(base)["name"]])))
     remarks = pd.DataFrame({"case": grid.labels, "note": [case.note for case in cases]})
-    table = side_by_side.beside(grid.table, objectives, remarks[["case"]], side_by_side.components_table(cases), values)
-    section.tables["sweep"] = side_by_side.beside(table, remarks[["note"]])
+    table = case_tables.beside(grid.table, objectives, remarks[["case"]], case_tables.components_table(cases), values)
+    section.tables["sweep"] = case_tables.beside(table, remarks[["note"]])
 
     informative = [name for name in ("data_set", "delta_aic") if objectives[name].nunique() > 1]
     bounds = pd.DataFrame({"at_bound": [", ".join(outcome.at_bound[:3]) for outcome in outcomes]})
-    section.tables["sweep_summary"] = side_by_side.beside(
+    section.tables["sweep_summary"] = case_tables.beside(
         grid.table.set_axis(grid.short_keys, axis=1),
         objectives[["converged", "objective", *informative]],
         values[main],
@@ -97,11 +97,11 @@ def sweep_section(
     if warned:
         section.warnings.append(
             f"{len(warned)} of the fits have warnings that the base fit does not, under note in sweep.csv: "
-            f"{side_by_side.listed_cases(warned)}."
+            f"{case_tables.listed_cases(warned)}."
         )
-    section.tables["sweep_estimates"] = side_by_side.estimates_table(cases)
+    section.tables["sweep_estimates"] = case_tables.estimates_table(cases)
     section.charts = _response_charts(grid, section.tables["sweep_summary"], main, base)
-    section.charts += side_by_side.overlay_charts(cases, "sweep_estimates", section)
+    section.charts += case_tables.overlay_charts(cases, "sweep_estimates", section)
     return section
 
 

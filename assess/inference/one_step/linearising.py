@@ -11,12 +11,12 @@ from scipy import sparse
 from assess.inference.data_sets import inputs_without
 from assess.inference.fit import Fit
 from assess.inference.laplace import LaplaceSurface
+from assess.inference.one_step.conditionals import predictor
 from assess.inference.one_step.kalman import Unavailable
-from assess.inference.one_step.steps import predictor
 from assess.programs.arguments import Inputs
 from assess.programs.compilation import Program
-from assess.programs.derivatives import widened
-from assess.programs.gauss_newton import gauss_newton
+from assess.programs.derivatives import scatter_columns
+from assess.programs.jaxprs.gauss_newton import gauss_newton
 
 _MOST_NUMBERS = 20_000_000
 
@@ -54,7 +54,7 @@ class Linearisation:
 
     def _products(self, directions: np.ndarray, inputs: Inputs) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         x = self._fit.x
-        found = [self._program(x, widened(row[None], self._effects, x.size)[0], inputs) for row in directions]
+        found = [self._program(x, scatter_columns(row[None], self._effects, x.size)[0], inputs) for row in directions]
         curvatures, changes = jax.tree.map(lambda *rows: np.array(rows), *found)
         return curvatures[:, self._effects], changes
 

@@ -9,9 +9,9 @@ from assess.common.wording import listed
 from assess.inference.blas import one_blas_thread
 from assess.inference.data_sets import DataSet, data_sets
 from assess.inference.fit import Fit
+from assess.inference.one_step.conditionals import Conditionals, conditionals_of, quantile_residuals
 from assess.inference.one_step.kalman import Linear, Unavailable, predictions
 from assess.inference.one_step.linearising import Linearisation
-from assess.inference.one_step.steps import Steps, quantile_residuals, steps_of
 
 _TIMES = ("time", "t")
 
@@ -22,7 +22,7 @@ class OneStep:
     def __init__(self, fit: Fit) -> None:
         self._seed = fit.problem.study.config.seed
         self._sets = {data.name: data for data in data_sets(fit.problem, fit.distributions)}
-        self.steps = {name: steps_of(data, self._generator(name, 0)) for name, data in self._sets.items()}
+        self.steps = {name: conditionals_of(data, self._generator(name, 0)) for name, data in self._sets.items()}
         self.filtered: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         """The mean and variance of the prediction, for each data set that the filter could take."""
         self.notes: list[str] = []
@@ -69,7 +69,7 @@ class OneStep:
             self.filtered[name], first = (whole[0], whole[1]), first + scored.size
 
 
-def _slopes_of(steps: Steps) -> np.ndarray:
+def _slopes_of(steps: Conditionals) -> np.ndarray:
     return np.nan_to_num(np.broadcast_to(steps.slope, steps.residual.shape)).ravel()
 
 

@@ -72,7 +72,7 @@ def _step(text: str) -> float:
     return 10.0 ** -len(text.replace(",", ".").partition(".")[2]) if "e" not in text else 0.0
 
 
-def before_r(labels: Sequence[str]) -> list[str]:
+def undo_r_names(labels: Sequence[str]) -> list[str]:
     """R turns every sign in a name into a point. The other bins show which it was: X50.54 before X55.59 is 50-54."""
     pairs = [re.fullmatch(r"X(\d+)\.(\d+)", label) for label in labels]
     starts = {int(found[1]) for label in labels if (found := re.match(r"X\.{0,2}(\d+)", label))}

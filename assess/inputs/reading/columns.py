@@ -8,7 +8,7 @@ import numpy as np
 from assess.common.errors import InputError, quoted
 from assess.inputs.formula_guard import unguard
 from assess.inputs.reading.bin_edges import label_array
-from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
+from assess.inputs.reading.bin_labels import BinLabel, parse_bin, undo_r_names
 from assess.inputs.reading.body import Body
 from assess.inputs.reading.cells import Cells
 from assess.inputs.reading.dates import DateReader, read_years
@@ -132,7 +132,7 @@ def _bin_labels(cells: Cells, names: list[str]) -> dict[int, BinLabel]:
     signed = any(text.startswith(("-", "−")) for text in texts.values())
     plain = re.compile((r"\+?" if signed else "") + r"[\d.,]+(?:[eE][+-]?\d+)?")
     texts = {place: text for place, text in texts.items() if not plain.fullmatch(text)}
-    labels = zip(texts, map(parse_bin, before_r(list(texts.values()))), strict=True)
+    labels = zip(texts, map(parse_bin, undo_r_names(list(texts.values()))), strict=True)
     return {
         place: label
         for place, label in labels

@@ -11,7 +11,7 @@ from typing import Any
 from assess.common.errors import quoted, suggestion
 from assess.inputs.formula_guard import unguard
 from assess.inputs.limits import MAX_CELLS_ABOVE_HEADER, MAX_ROWS_ABOVE_HEADER
-from assess.inputs.reading.bin_labels import BinLabel, before_r, parse_bin
+from assess.inputs.reading.bin_labels import BinLabel, parse_bin, undo_r_names
 from assess.inputs.reading.grid import cell_text, looks_like_value
 from assess.inputs.reading.roles import Roles
 from assess.modelling.tables import Column, Number, Table, Text, Year
@@ -139,7 +139,7 @@ class Matcher:
 
     def _find_bins(self, match: Match, headers: Sequence[str], bin_column: str, value_column: str) -> None:
         others = {place: header for place, header in enumerate(headers) if place not in match.places.values()}
-        labels = dict(zip(others, before_r(list(others.values())), strict=True))
+        labels = dict(zip(others, undo_r_names(list(others.values())), strict=True))
         bins = {place: parsed for place, label in labels.items() if (parsed := parse_bin(label))}
         if len(bins) < 2:
             return

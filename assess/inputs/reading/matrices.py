@@ -13,7 +13,7 @@ from assess.inputs.reading.grid import WHITESPACE, Grid, cell_text, grid_of, is_
 from assess.inputs.reading.headers import Matcher, fold
 from assess.inputs.reading.printed_rows import Row, rows_of_grid, skip, unwrapped
 from assess.inputs.reading.roles import Roles
-from assess.inputs.reading.years_across import are_named_by_year, turned, years_in
+from assess.inputs.reading.years_across import are_named_by_year, with_years_down, years_in
 from assess.inputs.schema import Source
 
 
@@ -37,7 +37,7 @@ def reshaped(grid: Grid, matcher: Matcher, source: Source) -> Grid:
         header, body = _counted(result, header, body, source)
     # Lengths of 1800 and 1900 mm are not years, beside a column of years.
     if year and years_in(header) and not are_named_by_year(body):
-        header, *body = turned(result, header, body, matcher)
+        header, *body = with_years_down(result, header, body, matcher)
     elif year in matcher.match(header.texts).absent and _is_corner(header.name) and are_named_by_year(body):
         header = Row(header.line, [year, *header.cells[1:]])
     if not told and matcher.match(header.texts).absent:

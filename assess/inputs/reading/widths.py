@@ -15,7 +15,7 @@ def check_widths(body: Body) -> None:
     """A row that is out of step with the header would put its numbers in the wrong columns."""
     grid, named = body.grid, [place for place, header in enumerate(body.headers) if header]
     widths, header_width = grid.widths[body.rows], grid.widths[body.header_row]
-    _doubt_row_names(body)
+    _warn_of_unheaded_numbers(body)
     if grid.delimiter == WHITESPACE:
         cause = f"not the header's {len(named)} columns. Write NA for a blank, and no space inside a value."
         body.refuse(widths != named[-1] + 1, cause)
@@ -44,7 +44,7 @@ def _ignore_unheaded(body: Body, place: int) -> None:
         body.note(f"ignored column {place + 1}, which has no header.")
 
 
-def _doubt_row_names(body: Body) -> None:
+def _warn_of_unheaded_numbers(body: Body) -> None:
     """Before the first header, whole numbers that never repeat are R's or pandas' row names. Others may be data."""
     for place in range(next(place for place, header in enumerate(body.headers) if header)):
         texts = [cell_text(cell) for cell in body.column(place)[:1000]]

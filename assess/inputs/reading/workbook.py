@@ -14,9 +14,9 @@ from xml.etree import ElementTree
 from assess.common.errors import InputError, Problems, quoted, suggestion
 from assess.inputs.files import ZIP
 from assess.inputs.limits import MAX_ROWS_ABOVE_HEADER
-from assess.inputs.reading.extents import Extent, check_archive, check_sheets, xls_sheets
 from assess.inputs.reading.grid import Grid, cell_text, check_size, grid_of, is_number, typed_cell
 from assess.inputs.reading.headers import Matcher, fold
+from assess.inputs.reading.size_checks import Extent, check_archive, check_sheets, xls_sheets
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _UNPLACED_CELL = re.compile(rb'<(?:\w+:)?c(?: (?![^>]*\br=")[^>]*)?(?<!/)>')

@@ -27,7 +27,7 @@ def are_named_by_year(body: list[Row]) -> bool:
     return 2 * sum(_YEAR.fullmatch(name) is not None for name in names) > len(names)
 
 
-def turned(grid: Grid, header: Row, body: list[Row], matcher: Matcher) -> list[Row]:
+def with_years_down(grid: Grid, header: Row, body: list[Row], matcher: Matcher) -> list[Row]:
     """If the rows are named as the model's columns or bins are, they become columns. Otherwise each cell is a row."""
     roles, years = Roles.of(matcher.table), years_in(header)
     body = _data_rows(grid, header, body, years)
@@ -39,7 +39,7 @@ def turned(grid: Grid, header: Row, body: list[Row], matcher: Matcher) -> list[R
     if len(places) == 1:
         names = [row.texts[places[0]] for row in body]
         if not titles[0] and roles.bin:
-            _doubt_row_numbers(grid, names, roles.bin)
+            _check_row_numbers(grid, names, roles.bin)
         if not matcher.match([year, *names]).absent:
             grid.source += " (with rows and columns swapped)"
             columns = [Row(place + 1, [one, *(row.cells[place] for row in body)]) for place, one in years.items()]
@@ -96,7 +96,7 @@ def _label_places(grid: Grid, header: Row, body: list[Row], years: dict[int, str
     return places[has_row_numbers:]
 
 
-def _doubt_row_numbers(grid: Grid, names: list[str], bin_column: str) -> None:
+def _check_row_numbers(grid: Grid, names: list[str], bin_column: str) -> None:
     advice = f"give the first row's with `count_from: {{{bin_column}: ...}}`"
     if all(map(R_ROW_NUMBER.fullmatch, names)):
         raise InputError(f"{grid.source}: its rows have no {bin_column}, so {advice}.")

@@ -104,13 +104,13 @@ def level_covariance(size):
     return np.linalg.inv(process.T @ process + data.T @ data)
 
 
-NO_WAY_BACK = """\
+NO_REVERSE_MODE = """\
         out.derive("broken", jnp.sqrt(0.0 * level[0]))
         out.derive("looped", jax.lax.while_loop(lambda v: v < 5, lambda v: v + 1, level.mean()))
 """
 
 
-@pytest.mark.parametrize(("size", "more"), [(150, ""), (1200, ""), pytest.param(1200, NO_WAY_BACK, id="forwards")])
+@pytest.mark.parametrize(("size", "more"), [(150, ""), (1200, ""), pytest.param(1200, NO_REVERSE_MODE, id="forwards")])
 def test_standard_errors_of_effects_and_of_as_many_derived_quantities(tmp_path, size, more):
     fit, covariance = fit_problem(problem_of(level_config(tmp_path, size, more))), level_covariance(size)
     mean, level, units = fit.x[0], fit.x[1:], np.eye(size + 1)

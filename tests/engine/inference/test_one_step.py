@@ -10,9 +10,9 @@ from scipy import sparse, stats
 import assess
 from assess.analyses.diagnose.runs import count_runs
 from assess.inference.one_step import kalman
+from assess.inference.one_step.conditionals import Conditionals, quantile_residuals
 from assess.inference.one_step.residuals import one_step
-from assess.inference.one_step.steps import Steps, quantile_residuals
-from assess.programs.gauss_newton import gauss_newton
+from assess.programs.jaxprs.gauss_newton import gauss_newton
 
 STATE = '{"u": Parameter(0.0, by=by, random=True), "sd": Parameter(0.5, scale="log")}'
 
@@ -134,7 +134,7 @@ def test_counts_from_a_known_prediction_have_normal_residuals(rate, sd):
     # As in a fit, the expansion is about a value near each observation.
     law = assess.Poisson((y + 1) * rate / (rate + 1))
     unit = np.sqrt(law.mean)
-    steps = Steps(law.residual(y), 1 / unit, law, y, unit)
+    steps = Conditionals(law.residual(y), 1 / unit, law, y, unit)
     z = quantile_residuals(steps, np.log(rate / law.mean) * unit, (sd * unit) ** 2, rng)
     assert stats.kstest(z, "norm").pvalue > 0.01
 

@@ -13,11 +13,11 @@ from line_model import DESIGN, X, Y, least_objective, line_config
 
 import assess
 from assess.inputs.study import load_study
-from assess.many_fits import batched, way
+from assess.many_fits import batched, execution
+from assess.many_fits.execution import Execution
 from assess.many_fits.jobs import Job
-from assess.many_fits.running import ManyFits
-from assess.many_fits.solving import Solver
-from assess.many_fits.way import Way
+from assess.many_fits.runner import ManyFits
+from assess.many_fits.solver import Solver
 from assess.programs import threads
 
 BENDS = {"parameters.bend.value": [0.1, 0.2, 0.3, 0.4, 0.5]}
@@ -51,7 +51,7 @@ def varied_jobs(line, problem):
 @pytest.mark.parametrize("batched", [False, True])
 def test_each_kind_of_job(line, problem, batched):
     jobs, objectives = zip(*varied_jobs(line, problem), strict=True)
-    with ManyFits(problem, Way(batched=batched)) as many:
+    with ManyFits(problem, Execution(batched=batched)) as many:
         outcomes = many.run(jobs)
     assert not many.notes
     np.testing.assert_allclose([outcome.objective for outcome in outcomes], objectives, rtol=1e-10)
@@ -95,7 +95,7 @@ def only_batched(monkeypatch):
 
 def test_the_batched_descent_itself_reaches_the_optimum(line, problem, only_batched):
     jobs, objectives = zip(*varied_jobs(line, problem)[:-2], strict=True)
-    with ManyFits(problem, Way(batched=True)) as many:
+    with ManyFits(problem, Execution(batched=True)) as many:
         np.testing.assert_allclose([outcome.objective for outcome in many.run(jobs)], objectives, rtol=1e-10)
 
 
@@ -189,7 +189,7 @@ def test_a_way_that_cannot_be_taken(line, options, cause):
 
 
 def test_without_dask(line, monkeypatch):
-    monkeypatch.setattr(way, "find_spec", lambda name: None)
+    monkeypatch.setattr(execution, "find_spec", lambda name: None)
     with pytest.raises(assess.InputError, match=r"pip install 'dask\[distributed\]'"):
         assess.sweep(line, BENDS, workers=2)
 

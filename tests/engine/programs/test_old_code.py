@@ -190,7 +190,7 @@ def test_a_stored_program_that_fails_only_when_run_is_replaced(tmp_path, empty_c
     empty_cache("warm")
     stored = []
     monkeypatch.setattr(compilation, "_load", lambda *arguments: broken)
-    monkeypatch.setattr(compilation, "store", lambda key, value: stored.append(cache.recall(key)))
+    monkeypatch.setattr(compilation, "store", lambda key, value: stored.append(cache.load_cached(key)))
     assert slope(config) == -2
     assert len(stored) == 1 and stored[0] is not None
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from assess import Evidence, InputError
-from assess.analyses.mse.managing import limited
+from assess.analyses.mse.management_procedure import constrained_advice
 from assess.analyses.mse.settings import RuleOptions
 from assess_models.harvest_rules.empirical import cpue_target, plateau_step, rfb
 from assess_models.harvest_rules.hockey_stick import hockey_stick, hockey_stick_catch
@@ -20,7 +20,7 @@ def seen(index=(), last=100.0, others=None, **estimates):
 
 
 def capped(advice, last, just_changed=False, **options):
-    return limited(np.array([advice]), np.array([last]), np.array([just_changed]), RuleOptions(**options))[0]
+    return constrained_advice(np.array([advice]), np.array([last]), np.array([just_changed]), RuleOptions(**options))[0]
 
 
 def test_forty_ten_gives_the_f_of_a_stock_synthesis_forecast():

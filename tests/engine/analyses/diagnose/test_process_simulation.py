@@ -8,9 +8,9 @@ from scipy import stats
 
 import assess
 from assess.inference.fit import fit_problem
+from assess.replicates.observation_sources import ObservationSources
 from assess.replicates.processes import draw_processes
 from assess.replicates.simulation import Simulation
-from assess.replicates.sources import Sources
 
 EFFECTS = '{"u": Parameter(0.0, by=by, random=True), "sd": Parameter(1.0, scale="log")}'
 
@@ -66,6 +66,6 @@ def test_a_closed_form_sd_is_not_taken_from_the_real_data_about_a_new_process(tm
         "out.observe('y', t['y'], RelativeIndex(jnp.exp(jnp.repeat(p['u'], 50)), q=1.0), by=by)",
     )
     fit = fit_problem(problem_of(tiny(tmp_path, model, np.exp(rng.normal(np.repeat([1, -1], 50), 0.2)))))
-    simulation = Simulation(fit, Sources(fit))
+    simulation = Simulation(fit, ObservationSources(fit))
     for job, truth in map(simulation.replicate, range(5)):
         assert np.std(np.log(job.observed["y"][0]) - np.repeat(truth, 50)) == pytest.approx(0.2, abs=0.07)

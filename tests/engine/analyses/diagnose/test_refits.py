@@ -4,7 +4,7 @@ from diagnosing import MEAN, fitted, tiny, verdict
 from scipy.stats import kstest
 
 import assess
-from assess.replicates.sources import Sources
+from assess.replicates.observation_sources import ObservationSources
 
 RNG = np.random.default_rng(1)
 X = RNG.uniform(1, 5, 9)
@@ -90,7 +90,7 @@ def test_values_that_cannot_be_written_back_are_not_simulated(tmp_path):
 )
 def test_direct_use_of_the_observations_is_told_from_harmless_use(tmp_path, start, values, distribution, obstacle):
     model = (f'{{"mu": Parameter({start}, scale="log")}}', f'out.observe("y", {values}, {distribution}, by=by)')
-    found = Sources(fitted(tiny(tmp_path, model, Y, X))).obstacle("y")
+    found = ObservationSources(fitted(tiny(tmp_path, model, Y, X))).obstacle("y")
     assert obstacle in found and bool(found) == bool(obstacle)
 
 

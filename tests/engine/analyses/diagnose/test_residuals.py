@@ -9,7 +9,7 @@ import assess
 from assess.analyses.diagnose.checks import compositions
 from assess.analyses.diagnose.runs import count_runs
 from assess.inference.data_sets import DataSet
-from assess.inference.one_step.steps import quantile_residuals, steps_of, whole_counts
+from assess.inference.one_step.conditionals import conditionals_of, quantile_residuals, whole_counts
 from assess.replicates.simulation import draw
 
 BINS = np.array([10.0, 20.0, 30.0, 40.0, 50.0])
@@ -109,7 +109,7 @@ def sequential_residuals(counts, shares, concentration, rng):
     law = assess.Multinomial(shares, size)
     law = law if concentration is None else assess.DirichletMultinomial(shares, concentration / size, size)
     data = DataSet("y", 1, counts, np.ones(counts.shape), 1.0, {}, "", None, law)
-    return quantile_residuals(steps_of(data, rng), 0.0, 0.0, rng)
+    return quantile_residuals(conditionals_of(data, rng), 0.0, 0.0, rng)
 
 
 @pytest.mark.parametrize("concentration", [None, 4.0])

@@ -6,7 +6,7 @@ from helpers import CONFIGS, write_model
 
 import assess
 from assess.analyses.diagnose.peels import Peels
-from assess.many_fits.running import ManyFits
+from assess.many_fits.runner import ManyFits
 
 HALVING = [8.0, 8.0, 8.0, 0.5, 0.125]
 

@@ -9,7 +9,7 @@ from helpers import CONFIGS
 import assess
 from assess.analyses.mse.assessment import Assessor, Refit
 from assess.inputs.study import load_study
-from assess.many_fits.other_data import Template
+from assess.many_fits.data_template import DataTemplate
 
 IN_LOGS = ("RelativeIndex(biomass[:-1])", 'RelativeIndex(biomass[:-1] * np.log(1e4 + table["catch"]))')
 
@@ -58,7 +58,7 @@ def test_a_trace_is_reused_only_if_the_data_enter_it_unchanged(tmp_path):
             frame = table.frame.assign(catch=values[0], cpue=values[1])
             return study.with_data({"fishery": type(table)(frame, table.source, table.lines)})
 
-        return Template(build, np.array([table["catch"], table["cpue"]])).reused
+        return DataTemplate(build, np.array([table["catch"], table["cpue"]])).reused
 
     assert reused(("", ""))
     assert not reused(IN_LOGS)

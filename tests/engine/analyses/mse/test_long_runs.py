@@ -7,7 +7,7 @@ import pytest
 from closed_loops import REFIT, TARGET, run
 from helpers import CONFIGS
 
-from assess.analyses.mse import evaluating
+from assess.analyses.mse import evaluation
 from assess.analyses.mse.loop import Loop
 
 RULE = "from helper import FLOOR\n\ndef rule(seen, share=0.9):\n    return max(share * seen.last, FLOOR)\n"
@@ -90,8 +90,8 @@ def test_nothing_is_reused_of_a_rule_that_reads_a_file(folder, monkeypatch):
 def test_the_batches_and_the_thinning_of_the_fans_leave_the_statistics_alone(monkeypatch):
     rules, design = {"r": TARGET}, {"implementation": {"sd": 0.1}}
     whole = run(rules, design=design)
-    monkeypatch.setattr("assess.analyses.mse.stepper._WIDEST", 8)
-    monkeypatch.setattr(evaluating, "MOST_SHOWN", 2)
+    monkeypatch.setattr("assess.analyses.mse.operating_model._WIDEST", 8)
+    monkeypatch.setattr(evaluation, "MOST_SHOWN", 2)
     thinned = run(rules, design=design)
     pd.testing.assert_frame_equal(whole.tables["performance"], thinned.tables["performance"], rtol=1e-12)
     assert set(thinned.tables["closed_loop_futures"]["future"]) == {1, 20}

@@ -10,7 +10,7 @@ from helpers import run_cli, write_model
 from scipy import integrate, special, stats
 
 import assess
-from assess.analyses.sample import runs
+from assess.analyses.sample import smc_runs
 from assess.analyses.sample.element_priors import ElementPrior
 from assess.analyses.sample.netcdf import read_draws
 
@@ -182,13 +182,13 @@ def test_a_peak_that_every_run_misses_is_a_failure(shapes):
 
 
 def test_runs_that_disagree_are_a_failure(shapes, monkeypatch):
-    run_once, shifts = runs.run_once, iter([0, 0, 0, 2] * 2)
+    run_once, shifts = smc_runs.run_once, iter([0, 0, 0, 2] * 2)
 
     def shifted(*arguments):
         run, shift = run_once(*arguments), next(shifts)
         return run._replace(u=run.u + shift, log_mass=run.log_mass + shift)
 
-    monkeypatch.setattr(runs, "run_once", shifted)
+    monkeypatch.setattr(smc_runs, "run_once", shifted)
     section = shapes(weight=1e-9, a=-4, b=-4)
     assert section.title == "SMC: THE RUNS FAIL"
     assert section.warnings[0].startswith("The runs disagree: R-hat")
@@ -228,7 +228,7 @@ def test_auto_keeps_the_draws_of_nuts_if_they_pass_or_smc_fails(shapes, monkeypa
     by_auto, by_nuts = (shapes(method=method, weight=1 - 1e-9) for method in ("auto", "nuts"))
     assert by_auto.ok
     assert np.array_equal(draws_of(by_auto, "a"), draws_of(by_nuts, "a"))
-    monkeypatch.setattr(runs, "_MOST_LOG_MASS_SD", 0.0)
+    monkeypatch.setattr(smc_runs, "_MOST_LOG_MASS_SD", 0.0)
     failed = shapes(method="auto", wall=1e12, draws=150)
     assert (failed.ok, failed.summary["method"]) == (False, "nuts")
     assert failed.warnings[-1].startswith("SMC was tried in place of NUTS, and failed.")
