@@ -47,10 +47,15 @@ class _WhenJaxIsImported:
 def float64() -> Iterator[None]:
     """For a command: if the user has turned float64 off, it is on, in every thread, until the command ends."""
     jax = sys.modules.get("jax")
-    if jax is None or (jax.enable_x64.value and jax.enable_x64.get_global()):
+    if jax is None:
         yield
         return
-    before = jax.enable_x64.get_global()
+    from assess.common.jax_internals import float64_in_other_threads, float64_in_this_thread
+
+    before = float64_in_other_threads()
+    if before and float64_in_this_thread():
+        yield
+        return
     jax.config.update("jax_enable_x64", True)
     try:
         with jax.enable_x64(True):

@@ -10,6 +10,7 @@ import numpy as np
 
 from assess.common.arrays import Array, Numbers
 from assess.common.errors import InputError
+from assess.common.jax_internals import is_tracer
 
 # Stands in for a mean or probability of zero: its log and both derivatives of that are finite.
 TINY = 1e-30
@@ -133,7 +134,7 @@ def moved_share(share: Numbers, change: np.ndarray) -> np.ndarray:
 
 
 def is_traced(value: object) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+    return any(is_tracer(leaf) for leaf in jax.tree.leaves(value))
 
 
 def broadcasts(sizes: tuple[int, ...], shape: tuple[int, ...]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from assess.common.arrays import Array, Numbers
 from assess.common.errors import InputError
+from assess.common.jax_internals import is_tracer
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _DEPTH = 40.0
@@ -32,7 +33,7 @@ def gamma_cdf(x: Numbers, shape: Numbers, scale: Numbers = 1.0, *, upper: Array 
     Unlike JAX's `gammainc`, it has derivatives of every order in all three arguments. `x` may be infinite or negative.
     """
     for name, value in (("shape", shape), ("scale", scale)):
-        if not isinstance(value, jax.core.Tracer) and np.any(np.asarray(value) <= 0):
+        if not is_tracer(value) and np.any(np.asarray(value) <= 0):
             raise InputError(f"The {name} of `gamma_cdf` must be above zero, not {np.nanmin(value):g}.")
     x = jnp.asarray(x, dtype=float)
     outside = (x <= 0) | (x == np.inf)

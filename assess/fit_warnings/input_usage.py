@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.interpreters.partial_eval import dce_jaxpr
 
 from assess.fit_warnings.read_tracking import ReadTracker
 from assess.inference.problem import Problem
@@ -18,6 +17,7 @@ from assess.modelling.findings import Estimate, Estimates, Findings
 from assess.modelling.model import Model, Plan
 from assess.modelling.recording import Output
 from assess.programs.cache import cache_key, load_cached, store
+from assess.programs.jaxprs.inspection import arguments_used
 from assess.programs.tracing import Trace, trace_key
 
 Values = dict[str, jax.Array]
@@ -95,8 +95,7 @@ def _parameters_used(problem: Problem, run: Callable[[Values, Output], None]) ->
         run(dict(out._parameters), out)
         return out._components, out._derived, out._added_variances
 
-    jaxpr = jax.make_jaxpr(recorded)(1, *start.values()).jaxpr
-    used = dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1][-len(start) :]
+    used = arguments_used(recorded, 1, *start.values())[-len(start) :]
     return {("parameters", name) for name, matters in zip(start, used, strict=True) if matters}
 
 

@@ -17,7 +17,8 @@ from assess.inference.surface import Surface
 from assess.modelling.recording import Output
 from assess.programs.compilation import fingerprint
 from assess.programs.derivatives import Objective
-from assess.programs.tracing import Trace, TracedFunction
+from assess.programs.jaxprs.traced_function import TracedFunction
+from assess.programs.tracing import Trace
 
 UNREACHABLE = "No values of the parameters within their bounds were found that give this."
 _TOLERANCE = 1e-6

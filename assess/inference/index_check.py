@@ -5,6 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from assess.common.jax_internals import first_index_error, index_errors
 from assess.inference.problem import Problem
 from assess.inputs.files import shown_path
 from assess.programs.compilation import Program
@@ -17,9 +18,7 @@ def index_warnings(problem: Problem) -> list[str]:
         return []
 
     def checked(*arguments: Any) -> Any:
-        from jax.experimental import checkify
-
-        return checkify.checkify(problem.trace.evaluate, checkify.index_checks)(*arguments)[0]
+        return index_errors(problem.trace.evaluate, *arguments)
 
     def any_fault(*arguments: Any) -> Any:
         return jnp.array([leaf.any() for leaf in jax.tree.leaves(checked(*arguments)) if leaf.dtype == bool]).any()
@@ -28,12 +27,11 @@ def index_warnings(problem: Problem) -> list[str]:
         # A stored program cannot hold the user's line, so that is looked for only once there is a fault.
         if not Program(problem.trace.identity, any_fault, *arguments, quick=True)(*arguments):
             return []
-        found = jax.jit(checked)(*arguments).get_exception()
+        message, line = first_index_error(jax.jit(checked)(*arguments), source.name)
     except Exception as failure:  # JAX cannot check every program that it can run
         return [f"The model's indices could not be checked: {str(failure).partition(chr(10))[0]}"]
-    frames = getattr(found.traceback_info, "frames", ())
-    lines = [f", line {frame.line_num}" for frame in frames if frame.file_name == source.name]
+    place = shown_path(source.name) + ("" if line is None else f", line {line}")
     return [
-        f"{shown_path(source.name)}{''.join(lines[:1])}: {str(found).strip().rstrip('.')}. JAX goes on with the "
+        f"{place}: {message.strip().rstrip('.')}. JAX goes on with the "
         "nearest element, so the fit may be wrong. Indices start at 0: for a year, write x[year - first_year]."
     ]

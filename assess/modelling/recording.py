@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from assess.common.arrays import Numbers
 from assess.common.errors import InputError, suggestion
+from assess.common.jax_internals import is_tracer
 from assess.distributions import Distribution
 from assess.distributions.compositions import Composition
 from assess.modelling.labels import By, Labels, element_labels, element_names
@@ -104,7 +105,7 @@ class Output:
         `weight` multiplies the log likelihood of each observation, or of each row of a composition. Returns
         the distribution with its closed-form values filled in.
         """
-        if isinstance(values, jax.core.Tracer):
+        if is_tracer(values):
             raise InputError(
                 f"The observations '{name}' must be NumPy data: use np.log, not jnp.log. "
                 "For a density of parameters, use `out.process` or `out.penalise`."

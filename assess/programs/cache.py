@@ -11,11 +11,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jax
-import jaxlib
 import numpy as np
 import platformdirs
 
+from assess.common import jax_internals
 from assess.common.process import IMPORTED_AT
 
 _LIMIT_BYTES = 2**30
@@ -77,5 +76,5 @@ def _environment() -> str:
     processor = platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = jax.__version__, jaxlib.__version__, np.__version__, platform.python_version(), platform.machine()
+    versions = *jax_internals.VERSIONS, np.__version__, platform.python_version(), platform.machine()
     return repr((versions, processor, os.environ.get("XLA_FLAGS"), source_hash(str(Path(__file__).parents[1]))))

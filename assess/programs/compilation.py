@@ -5,7 +5,6 @@ changed model cannot be served an old program. Data are arguments, so new data o
 """
 
 import hashlib
-import re
 import threading
 import time
 import uuid
@@ -16,8 +15,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import jax
-from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
+from assess.common import jax_internals
 from assess.common.errors import InputError
 from assess.inputs.user_errors import derivatives_needed
 from assess.programs.cache import cache_key, load_cached, source_hash, store
@@ -26,30 +25,19 @@ from assess.programs.jaxprs.inspection import UncacheableError, rules_digest
 UNCACHEABLE = "-unproved-"
 """In a fingerprint, it comes before a random part, so that nothing else matches."""
 # A batch of LAPACK calls waits for XLA's own threads from one of them, so two such programs at once can deadlock.
-_BATCHED_LAPACK = re.compile(rb'@lapack_.*num_batch_dims = "[1-9]')
 _ALONE = "-alone"
 _MEMORY_LIMIT_PROGRAMS = 128
 # The Laplace approximation takes third derivatives.
 _HIGHEST_ORDER = 3
 
 # Every result is wanted at once, so handing a call to another thread only adds a wait, and makes threads take turns.
-with suppress(AttributeError):
-    jax.config.update("jax_cpu_enable_async_dispatch", False)
+jax_internals.dispatch_synchronously()
 
 _loaded: OrderedDict[str, Future[Any]] = OrderedDict()
 _preloaded: dict[str, Future[Any]] = {}
 _one_at_a_time = threading.RLock()
 _running_alone = threading.RLock()
 _compilers = ThreadPoolExecutor(max_workers=4, thread_name_prefix="assess-compile")
-_last_event = threading.local()
-
-
-def _note_jax_cache_hit(event: str, **_: str | int) -> None:
-    if event == "/jax/compilation_cache/cache_hits":
-        _last_event.from_jax_cache = True
-
-
-jax.monitoring.register_event_listener(_note_jax_cache_hit)
 
 
 @contextmanager
@@ -89,11 +77,10 @@ def fingerprint(function: Callable[..., Any], x: Any, inputs: Any) -> str:
         return jax.jvp(lambda x: function(x, inputs), (x,), (direction,))
 
     with derivatives_needed():
-        traced = jax.jit(with_derivative, keep_unused=True).trace(x, x, inputs)
-        text = traced.lower().as_text().encode()
-    alone = _ALONE * bool(_BATCHED_LAPACK.search(text))
+        jaxpr, text = jax_internals.traced_and_lowered(with_derivative, x, x, inputs)
+    alone = _ALONE if jax_internals.has_batched_lapack(text) else ""
     try:
-        return hashlib.sha256(text + rules_digest(traced.jaxpr.jaxpr, _HIGHEST_ORDER - 1)).hexdigest() + alone
+        return hashlib.sha256(text + rules_digest(jaxpr, _HIGHEST_ORDER - 1)).hexdigest() + alone
     except UncacheableError:
         return hashlib.sha256(text).hexdigest() + alone + UNCACHEABLE + uuid.uuid4().hex
 
@@ -107,10 +94,10 @@ class Program:
     """
 
     def __init__(self, identity: str, function: Callable[..., Any], *example: Any, quick: bool = False) -> None:
-        device = jax.default_device.value
+        device = jax_internals.default_device()
         if device is None or isinstance(device, str):
             device = jax.devices(device)[0]
-        options = _cpu_options(quick) if device.platform == "cpu" else {}
+        options = jax_internals.cpu_compiler_options(quick) if device.platform == "cpu" else {}
         leaves, tree = jax.tree.flatten(example)
         shapes = tree, [str(jax.typeof(leaf)) for leaf in leaves]
         code = function.__qualname__, source_hash(function.__code__.co_filename)
@@ -161,37 +148,15 @@ def _executable(key: str | None, lower: Callable[[], Any], options: dict[str, An
     return _compilers.submit(lambda: linked.result() or _compile(lower(), options, key))
 
 
-def _cpu_options(quick: bool) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    if quick:
-        options |= {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
-    # Handing small sums and products to YNNPACK costs more than it saves.
-    options["xla_cpu_experimental_ynn_fusion_type"] = ""
-    # The older code generator, gone after JAX 0.10, compiles twice as fast.
-    return options | ({"xla_cpu_use_fusion_emitters": False} if jax.__version__.startswith("0.10.") else {})
-
-
 def _compile(lowered: Any, options: dict[str, Any], key: str | None) -> Any:
-    _last_event.from_jax_cache = False
-    try:
-        compiled = lowered.compile(options)
-    except jax.errors.JaxRuntimeError:
-        # XLA's options are not a stable interface.
-        compiled = lowered.compile()
-    # What JAX loaded from a cache of its own serialises without its machine code.
-    if key and not _last_event.from_jax_cache:
+    compiled, can_be_stored = jax_internals.compile_lowered(lowered, options)
+    if key and can_be_stored:
         with suppress(Exception):
-            store(key, serialize(compiled))
+            store(key, jax_internals.serialise(compiled))
     return compiled
 
 
 def _load(stored: Any, device: Any) -> Any:
     with suppress(Exception):
-        serialized, inputs, outputs = stored
-        if b"lapack_" in serialized:
-            # JAX binds LAPACK only while it lowers a call to it; a loaded program would call a null pointer.
-            from jaxlib.cpu import _lapack
-
-            _lapack.initialize()
-        return deserialize_and_load(serialized, inputs, outputs, device.client, [device])
+        return jax_internals.deserialise(stored, device)
     return None

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import jax
 
+from assess.common.jax_internals import default_device
+
 T = TypeVar("T")
 R = TypeVar("R")
 # Past this, the Python between the calls is the limit, and each thread still takes its own memory.
@@ -22,7 +24,7 @@ def as_finished(work: Callable[[T], R], items: Sequence[T]) -> Generator[tuple[i
     if threads < 2 or threading.current_thread().name.startswith(_NAME):
         yield from enumerate(map(work, items))
         return
-    device = jax.default_device.value
+    device = default_device()
 
     def on_callers_device(item: T) -> R:
         with jax.default_device(device):

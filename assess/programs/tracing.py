@@ -2,14 +2,12 @@
 
 import hashlib
 import sys
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.interpreters.partial_eval import dce_jaxpr
 
 from assess.common.errors import InputError
 from assess.distributions import Distribution
@@ -20,51 +18,11 @@ from assess.modelling.recording import Observation, Output, Process, Quantity
 from assess.programs.arguments import Evaluation, Inputs
 from assess.programs.cache import cache_key, load_cached, source_hash, store
 from assess.programs.compilation import UNCACHEABLE, fingerprint
-from assess.programs.jaxprs.inspection import with_clipped_indices
+from assess.programs.jaxprs.traced_function import TracedFunction
 from assess.programs.layout import Layout
 from assess.programs.priors import add_priors
 
 _ONE_PHASE = np.array([1, 1])
-
-Part = Callable[[Any], Any]
-"""Picks from a function's result. Only what that part needs is then computed or differentiated."""
-
-
-class TracedFunction:
-    """A function split from the arrays that it closes over, which become its first argument."""
-
-    def __init__(self, function: Callable[..., Any], *example: Any, clip_indices: bool = False) -> None:
-        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
-        self._jaxpr = with_clipped_indices(closed.jaxpr) if clip_indices else closed.jaxpr
-        self.constants = [a if isinstance(a, jax.Array) else np.asarray(a) for a in closed.consts]
-        leaves, tree = jax.tree.flatten(shapes)
-        self._places = jax.tree.unflatten(tree, range(len(leaves)))
-
-    def __call__(self, constants: Any, *arguments: Any, part: Part = lambda whole: whole) -> Any:
-        wanted = part(self._places)
-        results = jax.core.eval_jaxpr(self._pruned(part), constants, *jax.tree.leaves(arguments))
-        return jax.tree.map(dict(zip(sorted(jax.tree.leaves(wanted)), results, strict=True)).__getitem__, wanted)
-
-    def work(self, part: Part = lambda whole: whole) -> int:
-        """Roughly how many numbers one evaluation computes."""
-        return work_of(self._pruned(part))
-
-    def uses_last_argument(self) -> bool:
-        return dce_jaxpr(self._jaxpr, [True] * len(self._jaxpr.outvars))[1][-1]
-
-    def _pruned(self, part: Part) -> Any:
-        used = jax.tree.leaves(part(self._places))
-        return dce_jaxpr(self._jaxpr, [place in used for place in jax.tree.leaves(self._places)], instantiate=True)[0]
-
-
-def work_of(jaxpr: Any) -> int:
-    total = 0
-    for equation in jaxpr.eqns:
-        inner = [getattr(value, "jaxpr", value) for value in equation.params.values()]
-        repeats = equation.params.get("length", 1) if equation.primitive.name == "scan" else 1
-        total += repeats * sum(work_of(value) for value in inner if hasattr(value, "eqns"))
-        total += sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
-    return total
 
 
 class Declarations(NamedTuple):

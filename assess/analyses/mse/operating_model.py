@@ -15,11 +15,12 @@ import numpy as np
 from assess.analyses.project.scenarios import Kind
 from assess.common.arrays import Array
 from assess.common.errors import InputError
+from assess.common.jax_internals import is_tracer
 from assess.inference.problem import Problem
 from assess.inputs.user_errors import users_code
 from assess.modelling.operating_model import OperatingModel, Step, as_floats, require_derived, take_step
 from assess.programs.compilation import Program, fingerprint
-from assess.programs.tracing import TracedFunction
+from assess.programs.jaxprs.traced_function import TracedFunction
 
 LEVELS = ("unfished", "target", "f_target")
 _WIDEST, _NARROWEST = 50, 4
@@ -115,8 +116,8 @@ class CompiledOperatingModel:
                 return jax.tree.leaves(after), jnp.stack([values[name] for name in self.quantities])
 
             self._steps[kind] = traced = TracedFunction(step, state, *_YEAR)
-            held[kind] = [one for one in traced.constants if isinstance(one, jax.core.Tracer)]
-            self._shared[kind] = [None if isinstance(one, jax.core.Tracer) else one for one in traced.constants]
+            held[kind] = [one for one in traced.constants if is_tracer(one)]
+            self._shared[kind] = [None if is_tracer(one) else one for one in traced.constants]
         return Start(state, held, self._facts(stock))
 
     def _facts(self, stock: OperatingModel) -> dict[str, Array]:

@@ -13,7 +13,7 @@ from assess.inputs.user_errors import users_code
 from assess.modelling.model import Plan
 from assess.modelling.recording import Output
 from assess.programs.compilation import Program, fingerprint
-from assess.programs.tracing import TracedFunction
+from assess.programs.jaxprs.traced_function import TracedFunction
 
 CATCH_TOLERANCE = 1e-3
 """A catch counts as taken if no more than this share of it is missed."""

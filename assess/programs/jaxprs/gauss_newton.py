@@ -5,10 +5,17 @@ filter must not see that of the future. So each outermost square becomes z̄² +
 That works on penalties as on declared processes; what is no square keeps its own Hessian.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import jax
-from jax.extend.core import Jaxpr, JaxprEqn, Literal, Var
+
+from assess.common.jax_internals import eval_jaxpr, is_literal
+
+if TYPE_CHECKING:
+    from assess.common.jax_internals import Jaxpr, JaxprEqn, Literal, Var
 
 # log1p is here because it turns the square inside Student's t into that of a normal with less weight.
 _LINEAR = {"add", "add_any", "sub", "neg", "reduce_sum", "cumsum", "select_n", "convert_element_type", "log1p"}
@@ -21,7 +28,7 @@ def gauss_newton(function: Callable[[jax.Array], jax.Array], example: jax.Array)
     """The same value and the Gauss-Newton Hessian. Its gradient means nothing."""
     closed = jax.make_jaxpr(function)(example)
     jaxpr, _ = _rewritten(closed.jaxpr, [True], [False])
-    return lambda x: jax.core.eval_jaxpr(jaxpr, closed.consts, x)[0]
+    return lambda x: eval_jaxpr(jaxpr, closed.consts, x)[0]
 
 
 def _rewritten(jaxpr: Jaxpr, varying_in: Sequence[bool], buried_out: Sequence[bool]) -> tuple[Jaxpr, list[bool]]:
@@ -62,7 +69,7 @@ def _with_rewritten_body(equation: JaxprEqn, moves: list[bool], outputs: list[bo
 def _is_square(equation: JaxprEqn) -> bool:
     name, last = equation.primitive.name, equation.invars[-1]
     if name == "pow":
-        return isinstance(last, Literal) and bool(last.val == 2)
+        return is_literal(last) and bool(last.val == 2)
     if name == "integer_pow":
         return equation.params["y"] == 2
     return name == "square" or (name in _PRODUCTS and equation.invars[0] is last)
@@ -72,7 +79,7 @@ def _flattened(equation: JaxprEqn) -> JaxprEqn:
     root = equation.invars[0]
 
     def square(z: jax.Array) -> jax.Array:
-        operands = [one.val if isinstance(one, Literal) else z for one in equation.invars]
+        operands = [one.val if is_literal(one) else z for one in equation.invars]
         return equation.primitive.bind(*operands, **equation.params)
 
     @jax.jit
@@ -84,9 +91,9 @@ def _flattened(equation: JaxprEqn) -> JaxprEqn:
     return call.replace(invars=[root], outvars=equation.outvars)
 
 
-def _chosen(atoms: Sequence[Var | Literal], flags: Sequence[bool]) -> set[Var]:
-    return {atom for atom, flag in zip(atoms, flags, strict=True) if flag and isinstance(atom, Var)}
+def _chosen(atoms: Sequence[Var | Literal], flags: Sequence[bool]) -> set[Var | Literal]:
+    return {atom for atom, flag in zip(atoms, flags, strict=True) if flag and not is_literal(atom)}
 
 
-def _among(atoms: Sequence[Var | Literal], variables: set[Var]) -> list[bool]:
-    return [isinstance(atom, Var) and atom in variables for atom in atoms]
+def _among(atoms: Sequence[Var | Literal], variables: set[Var | Literal]) -> list[bool]:
+    return [not is_literal(atom) and atom in variables for atom in atoms]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+import jax
 import numpy as np
 from jax.lax import GatherScatterMode
 
-# Importing jax.extend would add to the start of every command, so its classes are known here by their attributes.
+from assess.common.jax_internals import custom_jvp_rule, is_literal, used_inputs
+
 if TYPE_CHECKING:
-    from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
+    from assess.common.jax_internals import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 
 # Each of these runs Python that no trace records.
 _OPAQUE = ("callback", "debug_print", "custom_vjp", "custom_vmap", "custom_transpose", "linear_call")
@@ -21,8 +23,19 @@ class UncacheableError(Exception):
     """Nothing shows that two such functions are the same."""
 
 
-def is_literal(value: Var | Literal) -> bool:
-    return hasattr(value, "val")
+def arguments_used(function: Callable[..., object], *example: object) -> list[bool]:
+    """For each array among the arguments, whether the function's result depends on it."""
+    return used_inputs(jax.make_jaxpr(function)(*example).jaxpr)
+
+
+def work_of(jaxpr: Jaxpr) -> int:
+    total = 0
+    for equation in jaxpr.eqns:
+        inner = [getattr(value, "jaxpr", value) for value in equation.params.values()]
+        repeats = equation.params.get("length", 1) if equation.primitive.name == "scan" else 1
+        total += repeats * sum(work_of(value) for value in inner if hasattr(value, "eqns"))
+        total += sum(getattr(variable.aval, "size", 0) for variable in equation.outvars)
+    return total
 
 
 def rules_digest(jaxpr: Jaxpr, orders: int) -> bytes:
@@ -53,8 +66,7 @@ def rules_digest(jaxpr: Jaxpr, orders: int) -> bytes:
 def _rule(equation: JaxprEqn) -> tuple[Jaxpr, list[str | bytes]]:
     """A custom derivative, with its text and the numbers that its text leaves out."""
     try:
-        zero_tangents = [False] * (len(equation.invars) - equation.params["num_consts"])
-        rule, constants, _ = equation.params["jvp_jaxpr_fun"].call_wrapped(*zero_tangents)
+        rule, constants = custom_jvp_rule(equation)
         return rule, [str(rule), *(np.asarray(array).tobytes() for array in (*constants, *_numbers(rule)))]
     except Exception as error:  # a rule may refuse an order that this fit never needs
         raise UncacheableError from error

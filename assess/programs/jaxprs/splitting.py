@@ -13,14 +13,13 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.interpreters.partial_eval import dce_jaxpr
 
+from assess.common.jax_internals import eval_jaxpr, is_literal, used_inputs
 from assess.programs.arguments import Inputs
-from assess.programs.jaxprs.inspection import is_literal
-from assess.programs.tracing import work_of
+from assess.programs.jaxprs.inspection import work_of
 
 if TYPE_CHECKING:
-    from jax.extend.core import JaxprEqn
+    from assess.common.jax_internals import JaxprEqn
 
 
 class SplitObjective:
@@ -56,7 +55,7 @@ class SplitObjective:
         )
 
     def __call__(self, inner: jax.Array, outer: jax.Array, inputs: Inputs) -> jax.Array:
-        return jax.core.eval_jaxpr(self._whole, self._constants, inner, outer, *jax.tree.leaves(inputs))[0]
+        return eval_jaxpr(self._whole, self._constants, inner, outer, *jax.tree.leaves(inputs))[0]
 
     @property
     def work(self) -> int:
@@ -65,14 +64,14 @@ class SplitObjective:
 
     def up_to_a_constant(self, inner: jax.Array, outer: jax.Array, inputs: Inputs) -> jax.Array:
         """What the effects' gradient has no use for can only add a constant, so it is replaced by zeros."""
-        handed = jax.core.eval_jaxpr(self._still, self._constants, inner, outer, *jax.tree.leaves(inputs))
+        handed = eval_jaxpr(self._still, self._constants, inner, outer, *jax.tree.leaves(inputs))
         kept = [value if needed else jnp.zeros_like(value) for value, needed in zip(handed, self._needed, strict=True)]
         return self._of_handed(inner, *kept)
 
     def _of_handed(self, *arguments: jax.Array) -> jax.Array:
-        return jax.core.eval_jaxpr(self._moving, [], *arguments)[0]
+        return eval_jaxpr(self._moving, [], *arguments)[0]
 
     @cached_property
     def _needed(self) -> list[bool]:
         gradient = jax.make_jaxpr(jax.grad(self._of_handed))(*(value.aval for value in self._moving.invars))
-        return dce_jaxpr(gradient.jaxpr, [True])[1][1:]
+        return used_inputs(gradient.jaxpr)[1:]
