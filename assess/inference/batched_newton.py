@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.inference import step_rules as rules
+
 Derivatives = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 """From points, and the numbers of their problems, to values, gradients and Hessians."""
 
 _MOST_TRIALS = 150
-_ROUNDING = 1e-12
 _SHORTEST_FRACTION = 1e-8
 
 
@@ -32,37 +33,40 @@ def batched_newton(
     rough: bool = False,
 ) -> Descent:
     """An element whose bounds are equal is held. A problem leaves the batch as soon as it is done."""
-    z, count = start.copy(), len(start)
+    z = start.copy()
+    count = len(start)
     value, gradient, hessian = derivatives(z, np.arange(count))
-    radius, fraction = np.full(count, 2.0), np.ones(count)
-    going, settled = _finite(value, gradient, hessian), np.zeros(count, dtype=bool)
+    radius = np.full(count, rules.FIRST_RADIUS)
+    fraction = np.ones(count)
+    going = _finite(value, gradient, hessian)
+    settled = np.zeros(count, dtype=bool)
     for _ in range(_MOST_TRIALS):
         if not (i := np.flatnonzero(going)).size:
             break
-        here, slope, low, high, unit = z[i], gradient[i], lower[i], upper[i], typical(z[i])
+        here, slope, low, high = z[i], gradient[i], lower[i], upper[i]
+        unit = typical(here)
         step, damped = _steps(here, slope, hessian[i], low, high, unit, radius[i])
-        decrement, steepest = -np.sum(slope * step, axis=1), _steepest(here, slope, low, high)
-        close = decrement < 1e-3 if rough else (decrement < 1e-16) & (steepest < 1e-6)
-        settled[i] = close & (~damped | (radius[i] >= 1))
+        decrement = -np.sum(slope * step, axis=1)
+        steepest = _steepest(here, slope, low, high)
+        close = decrement < rules.ROUGH_DECREMENT if rough else (decrement < 1e-16) & (steepest < rules.SMALL_GRADIENT)
+        settled[i] = close & rules.can_stop(damped, radius[i])
 
         # A step ends at the first bound that it meets: bent along that bound, it would leave a narrow valley.
-        room = np.where(step != 0, np.where(step > 0, high - here, low - here) / step, np.inf).min(axis=1)
-        target = np.clip(here + (fraction[i] * np.minimum(room * (1 + 1e-12), 1))[:, None] * step, low, high)
+        room = rules.fraction_to_first_bound(here, step, low, high)
+        target = np.clip(here + (fraction[i] * np.minimum(room * rules.PAST_BOUND, 1))[:, None] * step, low, high)
         new_value, new_gradient, new_hessian = derivatives(target, i)
-        promised, noise = np.sum(slope * (target - here), axis=1), _ROUNDING * (1 + np.abs(value[i]))
-        falls = (-promised > noise) & (new_value <= value[i] + 1e-4 * promised)
-        # Where rounding hides the fall in the objective, the gradient still shows progress.
-        closer = (_steepest(target, new_gradient, low, high) < 0.9 * steepest) | (room < 1)
-        hidden = (np.abs(promised) < 1e3 * noise) & (new_value <= value[i] + 1e3 * noise) & closer
-        better = _finite(new_value, new_gradient, new_hessian) & (falls | hidden)
+        predicted = np.sum(slope * (target - here), axis=1)
+        improves = (_steepest(target, new_gradient, low, high) < rules.ENOUGH_SHRINKAGE * steepest) | (room < 1)
+        accepted = rules.is_acceptable(value[i], new_value, predicted, improves)
+        accepted &= _finite(new_value, new_gradient, new_hessian)
 
-        after_backtracking = np.maximum(2 * np.abs((target - here) / unit).max(axis=1), radius[i] / 4)
-        after_whole_step = np.where(damped, 2 * radius[i], np.maximum(radius[i], 1.0))
-        radius[i] = np.where(better, np.where(fraction[i] < 1, after_backtracking, after_whole_step), radius[i])
-        fraction[i] = np.where(better, 1.0, 0.4 * fraction[i])
+        new_radius = rules.next_radius(radius[i], (target - here) / unit, fraction[i] < 1, damped)
+        radius[i] = np.where(accepted, new_radius, radius[i])
+        fraction[i] = np.where(accepted, 1.0, rules.BACKTRACK * fraction[i])
+        can_backtrack = (fraction[i] > _SHORTEST_FRACTION) & (np.abs(predicted) > rules.rounding_error(value[i]))
+        going[i] = ~settled[i] & (accepted | can_backtrack)
         for state, new in ((z, target), (value, new_value), (gradient, new_gradient), (hessian, new_hessian)):
-            state[i[better]] = new[better]
-        going[i] = ~settled[i] & (better | (fraction[i] > _SHORTEST_FRACTION) & (np.abs(promised) > noise))
+            state[i[accepted]] = new[accepted]
     return Descent(z, hessian, settled)
 
 
@@ -71,7 +75,7 @@ def _finite(value: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> np.
 
 
 def _blocked(z: np.ndarray, direction: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    return (lower == upper) | (z <= lower) & (direction < 0) | (z >= upper) & (direction > 0)
+    return (lower == upper) | rules.blocked_by_bound(z, direction, lower, upper)
 
 
 def _steepest(z: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -88,13 +92,15 @@ def _steps(
     radius: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Those that stay within the radius and push no element through a bound that it is on; and which are damped."""
-    held, identity = _blocked(z, -gradient, lower, upper), np.eye(z.shape[1])
+    held = _blocked(z, -gradient, lower, upper)
+    identity = np.eye(z.shape[1])
     while True:
         loose = held[:, None] | held[..., None]
         values, vectors = np.linalg.eigh(np.where(loose, identity, hessian * unit[:, None] * unit[..., None]))
         # Downward curvature is reflected.
         values = np.maximum(np.abs(values), 1e-14 * np.abs(values).max(axis=1, keepdims=True) + 1e-100)
-        along, damping = np.einsum("pij,pi->pj", vectors, np.where(held, 0.0, gradient * unit)), np.zeros(len(z))
+        along = np.einsum("pij,pi->pj", vectors, np.where(held, 0.0, gradient * unit))
+        damping = np.zeros(len(z))
         while True:
             step = np.where(held, 0.0, -np.einsum("pij,pj->pi", vectors, along / (values + damping[:, None])))
             if not (long := np.abs(step).max(axis=1) > radius).any():

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from assess.inference import step_rules as rules
 from assess.inference.surface import Progress, Stop, Surface
 
-_ROUNDING = 1e-12
 _NEAR = 1e-9
 COSTLY_HESSIAN = 10
 """A Hessian that costs this many steps is worth some trouble to avoid."""
@@ -43,12 +43,18 @@ def newton(
     It stops on the Newton decrement, which unlike the gradient does not depend on the parameters' units.
     A `guess` stands in for the first Hessian. Like an updated one, it is checked before the search ends.
     """
-    point, radius, age, decrement = _evaluate(surface, x), 2.0, steps_per_hessian, np.inf
+    point = _evaluate(surface, x)
+    radius = rules.FIRST_RADIUS
+    age = steps_per_hessian  # steps since the last exact Hessian
+    decrement = np.inf
     if not point.finite or not surface.free.size:
         return Stop(x, 0)
     costly = steps_per_hessian >= COSTLY_HESSIAN
     if guess is not None:
-        curvature, downhill, radius, age = _positive_definite(guess, point)[0], None, 1.0, 1
+        curvature = _positive_definite(guess, point)[0]
+        downhill = None
+        radius = 1.0
+        age = 1
     for iteration in range(iterations):
         if progress:
             progress(point.value, point.steepest)
@@ -60,12 +66,17 @@ def newton(
         typical = surface.layout.typical(point.x)[surface.free]
         step, damped = _step(surface, point, curvature, typical, radius)
         decrement = -point.gradient @ step
-        # A Hessian from differences is too dear to take twice, unless the verdict must judge if a direction is flat.
+        # A Hessian from differences is too costly to take twice, unless the verdict must judge if a direction is flat.
         differenced = not surface.exact_hessian and not age and decrement < 1e-10
         doubtful = differenced and _nearly_flat(curvature)
-        close = point.steepest < 1e-5 if differenced and not doubtful else decrement < 1e-14 and point.steepest < 1e-6
-        settled = (not damped or radius >= 1) and (decrement < 1e-3 if rough else close)
-        # Where Hessians are dear, a last step of 1e-7 standard errors is not worth another for the verdict.
+        if rough:
+            close = decrement < rules.ROUGH_DECREMENT
+        elif differenced and not doubtful:
+            close = point.steepest < 1e-5
+        else:
+            close = decrement < 1e-14 and point.steepest < rules.SMALL_GRADIENT
+        settled = close and rules.can_stop(damped, radius)
+        # Where Hessians are costly, a last step of 1e-7 standard errors is not worth another for the verdict.
         tries = 40 if not settled else 1 if age or ((not costly or doubtful) and decrement > 1e-22) else 0
         after, fraction = _search(surface, point, step, tries, by_slope=costly and surface.exact_hessian and age > 0)
         if settled or after is None:
@@ -76,14 +87,13 @@ def newton(
             after = None if rough else _leave_saddle(surface, point, downhill, typical)
             if after is None:
                 return Stop(point.x, iteration + 1)
-            point, radius, age = after, 1.0, steps_per_hessian
+            point = after
+            radius = 1.0
+            age = steps_per_hessian
             continue
         taken = (after.x - point.x)[surface.free]
-        if fraction < 1:
-            radius = max(2 * np.abs(taken / typical).max(), radius / 4, 1e-8)
-        else:
-            radius = 2 * radius if damped else max(radius, 1.0)
-        # Near the optimum a new Hessian ends the search in a step or two. A dear one costs more than the steps that
+        radius = float(rules.next_radius(radius, taken / typical, fraction < 1, damped, least=1e-8))
+        # Near the optimum a new Hessian ends the search in a step or two. A costly one costs more than the steps that
         # it would save, so there the last Hessian is the verdict's.
         age += 1 + steps_per_hessian // 4 if decrement <= _NEAR and not costly else 1
         if age < steps_per_hessian:
@@ -94,8 +104,8 @@ def newton(
 
 def _evaluate(surface: Surface, x: np.ndarray) -> _Point:
     value, gradient = surface.value_and_gradient(x)
-    z = x[surface.free]
-    return _Point(x, value, gradient, (z <= surface.lower) & (gradient > 0) | (z >= surface.upper) & (gradient < 0))
+    held = rules.blocked_by_bound(x[surface.free], -gradient, surface.lower, surface.upper)
+    return _Point(x, value, gradient, held)
 
 
 def _positive_definite(hessian: np.ndarray, point: _Point) -> tuple[np.ndarray, np.ndarray | None]:
@@ -126,7 +136,9 @@ def _step(
     surface: Surface, point: _Point, curvature: np.ndarray, typical: np.ndarray, radius: float
 ) -> tuple[np.ndarray, bool]:
     """The step that stays within the radius and pushes no element through a bound that it is on."""
-    z, moving, damping = point.x[surface.free], ~point.held, 0.0
+    z = point.x[surface.free]
+    moving = ~point.held
+    damping = 0.0
     while moving.any():
         matrix = curvature[np.ix_(moving, moving)] + np.diag(damping / typical[moving] ** 2)
         scale = np.sqrt(np.abs(np.diag(matrix)))
@@ -143,7 +155,7 @@ def _step(
             slope = -point.gradient @ step / np.sum((step / typical) ** 2) if np.isfinite(length) else 0.0
             damping = max(2 * damping, damping + slope * (length / radius - 1) if slope > 0 else 1e-8)
             continue
-        blocked = (z <= surface.lower) & (step < 0) | (z >= surface.upper) & (step > 0)
+        blocked = rules.blocked_by_bound(z, step, surface.lower, surface.upper)
         if not blocked.any():
             return step, damping > 0
         moving &= ~blocked
@@ -159,27 +171,23 @@ def _search(
     (Hager and Zhang 2005).
     """
     z = point.x[surface.free]
-    with np.errstate(all="ignore"):
-        room = np.where(step > 0, surface.upper - z, surface.lower - z) / step
-    first_bound = room[step != 0].min(initial=np.inf) * (1 + 1e-12)
-    noise, fraction = _ROUNDING * (1 + abs(point.value)), 1.0
+    first_bound = rules.fraction_to_first_bound(z, step, surface.lower, surface.upper) * rules.PAST_BOUND
+    fraction = 1.0
     for _ in range(tries):
         target = np.clip(z + fraction * step, surface.lower, surface.upper)
         if np.array_equal(target, z):
             break
         trial = _evaluate(surface, surface.moved(point.x, target))
-        promised = point.gradient @ (target - z)
+        predicted = point.gradient @ (target - z)
         if trial.finite:
-            if -promised > noise and trial.value <= point.value + 1e-4 * promised:
+            improves = trial.steepest < rules.ENOUGH_SHRINKAGE * point.steepest or fraction == first_bound
+            if by_slope and not improves:
+                improves = abs(trial.gradient @ (target - z)) < -rules.ENOUGH_SHRINKAGE * predicted
+            if rules.is_acceptable(point.value, trial.value, predicted, improves):
                 return trial, fraction
-            # Where rounding hides the fall in the objective, the gradient still shows progress.
-            closer = trial.steepest < 0.9 * point.steepest or fraction == first_bound
-            closer = closer or (by_slope and abs(trial.gradient @ (target - z)) < -0.9 * promised)
-            if abs(promised) < 1e3 * noise and trial.value <= point.value + 1e3 * noise and closer:
-                return trial, fraction
-        if abs(promised) < noise and fraction < min(0.1, first_bound):
+        if abs(predicted) < rules.rounding_error(point.value) and fraction < min(0.1, first_bound):
             break
-        fraction = first_bound if fraction > first_bound > fraction / 1e3 else fraction * 0.4
+        fraction = first_bound if fraction > first_bound > fraction / 1e3 else fraction * rules.BACKTRACK
         if fraction > first_bound and fraction < 1e-3:
             fraction = first_bound
     return None, 0.0
