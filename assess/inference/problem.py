@@ -35,7 +35,7 @@ def _runs(refits: int) -> int:
 class Problem:
     """`refits` is about how many will follow its first fit, which shows if optimised machine code will pay."""
 
-    def __init__(self, study: Study, refits: int = 0) -> None:
+    def __init__(self, study: Study, refits: int = 0, trace: Trace | None = None) -> None:
         if not isinstance(study.model, Model):
             command = "estimate" if isinstance(study.model, Estimator) else "simulate"
             raise InputError(f"'{study.source.label}' has no objective to fit. Run it with `assess {command}`.")
@@ -46,7 +46,7 @@ class Problem:
             self.layout = layout = Layout(blocks, self.options.method)
             self._check_size()
         self.phases = max(int(layout.phase.max()), self.model.phases)
-        self._compiled = CompiledModel(study, layout, _runs(refits))
+        self._compiled = CompiledModel(study, layout, _runs(refits), trace)
         self._by_constants = {tuple(layout.constants): self._compiled}
         weights, phase = jax.device_put((self._weights(), np.array([self.phases, self.phases])))
         self.inputs: Inputs = self._compiled.inputs._replace(weights=weights, phase=phase)

@@ -38,8 +38,9 @@ class DataTemplate(Solver):
     """For the studies that `build` makes of arrays that are above zero, zero and NaN where `values` is."""
 
     def __init__(self, build: Callable[[np.ndarray], Study], values: np.ndarray) -> None:
-        self._build, self.first = build, Problem(build(values), _REFITS)
-        super().__init__(self.first, _REFITS)
+        self._build = build
+        self.first = Problem(build(values), _REFITS)
+        super().__init__(self.first, self.first.trace.identity, _REFITS)
         self._leaves, self._tree = jax.tree.flatten(self.first.trace.inputs)
         try:
             self._places = self._probe(values)

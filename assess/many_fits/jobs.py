@@ -20,6 +20,8 @@ class Job:
 
     study: Study | None = None
     """Another study altogether. `start`, `hold` and `observed` then refer to its problem."""
+    refits: int = 0
+    """How much more fitting will use the programs of `study`, counted as `Problem` counts it."""
     start: np.ndarray | Mapping[str, float] | None = None
     """x; or natural values by element name, where names that the problem lacks are ignored."""
     hold: np.ndarray | None = None

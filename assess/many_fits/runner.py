@@ -66,7 +66,7 @@ class ManyFits:
         """How many fits an interrupted run had already finished."""
         self._checkpoints = None if out is None else Checkpoints(Path(out), name, problem)
         self._advance: Callable[[], None] | None = None
-        self._solver = Solver(problem, problem.refits)
+        self._solver = Solver.of(problem)
         self._execution, self._planned = execution or Execution(), planned
         self._singly, self._batched = (
             _singly(self._solver, self._execution),

@@ -27,9 +27,15 @@ _MOST_PROBLEMS = 4
 class Solver:
     """Keeps the problems that it builds: tracing one costs more than most fits."""
 
-    def __init__(self, base: Problem | None, refits: int) -> None:
-        self.base, self.refits = base, refits
+    def __init__(self, base: Problem | None, identity: str, refits: int) -> None:
+        self.base = base
+        self._base_identity = identity
+        self._base_refits = refits
         self._others: OrderedDict[str, Problem] = OrderedDict()
+
+    @classmethod
+    def of(cls, base: Problem) -> "Solver":
+        return cls(base, base.trace.identity, base.refits)
 
     def solve(self, job: Job) -> Outcome:
         try:
@@ -39,7 +45,7 @@ class Solver:
             return failure(error)
 
     def problem(self, job: Job) -> Problem:
-        problem = self.base if job.study is None else self._built(job.study)
+        problem = self.base if job.study is None else self._built(job.study, job.refits)
         assert problem is not None
         if job.free is not None:
             problem = problem.freeing(job.free)
@@ -47,17 +53,25 @@ class Solver:
             problem = problem.with_penalty(job.penalty)
         return problem.with_observations(job.observed) if job.observed else problem
 
-    def _built(self, study: Study) -> Problem:
+    def _built(self, study: Study, refits: int) -> Problem:
         key = repr((study.hashes, _units(study)))
         if self.base is not None and key == repr((self.base.study.hashes, _units(self.base.study))):
             return self.base
         if key not in self._others:
             shape = _all_but_values(study)
             twins = [p for p in (self.base, *self._others.values()) if p and _all_but_values(p.study) == shape]
-            self._others[key] = _revalued(twins[0], study) if twins else Problem(study, self.refits)
+            self._others[key] = _revalued(twins[0], study) if twins else self._traced(study, refits)
             if len(self._others) > _MOST_PROBLEMS:
                 self._others.popitem(last=False)
         return self._others[key]
+
+    def _traced(self, study: Study, refits: int) -> Problem:
+        """A study with the base's traced function is compiled as the base is, so that it shares the base's programs.
+
+        Any other needs programs of its own, which only its own `refits` can make worth optimising.
+        """
+        problem = Problem(study, self._base_refits)
+        return problem if problem.trace.identity == self._base_identity else Problem(study, refits, problem.trace)
 
 
 def _units(study: Study) -> dict[str, object]:

@@ -25,6 +25,7 @@ class Base(NamedTuple):
     """What every task of one command shares."""
 
     study: Study
+    identity: str
     refits: int
     device: str
     objective: float
@@ -34,7 +35,7 @@ class Base(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, device: str) -> "Base":
-        return cls(problem.study, problem.refits, device, _at_start(problem), uuid.uuid4().hex)
+        return cls(problem.study, problem.trace.identity, problem.refits, device, _at_start(problem), uuid.uuid4().hex)
 
     def rebuilt(self) -> Problem:
         problem = Problem(self.study, self.refits)
@@ -65,13 +66,13 @@ def solve(job: bytes, base: bytes, version: str) -> Outcome:
                 problem = solver.problem(replace(wanted, observed=None, free=None, penalty=None))
         except Exception as error:
             return failure(error)
-        return Solver(problem, solver.refits).solve(wanted)
+        return Solver.of(problem).solve(wanted)
 
 
 @lru_cache(maxsize=2)
 def _opened(base: bytes) -> tuple[Base, Solver]:
     shared = pickle.loads(base)
-    return shared, Solver(None, shared.refits)
+    return shared, Solver(None, shared.identity, shared.refits)
 
 
 def _at_start(problem: Problem) -> float:

@@ -25,19 +25,24 @@ _WORK_THAT_FILLS_A_CACHE = 1e6
 class CompiledModel:
     """Each program is compiled when first asked for, and optimised only if `runs` fits would earn that back."""
 
-    def __init__(self, study: Study, layout: Layout, runs: int) -> None:
+    def __init__(self, study: Study, layout: Layout, runs: int, trace: Trace | None = None) -> None:
         assert isinstance(study.model, Model)
-        with users_code(study.source.name):
-            self.trace = trace = Trace(study.model, layout, trace_key(study, layout))
+        if trace is None:
+            with users_code(study.source.name):
+                trace = Trace(study.model, layout, trace_key(study, layout))
+        self.trace = trace
         self.inputs: Inputs = jax.device_put(trace.inputs)
-        self.runs, self._choice = runs, study.config.fit.compilation
-        self._x, self._estimated = layout.start, int(layout.estimated.sum())
+        self.runs = runs
+        self._choice = study.config.fit.compilation
+        self._x = layout.start
+        self._estimated = int(layout.estimated.sum())
         self._integrated = layout.integrated
         self.derived_size = sum(quantity.size for quantity in trace.quantities.values())
         # About how many gradients a fit costs: its steps and a few Hessians, or an inner search at every step.
         gradients = 100 * self._estimated if self._integrated.any() else 300 + 6 * self._estimated
         self._work_of_a_fit = gradients * trace.objective_work
-        quick, large = self._is_quick(self._work_of_a_fit), trace.objective_work > _WORK_THAT_FILLS_A_CACHE
+        quick = self._is_quick(self._work_of_a_fit)
+        large = trace.objective_work > _WORK_THAT_FILLS_A_CACHE
         self.objective = Objective(trace.identity, trace.objective, self._x, self.inputs, quick, large)
 
     def _is_quick(self, work: int, runs: int | None = None) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from assess.analyses.diagnose.lags import Lag
-from assess.analyses.diagnose.truncation import table_lags, truncated, with_config, year_span
+from assess.analyses.diagnose.truncation import table_lags, truncated, year_span
 from assess.common.errors import InputError
 from assess.distributions.compositions import Composition
 from assess.inference.data_sets import Observed
@@ -101,11 +101,8 @@ class Peels:
         return {year: outcomes[year] for year in self.years}
 
     def study_of(self, problem: Problem) -> Study | None:
-        """For a job. A peel's shape is fitted once or twice, so it is compiled as for one fit, not for many."""
-        if problem is self.fit.problem:
-            return None
-        effort = {"compilation": "quick" if problem.objective.quick else "optimised"}
-        return with_config(problem.study, fit=problem.options.model_copy(update=effort))
+        """The `study` of a job that fits this problem."""
+        return None if problem is self.fit.problem else problem.study
 
     def run(self, jobs: dict[int, Job], title: str) -> dict[int, Outcome]:
         """From the config's start, as a user would fit them; and from the full fit, where that fails."""

@@ -65,7 +65,8 @@ def sweep(
         if start is not None:
             natural = layout.natural(starting_point(start, layout)[0])
             values = {name: float(natural[i]) for i, name in enumerate(layout.names) if layout.estimated[i]}
-        jobs = {i: Job(study=study, start=values, summarise=True) for i, study in enumerate(studies) if study}
+        refits = REFITS_TO_A_FIT * (grid.cases_per_model - 1)
+        jobs = {i: Job(study=s, refits=refits, start=values, summarise=True) for i, s in enumerate(studies) if s}
         with ManyFits(fit.problem, execution, out, "sweep") as many:
             outcomes |= zip(jobs, many.run(list(jobs.values()), "Sweep"), strict=True)
             if not any(outcome.ran for outcome in outcomes.values()):

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -36,6 +37,9 @@ class Grid:
         if (count := math.prod(map(len, self.values.values()))) > _MOST_CASES:
             raise InputError(f"The sweep has {count:,} combinations; the limit is {_MOST_CASES:,}.")
         self.changes = [dict(zip(vary, row, strict=True)) for row in itertools.product(*self.values.values())]
+        of_values = [key for key in vary if re.fullmatch(r"parameters\.[^.]+(\.value(\..+)?)?", key)]
+        self.cases_per_model = math.prod(len(self.values[key]) for key in of_values)
+        """How many cases differ only in the values of parameters, and so share one compiled model."""
         shown = {key: _shown(key, values) for key, values in self.values.items()}
         rows = list(itertools.product(*shown.values()))
         self.table = pd.DataFrame(rows, columns=list(vary))

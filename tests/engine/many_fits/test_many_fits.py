@@ -12,6 +12,7 @@ from helpers import problem_of, run_cli, write_model
 from line_model import DESIGN, X, Y, least_objective, line_config
 
 import assess
+from assess.inference.problem import Problem
 from assess.inputs.study import load_study
 from assess.many_fits import batched, execution
 from assess.many_fits.execution import Execution
@@ -62,6 +63,23 @@ def test_each_kind_of_job(line, problem, batched):
     assert bent.warnings == ["That is very bent."]
     assert not mistyped.ran and "no such parameter" in mistyped.reason
     assert not broken.converged and "not finite" in broken.reason
+
+
+def test_only_a_study_of_the_same_shape_is_compiled_for_the_refits_of_the_base(line):
+    many = 10**9
+    auto = {"fit.compilation": "auto"}
+    solver = Solver.of(Problem(load_study(line, auto), many))
+    (name,) = solver.base.study.data
+    table = solver.base.study.data[name].frame
+
+    def is_quick(frame, refits=0):
+        study = load_study(line, auto | {f"data.{name}": frame})
+        return solver.problem(Job(study=study, refits=refits)).objective.quick
+
+    assert not solver.base.objective.quick
+    assert not is_quick(table.assign(y=table["y"] + 1))
+    assert is_quick(table[:-1])
+    assert not is_quick(table[:-2], refits=many)
 
 
 def test_fits_that_share_threads_each_keep_their_own_data_and_hessian(problem, monkeypatch):
