@@ -8,6 +8,7 @@ import pandas as pd
 
 from assess.common.wording import counted, listed
 from assess.modelling.labels import label_text
+from assess.report.checks import bounds_check, convergence_check
 from assess.report.digits import cells, rounded_to_suit
 from assess.report.display import named_estimates, status_rows
 from assess.report.sections import Contents, Section, catch_labels
@@ -80,7 +81,7 @@ def checklist(results: Contents) -> list[Checked]:
     if diagnosed and "checklist" in diagnosed.tables:
         rows = [Checked(*row) for row in diagnosed.tables["checklist"].itertuples(index=False)]
     else:
-        rows = [_convergence(results), _bounds(results)]
+        rows = _checks_of_the_fit(results)
     if not results.converged:
         rows = [row._replace(status="fail") if row.check == "convergence" else row for row in rows]
     others = [text for text in fit.warnings if not any(text in row.reason for row in rows)]
@@ -95,21 +96,13 @@ def checklist(results: Contents) -> list[Checked]:
     return rows + [_verdict(name, section) for name, section in later.items()]
 
 
-def _convergence(results: Contents) -> Checked:
-    if not results.converged:
-        return Checked("convergence", "fail", "The fit did not converge. The top of this page says why.")
-    gradient = f"The largest gradient is {results.max_gradient or 0:.1e} and the Hessian is positive definite."
-    return Checked("convergence", "pass", gradient)
-
-
-def _bounds(results: Contents) -> Checked:
-    if results.max_gradient is None:
-        return Checked("bounds", "not applicable", "The fit could not leave its start.")
+def _checks_of_the_fit(results: Contents) -> list[Checked]:
     summary = results.sections["fit"].summary
-    # The first release stored only the names.
-    held = [f"At a bound: {listed(summary['at_bound'])}."] if summary.get("at_bound") else []
-    concerns = summary.get("bound_warnings", held)
-    return Checked("bounds", "warn" if concerns else "pass", " ".join(concerns) or "No estimate is at a bound.")
+    failures = [] if results.converged else ["The fit did not converge. The top of this page says why."]
+    # The first release stored only the names of the estimates that are at a bound.
+    at_bound = [f"At a bound: {listed(summary['at_bound'])}."] if summary.get("at_bound") else []
+    bounds = bounds_check(results.max_gradient, summary.get("bound_warnings", at_bound), "bound_warnings" in summary)
+    return [Checked("convergence", *convergence_check(results.max_gradient, failures)), Checked("bounds", *bounds)]
 
 
 def _verdict(name: str, section: Section) -> Checked:

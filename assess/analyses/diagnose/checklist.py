@@ -4,9 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from assess.analyses.diagnose.checks import Check
 from assess.analyses.diagnose.choices import Choices
-from assess.analyses.diagnose.convergence import bounds, convergence
 from assess.analyses.diagnose.francis import francis_weights
 from assess.analyses.diagnose.hindcast import hindcast
 from assess.analyses.diagnose.jitter import jitter
@@ -20,11 +18,15 @@ from assess.many_fits.runner import ManyFits
 from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable
 from assess.replicates.observation_sources import ObservationSources
+from assess.report.checks import Check, bounds_check, convergence_check
 from assess.report.sections import Section
+from assess.results.assemble import finite_or_none
 
 
 def diagnose_fit(fit: Fit, fits: ManyFits, choices: Choices) -> Section:
-    out, peels, sources = Findings(), Peels(fit, fits, choices.peels), ObservationSources(fit)
+    out = Findings()
+    peels = Peels(fit, fits, choices.peels)
+    sources = ObservationSources(fit)
     files: dict[str, bytes] = {}
     chosen: dict[str, Callable[[], Check]] = {
         "jitter": lambda: jitter(fit, fits, choices.jitters, choices.jitter_sd, out, files),
@@ -35,7 +37,11 @@ def diagnose_fit(fit: Fit, fits: ManyFits, choices: Choices) -> Section:
         "francis": lambda: francis_weights(fit, out),
         "simulation": lambda: simulate_and_refit(fit, fits, sources, choices.refits, out),
     }
-    checks = {"convergence": convergence(fit), "bounds": _made(lambda: bounds(fit))}
+    max_gradient = finite_or_none(fit.verdict.max_gradient)
+    checks = {
+        "convergence": convergence_check(max_gradient, fit.verdict.failures),
+        "bounds": bounds_check(max_gradient, fit.verdict.warnings),
+    }
     for name, make in chosen.items():
         if not choices.wants(name):
             checks[name] = Check("not applicable", "It was not asked for.")

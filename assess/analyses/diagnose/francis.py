@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from assess.analyses.diagnose.checks import Check, compositions, conclude
 from assess.common.wording import listed
 from assess.inference.data_sets import DataSet, is_time_series
 from assess.inference.fit import Fit
 from assess.modelling.charts import Chart, Layer
 from assess.modelling.findings import Findings
-from assess.replicates.from_fit import NotApplicable
+from assess.replicates.from_fit import NotApplicable, observed_sets
+from assess.report.checks import Check, conclude
 
 
 def francis_weights(fit: Fit, out: Findings) -> Check:
@@ -45,6 +45,12 @@ def francis_weights(fit: Fit, out: Findings) -> Check:
     ]
     figures = listed(f"{row['data']} {row['multiplier']:.2f}" for row in wholes)
     return conclude(concerns, f"No multiplier differs significantly from 1: {figures}.", remarks)
+
+
+def compositions(fit: Fit) -> list[DataSet]:
+    if not (found := [data for data in observed_sets(fit) if data.is_composition]):
+        raise NotApplicable("The model is fitted to no compositions.")
+    return found
 
 
 def _weight(data: DataSet, series: str, z: pd.Series) -> dict[str, Any]:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.peels import Peels, left_out
 from assess.common.errors import InputError
 from assess.common.wording import counted, listed
@@ -18,6 +17,7 @@ from assess.modelling.charts import Chart, Layer
 from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, generator, named_values, observed_sets
 from assess.replicates.observation_sources import NEGLIGIBLE_WEIGHT, ObservationSources
+from assess.report.checks import Check, conclude
 
 _RECENT_YEARS = 3
 _KEY = ["data", "series", "year", "step"]

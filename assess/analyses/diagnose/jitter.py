@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.fit.admb import admb_files
 from assess.common.wording import listed
 from assess.inference.fit import Fit
@@ -12,6 +11,7 @@ from assess.many_fits.runner import ManyFits
 from assess.modelling.charts import Chart, Layer
 from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, generator
+from assess.report.checks import Check, conclude
 
 _SAME_OBJECTIVE = 1e-3
 _SAME_ESTIMATE = 0.1

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, ndtri
 
-from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.fit.observations import observation_table_name
 from assess.common.wording import listed
 from assess.distributions.compositions import ContinuousComposition
@@ -19,6 +18,7 @@ from assess.modelling.findings import Findings
 from assess.modelling.labels import Labels
 from assess.replicates.from_fit import NotApplicable, generator, observed_sets
 from assess.replicates.processes import process_residuals
+from assess.report.checks import Check, conclude
 
 _LEVEL = 0.01
 _COLUMNS = ["data", "residuals", "mean", "mean_limit", "sd", "sd_lower", "sd_upper", "lag_1", "lag_1_limit"]

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.peels import Peels, left_out
 from assess.common.wording import counted, listed
 from assess.inference.data_sets import row_years, series_names, titled, year_label
@@ -14,6 +13,7 @@ from assess.inference.problem import Problem
 from assess.modelling.charts import Chart, Layer
 from assess.modelling.findings import Estimate, Findings
 from assess.replicates.from_fit import NotApplicable
+from assess.report.checks import Check, conclude
 from assess.report.display import axis_label
 
 _LOWEST, _HIGHEST = -0.15, 0.20

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from assess.analyses.diagnose.checks import Check, conclude
 from assess.common.wording import listed
 from assess.distributions.compositions import Composition
 from assess.inference.data_sets import is_time_series, titled
@@ -14,6 +13,7 @@ from assess.inference.fit import Fit
 from assess.inference.one_step.residuals import one_step
 from assess.modelling.findings import Findings
 from assess.replicates.from_fit import NotApplicable, observed_sets
+from assess.report.checks import Check, conclude
 
 _LEVEL = 0.05
 _FEWEST = 6

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from assess.analyses.diagnose.checks import Check, conclude
 from assess.analyses.diagnose.laplace_check import laplace_check
 from assess.common.wording import listed
 from assess.inference.data_sets import year_label
@@ -20,6 +19,7 @@ from assess.replicates.from_fit import NotApplicable
 from assess.replicates.observation_sources import ObservationSources
 from assess.replicates.refitting import refit
 from assess.replicates.simulation import Simulation
+from assess.report.checks import Check, conclude
 
 _FEWEST = 20
 _LEVEL = 0.05

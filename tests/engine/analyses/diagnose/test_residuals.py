@@ -6,7 +6,7 @@ from helpers import write_model
 from scipy import stats
 
 import assess
-from assess.analyses.diagnose.checks import compositions
+from assess.analyses.diagnose.francis import compositions
 from assess.analyses.diagnose.runs import count_runs
 from assess.inference.data_sets import DataSet
 from assess.inference.one_step.conditionals import conditionals_of, quantile_residuals, whole_counts
