@@ -29,13 +29,18 @@ _MOST_NUMBERS_SHOWN = 5_000_000
 
 def prepare(fit: Fit, file: RulesFile, years: int, count: int, device: str) -> Loop:
     """All that is wrong with the rules should show here, before the draws, which can take long."""
-    problem, entries = fit.problem, entries_of(fit.problem)
+    problem = fit.problem
+    entries = entries_of(problem)
     operating_model = CompiledOperatingModel(problem, file.kinds, years, count)
-    setup, best, x = Setup(file, operating_model, entries, years), values_at(problem, fit.x), fit.x[None]
-    one = Futures(x, np.zeros(1, dtype=np.int64), true_values_at(problem, entries, setup, x), np.zeros(1, dtype=bool))
-    batch = Batch(one, operating_model, setup)
-    past_catch, last_year = np.asarray(batch.start.facts["catch"][0]), setup.years[setup.first - 1 : setup.first]
+    setup = Setup(file, operating_model, entries, years)
+    best = values_at(problem, fit.x)
+    truths = true_values_at(problem, entries, setup, fit.x[None])
+    at_best_fit = Futures(fit.x[None], np.zeros(1, dtype=np.int64), truths, np.zeros(1, dtype=bool))
+    batch = Batch(at_best_fit, operating_model, setup)
+    past_catch = np.asarray(batch.start.facts["catch"][0])
+    last_year = setup.years[setup.first - 1 : setup.first]
     last_f = in_years(entries["F"], best, last_year)[0] if "F" in setup.with_a_past else np.nan
+    present_stock = truths["present"][0] if "present" in truths else np.nan
     known = {name: float(best[entry.first]) for name, entry in entries.items() if not entry.shape}
     plans = {
         rule.name: AssessmentPlan.of(
@@ -44,7 +49,8 @@ def prepare(fit: Fit, file: RulesFile, years: int, count: int, device: str) -> L
         for rule in file.rules
         if rule.options.assessment
     }
-    loop = Loop(Experiment(setup, past_catch, float(last_f), known, plans), operating_model, device)
+    experiment = Experiment(setup, past_catch, float(last_f), known, float(present_stock), plans)
+    loop = Loop(experiment, operating_model, device)
     _try_each_rule(loop, batch)
     return loop
 
@@ -72,12 +78,12 @@ def _try_each_rule(loop: Loop, batch: Batch) -> None:
 
 
 def evaluate_rules(fit: Fit, loop: Loop, draws: Draws, seeds: np.ndarray, execution: Execution, out: Folder) -> Section:
-    setup, count = loop.setup, len(draws.x)
+    setup = loop.setup
+    count = len(draws.x)
     if not count:
         return Section(f"{TITLE}: NOT RUN", ok=False, notes=draws.notes, warnings=draws.warnings)
     with activity("Finding each future's past"):
-        entries = entries_of(fit.problem)
-        truths = true_values_at(fit.problem, entries, setup, draws.x)
+        truths = true_values_at(fit.problem, entries_of(fit.problem), setup, draws.x)
     # Evenly spaced, since MCMC draws come in the order of their chains.
     room = _MOST_NUMBERS_SHOWN // (len(setup.file.rules) * len(setup.trials) * setup.horizon)
     shown = np.isin(np.arange(count), np.linspace(0, count - 1, min(count, MOST_SHOWN, max(room, 20))).round())
@@ -90,8 +96,7 @@ def evaluate_rules(fit: Fit, loop: Loop, draws: Draws, seeds: np.ndarray, execut
     section = mse_section(setup, by_case, tuned, draws, np.flatnonzero(shown))
     section.summary["seed"] = fit.problem.study.config.seed
     if "present" in truths:
-        (estimate,) = true_values_at(fit.problem, entries, setup, fit.x[None])["present"]
-        section.warnings.extend(bias_warnings(draws, truths["present"], estimate))
+        section.warnings.extend(bias_warnings(draws, truths["present"], loop.experiment.present_stock))
     if runner.restored:
         section.notes.append(f"{runner.restored} batches of futures were taken from an interrupted run.")
     return section

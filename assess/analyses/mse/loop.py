@@ -25,6 +25,8 @@ class Experiment:
     last_f: float
     known: Estimates
     """The model's constants. These three are at the best fit, so they tell a rule nothing of its own future."""
+    present_stock: float
+    """The estimate for the last past year, or NaN. The draws are compared with it, and no rule sees it."""
     assessments: dict[str, AssessmentPlan]
 
 
