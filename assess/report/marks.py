@@ -13,6 +13,9 @@ from assess.modelling.charts import Layer
 from assess.modelling.labels import label_text
 
 _MOST_POINTS = 5000
+_PATH_START = "_path_start"
+_MARKER_RADIUS = 5
+"""In points, with a margin."""
 _PAPER = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.8}
 
 
@@ -64,7 +67,7 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
         marker = "o" if len(rows) == 1 else "." if layer.kind == "path" else ""
         handle = axes.plot(x, y, color=colour, lw=1.6, ls="--" if layer.kind == "dashed" else dashes, marker=marker)[0]
     if layer.kind == "path":
-        axes.plot(x[:1], y[:1], "s", color="black", mfc="white", zorder=4, clip_on=False)
+        axes.plot(x[:1], y[:1], "s", color="black", mfc="white", zorder=4, clip_on=False, label=_PATH_START)
         axes.plot(x[-1:], y[-1:], "o", color="black", zorder=4, clip_on=False)
     if layer.text:
         for words, *place in zip(rows[layer.text], x, y, strict=True):
@@ -75,10 +78,15 @@ def draw_layer(axes: Axes, layer: Layer, rows: pd.DataFrame, pen: Pen) -> Any:
 
 def separate_point_labels(axes: Axes) -> None:
     """Once the view is set. Each label of a point takes the first corner that is free and inside the plot."""
-    taken: list[Bbox] = []
-    for words in (text for text in axes.texts if isinstance(text, Annotation)):
+    labels = [text for text in axes.texts if isinstance(text, Annotation)]
+    if not labels:
+        return
+    point = axes.figure.dpi / 72
+    starts = [axes.transData.transform(line.get_xydata())[0] for line in axes.lines if line.get_label() == _PATH_START]
+    taken = [Bbox([start, start]).padded(_MARKER_RADIUS * point) for start in starts]
+    for words in labels:
         x, y = axes.transData.transform((axes.convert_xunits(words.xy[0]), axes.convert_yunits(words.xy[1])))
-        point, wide = axes.figure.dpi / 72, 5.5 * len(words.get_text())
+        wide = 5.5 * len(words.get_text())
         corners = [(dx, dy) for dy in (4, -12, 15, -23) for dx in (5, -5 - wide)]
         boxes = [Bbox.from_bounds(x + dx * point, y + dy * point, wide * point, 10 * point) for dx, dy in corners]
         faults = [box.count_overlaps(taken) + 2 * (axes.bbox.count_contains(box.get_points()) < 2) for box in boxes]

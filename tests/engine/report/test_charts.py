@@ -102,3 +102,18 @@ def test_groups_of_points_change_shape_once_the_colours_run_out():
     legend = next(group for group in svg.iter(f"{SVG}g") if group.get("id") == "legend_1")
     marks = {(mark.get("{http://www.w3.org/1999/xlink}href"), mark.get("style")) for mark in legend.iter(f"{SVG}use")}
     assert len(marks) == 10
+
+
+def test_the_year_label_of_a_kobe_plot_avoids_the_first_point():
+    def label_side(first):
+        table = pd.DataFrame({"x": [first[0], 1.6, 1.0], "y": [first[1], 0.3, 0.8], "year": [2018, 2019, 2020]})
+        layers = [
+            Layer("t", "x", "y", kind="path"),
+            Layer("t", "x", "y", kind="points", where={"year": 2020}, text="year"),
+        ]
+        svg = ElementTree.fromstring(chart_image(Chart("Kobe", layers, kobe=True), {"t": table}).image)
+        (label,) = (text for text in svg.iter(f"{SVG}text") if text.text == "2020")
+        return "left" if "text-anchor: end" in label.get("style") else "right"
+
+    assert label_side(first=(1.8, 0.1)) == "right"
+    assert label_side(first=(1.1, 0.9)) == "left"
