@@ -1,4 +1,4 @@
-"""Natural mortality, growth, maturity and weights."""
+"""Translate natural mortality, growth, maturity, fecundity and weights at age."""
 
 from dataclasses import replace
 
@@ -7,9 +7,10 @@ import pandas as pd
 
 from assess import InputError
 
+from ..common.config_writer import Entry
 from .control_file import ControlFile
 from .data_file import DataFile
-from .draft import Draft, Entry, held
+from .draft import Draft, fixed_at
 
 _GROWTH = ["length_young", "length_old", "kappa", "spread_young", "spread_old"]
 _SPREADS = ["cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age"]
@@ -27,17 +28,12 @@ class Biology:
         self.mortality = [f"M_at_{age:g}" for age in self.breaks] if kind == 1 else ["M"] * (kind in (0, 2))
         growth = _GROWTH[:3] + ["shape"] * (control.growth_kind in (2, 8)) + _GROWTH[3:]
         both = [*self.mortality, *growth, *_WEIGHT]
-        names = [
-            *both,
-            "maturity",
-            "maturity_slope",
-            "fecundity_a",
-            "fecundity_b",
-            *(f"{name}_male" for name in both * (data.sexes - 1)),
-        ]
+        names = [*both, "maturity", "maturity_slope", "fecundity_a", "fecundity_b"]
+        if data.sexes == 2:
+            names += [f"{name}_male" for name in both]
         count = len(names) + {2: 3, 3: 1}.get(control.settling, 0) + 2
-        self.sound = len(control.biology) == count
-        if not self.sound and not draft.refused:
+        self.complete = len(control.biology) == count
+        if not self.complete and not draft.refused:
             place = control.biology[-1].place if control.biology else control.text.name
             raise InputError(
                 f"{place}: there are {len(control.biology)} parameters of biology, where the options ask for {count}."
@@ -48,18 +44,13 @@ class Biology:
     def translate(self, needs_lengths: bool, weighs_samples: bool) -> None:
         control, draft, data = self.control, self.draft, self.data
         grows = needs_lengths or not control.tabled_weights or control.mortality_kind == 2
-        draft.refuse(
-            "Richards growth" if control.growth_kind == 2 else "growth cessation",
-            control.growth_place,
-            grows and control.growth_kind in (2, 8),
-        )
+        curve = "Richards growth" if control.growth_kind == 2 else "growth cessation"
+        draft.refuse(curve, control.growth_place, grows and control.growth_kind in (2, 8))
         draft.refuse("lognormal length at age", control.growth_place, grows and control.spread_kind == 4)
-        if not self.sound:
+        if not self.complete:
             return
-        self.share = control.biology[-1]
-        draft.refuse(
-            "a cohort growth deviation", control.biology[-2].place, grows and control.biology[-2].value not in (0, 1)
-        )
+        cohort, share = control.biology[-2:]
+        draft.refuse("a cohort growth deviation", cohort.place, grows and cohort.value not in (0, 1))
         self._mortality()
         if grows:
             self._growth()
@@ -67,20 +58,20 @@ class Biology:
             draft.leave_out("Growth and maturity, since wtatage.ss replaces them and no lengths are fitted.")
         if not control.tabled_weights or weighs_samples:
             for name in _WEIGHT:
-                self._sexed(name, offsets=False)
+                self._put_by_sex(name, offsets=False)
         if not control.tabled_weights:
             self._spawning()
         if data.sexes == 2:
             draft.settings["sexes"] = {key: names for key, names in self.males.items() if names}
-            if self.share.value != 0.5 or draft.estimated(self.share):
-                draft.put("female_share", self.share)
+            if share.value != 0.5 or draft.estimated(share):
+                draft.put("female_share", share)
 
     @property
     def spawners(self) -> float:
         """The share of the modelled animals that count in spawning biomass."""
         return self.control.biology[-1].value if self.data.females_only else 1.0
 
-    def _sexed(self, name: str, offsets: bool = True) -> None:
+    def _put_by_sex(self, name: str, offsets: bool = True) -> None:
         draft, female, male = self.draft, self.lines[name], self.lines.get(f"{name}_male")
         draft.put(name, female, positive=name != "length_young")
         if male is None or (male.value == 0 and not draft.estimated(male)):
@@ -92,8 +83,8 @@ class Biology:
             self.males["own"].append(name)
             draft.put(f"{name}_male", male, positive=name != "length_young")
 
-    def _chain(self, names: list[str]) -> None:
-        """Where each is an offset from the one before, those that are fixed are worked out."""
+    def _resolve_age_offsets(self, names: list[str]) -> None:
+        """With offset approach 3, each value is the log of its ratio to the one before. Turn them into values."""
         if self.control.offset_kind != 3 or len(names) < 2:
             return
         lines = [self.lines[name + sex] for sex in ("", "_male")[: self.data.sexes] for name in names]
@@ -101,15 +92,15 @@ class Biology:
         self.draft.refuse(what, lines[0].place, any(map(self.draft.estimated, lines)))
         female, male = (np.cumsum([line.value for line in own]) for own in (lines[1 : len(names)], lines[len(names) :]))
         for number, name in enumerate(names[1:]):
-            self.lines[name] = held(lines[0].value * np.exp(female[number]), lines[0])
+            self.lines[name] = fixed_at(lines[0].value * np.exp(female[number]), lines[0])
             if male.size:
-                self.lines[f"{name}_male"] = held(male[number + 1] - female[number], lines[0])
+                self.lines[f"{name}_male"] = fixed_at(male[number + 1] - female[number], lines[0])
 
     def _mortality(self) -> None:
         control, draft = self.control, self.draft
-        self._chain(self.mortality)
+        self._resolve_age_offsets(self.mortality)
         for name in self.mortality:
-            self._sexed(name)
+            self._put_by_sex(name)
         if control.mortality_kind == 1:
             draft.settings["natural_mortality"] = {"at": self.breaks.tolist()}
         elif control.mortality_kind == 2:
@@ -140,9 +131,9 @@ class Biology:
         self.growth = growth
         draft.settings |= {"length_unit": "cm", "catch_weight_offset": 0.5, "growth": growth}
         draft.comments["catch_weight_offset"] = "animals are caught at their mid-year size"
-        self._chain(_GROWTH[3:])
+        self._resolve_age_offsets(_GROWTH[3:])
         for name in _GROWTH:
-            self._sexed(name)
+            self._put_by_sex(name)
 
     def _spawning(self) -> None:
         control, draft, lines, kind = self.control, self.draft, self.lines, self.control.maturity_kind
@@ -155,12 +146,11 @@ class Biology:
             self._at_age("maturity", control.maturity_at_age)
         else:
             slope = lines["maturity_slope"]
-            draft.refuse(
-                "an estimated or rising slope of maturity", slope.place, draft.estimated(slope) or slope.value >= 0
-            )
+            unsuitable = draft.estimated(slope) or slope.value >= 0
+            draft.refuse("an estimated or rising slope of maturity", slope.place, unsuitable)
             draft.settings["maturity"] = "logistic_at_length" if kind == 1 else "logistic"
             draft.put("maturity_length" if kind == 1 else "maturity_age", lines["maturity"])
-            draft.put("maturity_width", held(-1 / (slope.value or -1), slope))
+            draft.put("maturity_width", fixed_at(-1 / (slope.value or -1), slope))
         if control.first_mature_age:
             draft.settings["first_mature_age"] = control.first_mature_age
         elif not control.first_age:
@@ -177,18 +167,14 @@ class Biology:
         data, rows = self.data, []
         for fleet in (0, -2, *sorted(fleets)):
             purpose = {0: "stock", -2: "spawning_output"}.get(fleet, "catch")
+            fleet_name = data.fleets[fleet].name if fleet > 0 else ""
             for sex, name in enumerate(["female", "male"][: 1 if fleet == -2 else data.sexes], 1):
                 by_year, before = weights.get((fleet, sex), {}), None
                 for year in range(data.first, data.last + 2):
                     if year not in by_year and (not by_year or year < max(by_year)):
                         raise InputError(f"wtatage.ss: fleet {fleet}, sex {sex} has no row for {year}.")
                     if year in by_year and not np.array_equal(by_year[year], before):  # type: ignore[arg-type]
-                        start = {
-                            "purpose": purpose,
-                            "fleet": data.fleets[fleet].name if fleet > 0 else "",
-                            "sex": name,
-                            "year": year,
-                        }
+                        start = {"purpose": purpose, "fleet": fleet_name, "sex": name, "year": year}
                         before = by_year[year]
                         rows.append(start | self._by_age(before * (self.spawners if fleet == -2 else 1)))
         self.draft.tables["weights"] = pd.DataFrame(rows).drop(columns=["sex"] * (data.sexes == 1))

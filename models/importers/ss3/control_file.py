@@ -1,18 +1,19 @@
-"""The control file."""
+"""Read Stock Synthesis's control file: the options of the model, and a line for each parameter."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .data_file import DataFile
-from .text import Text
+from .tokens import Ss3Tokens
 
 _LONG, _SHORT = 14, 7
+_CURVES = {4: "unconstrained", 5: "hockey-stick", 6: "flat-topped", 7: "survivorship", 8: "Shepherd", 9: "Ricker-power"}
 
 
 @dataclass
 class Line:
-    """One parameter."""
+    """One parameter line of the control file. The fields from `lower` to `block_kind` are its columns, in order."""
 
     place: str
     lower: float
@@ -39,7 +40,7 @@ class Line:
 
 
 class ControlFile:
-    def __init__(self, text: Text, data: DataFile) -> None:
+    def __init__(self, text: Ss3Tokens, data: DataFile) -> None:
         self.text, self.data = text, data
         self.groups: dict[str, list[Line]] = {}
         """Every parameter, under its label in the par file and in its order there."""
@@ -77,7 +78,7 @@ class ControlFile:
         return lines
 
     def _parameters(self, label: str, what: str, kind: int) -> list[Line]:
-        """The long lines. Each is given the short lines that make it vary."""
+        """Read the 14-value parameter lines, and attach to each the 7-value lines of its blocks and deviations."""
         text, lines = self.text, self._lines(_LONG)
         if text.left_in_line > 10 or text.left_in_line in (8, 9):
             text.word("")
@@ -93,7 +94,7 @@ class ControlFile:
                 or any(one.lower == -12345 for one in short),
             }
             if causes := [cause for cause, applies in refusals.items() if applies]:
-                text.refused.append(f"{causes[0]} ({line.place})")
+                text.refused.append((causes[0], line.place))
             elif not text.refused:
                 if line.block_pattern > len(self.blocks):
                     raise text.damaged(f"the block pattern of {line.place} is not declared")
@@ -170,15 +171,7 @@ class ControlFile:
     def _read_recruitment(self) -> None:
         text, data = self.text, self.data
         self.curve = text.whole("the stock-recruitment curve", 1, 10)
-        names = {
-            4: "unconstrained",
-            5: "hockey-stick",
-            6: "flat-topped",
-            7: "survivorship",
-            8: "Shepherd",
-            9: "Ricker-power",
-        }
-        text.refuse(f"the {names.get(self.curve, 'alpha-beta')} stock-recruitment curve", self.curve not in (2, 3))
+        text.refuse(f"the {_CURVES.get(self.curve, 'alpha-beta')} stock-recruitment curve", self.curve not in (2, 3))
         self.starts_on_curve = bool(text.numbers(2, "an option of recruitment")[0])
         self.recruitment = self._parameters("SRparm", "the stock-recruitment curve", 1)
         self.deviation_kind = text.whole("the kind of recruitment deviations", 0, 4)
@@ -193,9 +186,8 @@ class ControlFile:
         self.late_weight, self.ramp, self.deviation_bounds = options[3], options[4:9], options[10:12]
         text.refuse("cycles in recruitment", options[9] > 0)
         self._lines(_LONG)
-        self.deviations = {
-            int(year): value for year, value in text.numbers(2 * int(options[12]), "a deviation").reshape(-1, 2)
-        }
+        given = text.numbers(2 * int(options[12]), "a deviation").reshape(-1, 2)
+        self.deviations = {int(year): value for year, value in given}
 
     def _read_fishing(self) -> None:
         text = self.text
@@ -217,7 +209,7 @@ class ControlFile:
         self.groups["init_F"] = self._lines(_SHORT)
 
     def start_from(self, name: str, par: dict[str, np.ndarray]) -> list[str]:
-        """Take the values of a par file, and return what does not fit."""
+        """Start each parameter at its value in a par file. Return a message for each count that does not match."""
         problems = []
 
         def values(label: str, count: int, longer: bool = False) -> np.ndarray:

@@ -1,12 +1,10 @@
-"""The data file."""
+"""Read Stock Synthesis's data file: the model's dimensions, the fleets and every kind of observation."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .text import Text
-
-Rows = list[tuple[str, np.ndarray]]
+from .tokens import Rows, Ss3Tokens
 
 
 class Fleet(NamedTuple):
@@ -19,7 +17,7 @@ class Fleet(NamedTuple):
 class DataFile:
     """Fleets are numbered from 1, as in the file."""
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: Ss3Tokens) -> None:
         self.text = text
         self.first = text.whole("the first year", 0, 9000)
         self.last = text.whole("the last year", self.first, 9000)
@@ -59,10 +57,8 @@ class DataFile:
         text, bycatch = self.text, 0
         self.fleets: dict[int, Fleet] = {}
         for number in range(1, text.whole("the number of fleets", 1, 1000) + 1):
-            kind, (timing, _, units, multiplied) = (
-                text.whole("a fleet's type", 1, 4),
-                text.numbers(4, "a fleet's setup"),
-            )
+            kind = text.whole("a fleet's type", 1, 4)
+            timing, _, units, multiplied = text.numbers(4, "a fleet's setup")
             name = text.word("a fleet's name")
             if name in (fleet.name for fleet in self.fleets.values()):
                 raise text.damaged(f"two fleets are called {name}")
@@ -118,6 +114,5 @@ class DataFile:
             self.age_options = self._by_fleet(7, "a fleet's options for ages")
             self.range_method = text.whole("the method of length ranges", 1, 3)
             self.ages = self._rows(9 + bins, "ages")
-        self.sizes_at_age = (
-            self._rows(7 + 2 * bins, "sizes at age") if text.whole("the use of sizes at age", 0, 1) else []
-        )
+        has_sizes = text.whole("the use of sizes at age", 0, 1)
+        self.sizes_at_age = self._rows(7 + 2 * bins, "sizes at age") if has_sizes else []

@@ -1,12 +1,12 @@
-"""Indices and their catchability."""
+"""Translate the indices of abundance, with their catchability q and added SD."""
 
 import pandas as pd
 
 from assess import InputError
 
+from ..common.config_writer import Entry
 from .control_file import Line
-from .draft import Entry
-from .observations import THOUSAND, Observations
+from .observations import LEAST_SD, THOUSAND, Observations
 
 _MEASURES = {
     0: "numbers",
@@ -48,14 +48,13 @@ def translate_indices(observations: Observations) -> None:
         if pd.isna(timing):
             series[fleet]["whole_year"] = True
         sd += observations.adjustment("index", fleet, 0.0)
-        rows.append(
-            {"series": name, "year": start["year"], "timing": timing, "value": value, "se_log": sd if sd > 0 else 0.001}
-        )
+        sd = sd if sd > 0 else LEAST_SD
+        rows.append({"series": name, "year": start["year"], "timing": timing, "value": value, "se_log": sd})
     observations.table("index", rows)
 
     q: dict[str, tuple[Line, float]] = {}
     added: dict[str, tuple[Line, float]] = {}
-    lines, mirrors = control.q[::-1], 0
+    lines = control.q[::-1]
     for fleet, (place, (link, other, extra, corrected, floats)) in sorted(control.q_setup.items()):
         count = 1 + (link >= 3) + (link == 6) + bool(extra)
         if len(lines) < count:
@@ -70,18 +69,16 @@ def translate_indices(observations: Observations) -> None:
         if link == 2:
             plain = other in series and (setup := control.q_setup[int(other)][1])[0] == 1 and not setup[4]
             alike = plain and not floats and series[int(other)]["measure"] == entry["measure"]
-            draft.refuse(
-                "catchability that mirrors one that floats, is not fitted or has other units", place, not alike
-            )
-            entry["q_ratio_of"], mirrors = data.fleets[int(other)].name if alike else "", mirrors + 1
+            what = "catchability that mirrors one that floats, is not fitted or has other units"
+            draft.refuse(what, place, not alike)
+            entry["q_ratio_of"] = data.fleets[int(other)].name if alike else ""
         elif not floats:
             entry["q"] = "estimated"
             q[name] = own[0], 1 / THOUSAND if entry["measure"] in ("numbers", "recruitment") else 1.0
         entry["sigma"] = "given"
         if extra and (own[-1].value or draft.estimated(own[-1])):
-            draft.refuse(
-                "an estimated extra SD with sd_offset 0", place, draft.estimated(own[-1]) and not control.keeps_log_sd
-            )
+            unbounded = draft.estimated(own[-1]) and not control.keeps_log_sd
+            draft.refuse("an estimated extra SD with sd_offset 0", place, unbounded)
             entry["sigma"], added[name] = "given_plus_added_sd", (own[-1], 0.0)
     if lines or series.keys() - control.q_setup.keys():
         raise InputError(f"{control.text.name}: the setup of catchability does not fit its parameters, or the indices.")
@@ -89,5 +86,5 @@ def translate_indices(observations: Observations) -> None:
         draft.settings["indices"] = {data.fleets[fleet].name: entry for fleet, entry in series.items()}
     draft.put_each("q", q, len(q) > 1, "catchability")
     draft.put_each("sigma", added, len(added) > 1, "the SD added to an index")
-    if mirrors:
+    if any("q_ratio_of" in entry for entry in series.values()):
         draft.parameters["q_ratio"] = {"value": 1, "fixed": True}

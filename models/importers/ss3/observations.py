@@ -1,4 +1,4 @@
-"""The data, as tidy tables, with the settings of their likelihoods."""
+"""Translate the catches, discards, compositions and mean sizes into tidy tables and likelihood settings."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,22 +8,24 @@ import pandas as pd
 
 from assess import InputError
 
+from ..common.config_writer import Entry
 from .control_file import ControlFile, Line
-from .data_file import DataFile, Rows
-from .draft import Draft, Entry
+from .data_file import DataFile
+from .draft import Draft
+from .tokens import Rows
 
+Lambdas = dict[tuple[int, int], float]
+"""The weight of each likelihood component, by (kind, fleet). The fleet is 0 where the component has none."""
 THOUSAND = 1000.0
 # The numbers by which the control file names each kind of data, in its lambdas and its variance adjustments.
 _LAMBDAS = {"index": 1, "discards": 2, "mean_sizes": 3, "lengths": 4, "ages": 5, "sizes_at_age": 7}
 _ADJUSTMENTS = {**_LAMBDAS, "sizes_at_age": 6}
 _SEXES = ("female", "male")
-_LEAST_SD = 0.001
+LEAST_SD = 0.001
 
 
 class Observations:
-    def __init__(
-        self, data: DataFile, control: ControlFile, draft: Draft, lambdas: dict[tuple[int, int], float]
-    ) -> None:
+    def __init__(self, data: DataFile, control: ControlFile, draft: Draft, lambdas: Lambdas) -> None:
         self.data, self.control, self.draft, self.lambdas = data, control, draft, lambdas
         self.sampling: set[int] = set()
         """The fleets whose selectivity matters."""
@@ -35,7 +37,7 @@ class Observations:
         self._seen: Counter[tuple[object, ...]] = Counter()
 
     def fitted(self, kind: str, rows: Rows) -> Iterator[tuple[str, int, Entry, np.ndarray]]:
-        """The place, fleet, leading columns and remaining values of each row that is in the likelihood."""
+        """Yield the place, fleet, leading columns and remaining values of each row that is in the likelihood."""
         data = self.data
         for place, row in rows:
             year, month, fleet = int(row[0]), row[1], int(row[2])
@@ -51,28 +53,22 @@ class Observations:
             # All that a fleet samples in one subseason has the time of the first.
             step = data.steps // 2 if np.isnan(timing) else int(timing * data.steps + 1e-9)
             timing = self._times.setdefault((fleet, year, step), timing)
-            settled = self.control.settling_time
-            self.draft.refuse(
-                "a sample after settlement, in a subseason that begins before it",
-                place,
-                step / data.steps < settled <= (0.5 if np.isnan(timing) else timing),
-            )
+            if step / data.steps < self.control.settling_time <= (0.5 if np.isnan(timing) else timing):
+                self.draft.refuse("a sample after settlement, in a subseason that begins before it", place)
             yield place, fleet, {"fleet": data.fleets[fleet].name, "year": year, "timing": timing}, row[3:]
 
     def adjustment(self, kind: str, fleet: int, otherwise: float) -> float:
         value = self.control.adjustments.get((_ADJUSTMENTS[kind], fleet), otherwise)
-        self.draft.leave_out(
-            "Variance adjustments are worked into the tables' errors and sample sizes.", value != otherwise
-        )
+        if value != otherwise:
+            self.draft.leave_out("Variance adjustments are worked into the tables' errors and sample sizes.")
         return value
 
     def table(self, name: str, rows: list[Entry]) -> None:
-        """Columns that say nothing are dropped."""
+        """Add a table, without its blank columns, and without `sample` if no two samples need telling apart."""
         if rows:
             frame = pd.DataFrame(rows).replace("", np.nan).dropna(axis=1, how="all")
-            self.draft.tables[name] = (
-                frame.drop(columns="sample") if "sample" in frame and frame["sample"].max() == 1 else frame
-            )
+            needless = "sample" in frame and frame["sample"].max() == 1
+            self.draft.tables[name] = frame.drop(columns="sample") if needless else frame
 
     def _sample(self, kind: str, fleet: int, start: Entry, part: float, **more: object) -> Entry:
         self.sampling.add(fleet)
@@ -82,7 +78,7 @@ class Observations:
         return start | {"sample": self._seen[key]}
 
     def catches(self) -> dict[int, tuple[float, float]]:
-        """Return the initial catch and its SD, of each fleet that has one."""
+        """Add the catch table. Return the initial equilibrium catch and its SD, for each fleet that has one."""
         data, years = self.data, np.arange(self.data.first, self.data.last + 1)
         catch = {number: np.zeros(len(years)) for number, fleet in data.fleets.items() if fleet.fishes}
         initial, loose = {}, set()
@@ -102,17 +98,13 @@ class Observations:
                     if sd > 0.05 or self.lambdas.get((8, fleet), 1) < 1:
                         loose.add(fleet)
                         self.draft.refuse("F as parameters, with a catch SE above 0.05 or a lambda below 1", place)
-        for fleet in catch:
+        rows: list[Entry] = []
+        for fleet, amounts in catch.items():
             self.sampling.add(fleet)
             self.draft.fleets[fleet] |= {"catch_in": "numbers"} if data.fleets[fleet].in_numbers else {}
-        self.table(
-            "catch",
-            [
-                {"fleet": data.fleets[fleet].name, "year": year, "catch": amount}
-                for fleet, amounts in catch.items()
-                for year, amount in zip(years, amounts, strict=True)
-            ],
-        )
+            name = data.fleets[fleet].name
+            rows += [{"fleet": name, "year": year, "catch": one} for year, one in zip(years, amounts, strict=True)]
+        self.table("catch", rows)
         return dict(sorted(initial.items()))
 
     def discards(self) -> None:
@@ -122,24 +114,15 @@ class Observations:
                 raise InputError(f"{place}: this fleet is not among those with discards.")
             units, kind = self.data.discard_kinds[fleet]
             self.draft.refuse("discards with truncated normal errors", place, kind == -3)
-            measure = (
-                "fraction"
-                if units == 2
-                else "numbers"
-                if units == 3 or self.data.fleets[fleet].in_numbers
-                else "weight"
-            )
-            error = (error if error > 0 else _LEAST_SD) * (value if kind >= 0 else 1)
-            error, scale = (
-                max(error + self.adjustment("discards", fleet, 0.0), _LEAST_SD),
-                THOUSAND if measure == "numbers" else 1,
-            )
+            in_numbers = units == 3 or self.data.fleets[fleet].in_numbers
+            measure = "fraction" if units == 2 else "numbers" if in_numbers else "weight"
+            error = (error if error > 0 else LEAST_SD) * (value if kind >= 0 else 1)
+            error = max(error + self.adjustment("discards", fleet, 0.0), LEAST_SD)
+            scale = THOUSAND if measure == "numbers" else 1
             errors = {"se_log": error} if kind == -2 else {"se": error * scale}
             rows.append({"fleet": start["fleet"], "year": start["year"], "value": value * scale, **errors})
-            self.draft.fleets[fleet] |= {
-                "discards_in": measure,
-                "discard_errors": kind if kind > 0 else "lognormal" if kind == -2 else "normal",
-            }
+            distribution = kind if kind > 0 else "lognormal" if kind == -2 else "normal"
+            self.draft.fleets[fleet] |= {"discards_in": measure, "discard_errors": distribution}
         self.table("discards", rows)
 
     def mean_sizes(self) -> None:
@@ -147,46 +130,39 @@ class Observations:
         for _, fleet, start, (part, kind, mean, cv) in self.fitted("mean_sizes", self.data.mean_sizes):
             cv += self.adjustment("mean_sizes", fleet, 0.0)
             start = self._sample("mean_sizes", fleet, start, part, measure="weight" if kind == 2 else "length")
-            rows.append(start | {"mean": mean, "cv": cv if cv > 0 else _LEAST_SD})
+            rows.append(start | {"mean": mean, "cv": cv if cv > 0 else LEAST_SD})
             self.draft.settings["mean_size_df"] = self.data.mean_size_df
         self.table("mean_sizes", rows)
 
     def compositions(self, kind: str) -> None:
         data, rows = self.data, []
         for place, fleet, start, values in self.fitted(kind, getattr(data, kind)):
-            bins, options = (
-                (data.age_bins, data.age_options) if kind == "ages" else (data.length_bins, data.length_options)
-            )
+            bins = data.age_bins if kind == "ages" else data.length_bins
+            options = (data.age_options if kind == "ages" else data.length_options)[fleet]
             (sex, part, *more, size), counts = np.split(values, [len(values) - data.sexes * len(bins)])
             young = kind == "ages" and bins[1:2] <= self.control.first_age
             self.draft.refuse("an age bin of 0, where recruits settle at age 1", place, np.any(young))
             if sex not in range(4) or (counts < 0).any():
                 raise InputError(f"{place}: the sex should be from 0 to 3, and no count below 0.")
-            about = (
-                {"ageing": self._ageing(more[0], place), **self._length_range(more[1], more[2], place)} if more else {}
-            )
+            about = {"ageing": self._ageing(more[0], place), **self._length_range(place, *more[1:])} if more else {}
             start = self._sample(kind, fleet, start, part, **about)
-            start["sample_size"] = max(size * self.adjustment(kind, fleet, 1.0), options[fleet][6], _LEAST_SD)
+            start["sample_size"] = max(size * self.adjustment(kind, fleet, 1.0), options[6], LEAST_SD)
             halves = counts.reshape(data.sexes, -1)
             for half in {2: [1], 3: [0, 1]}.get(int(sex) * (data.sexes - 1), [0]):
                 name = _SEXES[half] if sex and data.sexes == 2 else ""
-                rows.append(
-                    start | {"sex": name} | {f"{edge:g}": count for edge, count in zip(bins, halves[half], strict=True)}
-                )
-            self._options(kind, fleet, options[fleet], place)
+                by_bin = {f"{edge:g}": count for edge, count in zip(bins, halves[half], strict=True)}
+                rows.append(start | {"sex": name} | by_bin)
+            self._options(kind, fleet, options, place)
         self.table(kind, rows)
 
     def _options(self, kind: str, fleet: int, options: np.ndarray, place: str) -> None:
         tails, added, together, last, error, parameter, _ = options
         self.draft.refuse("Tweedie compositions", place, error == 3 and kind not in self.draft.fleets[fleet])
-        given = {
-            "added_proportion": added,
-            "pool_last": int(last),
-            "sexes_together": int(together) * (self.data.sexes - 1),
-        }
-        own: Entry = {key: value for key, value in given.items() if value > 0} | (
-            {"pool_tails": tails} if tails >= 0 else {}
-        )
+        together = int(together) * (self.data.sexes - 1)
+        given = {"added_proportion": added, "pool_last": int(last), "sexes_together": together}
+        own: Entry = {key: value for key, value in given.items() if value > 0}
+        if tails >= 0:
+            own["pool_tails"] = tails
         if error in (1, 2):
             own["distribution"] = "saturating_" * int(error == 2) + "dirichlet_multinomial"
             self.overdispersed[kind, fleet] = int(parameter)
@@ -198,7 +174,7 @@ class Observations:
         self.ageing.add(int(number))
         return f"reading_{number:g}"
 
-    def _length_range(self, low: float, high: float, place: str) -> Entry:
+    def _length_range(self, place: str, low: float, high: float) -> Entry:
         classes, method = self.data.classes, self.data.range_method
         bins = self.data.length_bins if method == 2 else classes
         if not len(bins) or (method != 2 and low <= 0 and high <= 0):
@@ -220,9 +196,8 @@ class Observations:
         for place, fleet, start, values in self.fitted("sizes_at_age", data.sizes_at_age):
             (_, part, ageing, _), (means, sizes) = values[:4], values[4:].reshape(2, data.sexes, -1)
             measure = "length" if ageing > 0 else "weight"
-            start = self._sample(
-                "sizes_at_age", fleet, start, part, measure=measure, ageing=self._ageing(abs(ageing), place)
-            )
+            reading = self._ageing(abs(ageing), place)
+            start = self._sample("sizes_at_age", fleet, start, part, measure=measure, ageing=reading)
             sizes = np.where((means > 0) & (sizes > 0), sizes * self.adjustment("sizes_at_age", fleet, 1.0), np.nan)
             for (sex, number), size in np.ndenumerate(sizes):
                 found = {"mean": means[sex, number], "sample_size": size} if size > 0 else {}
@@ -239,22 +214,18 @@ class Observations:
         self.table("ageing_error", rows)
 
     def finish(self, dirichlet: list[Line]) -> None:
-        """Once the fleets are known, for the names of their data depend on how many there are."""
+        """Add the likelihood weights and Dirichlet parameters. It comes last: their names depend on the fleets."""
 
         def name(kind: str, fleet: int) -> str:
             return kind if len(self.sampling) == 1 else f"{kind}_{self.data.fleets[fleet].name}"
 
-        self.draft.weights |= {
-            name(*key): weight for key, weight in self.components.items() if weight != 1 and key[0] != "index"
-        }
+        for (kind, fleet), weight in self.components.items():
+            if weight != 1 and kind != "index":
+                self.draft.weights[name(kind, fleet)] = weight
         numbers = {name(*key): number for key, number in self.overdispersed.items()}
         if any(not 0 < number <= len(dirichlet) for number in numbers.values()):
             raise InputError(f"{self.control.text.name}: a Dirichlet parameter is missing after those of selectivity.")
-        self.draft.put_each(
-            "theta",
-            {label: (dirichlet[number - 1], 1.0) for label, number in numbers.items()},
-            True,
-            "Dirichlet concentration",
-        )
+        lines = {label: (dirichlet[number - 1], 1.0) for label, number in numbers.items()}
+        self.draft.put_each("theta", lines, True, "Dirichlet concentration")
         if len(set(numbers.values())) < len(numbers):
             self.draft.parameters["theta"]["tie"] = numbers

@@ -1,4 +1,4 @@
-"""The stock-recruitment curve, and the deviations from it."""
+"""Translate the stock-recruit curve, the recruitment deviations and their bias-correction ramp."""
 
 import numpy as np
 from pydantic import ValidationError
@@ -6,9 +6,10 @@ from pydantic import ValidationError
 from assess import InputError
 
 from ...common.recruitment.bias_ramp import Ramp, corrected_shares
+from ..common.config_writer import Entry
 from .control_file import ControlFile
 from .data_file import DataFile
-from .draft import Draft, Entry
+from .draft import Draft
 from .observations import THOUSAND
 
 
@@ -42,13 +43,12 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
     for name, (years, phase) in eras.items():
         values = {year + lag: control.deviations[year] for year in years if control.deviations.get(year)}
         if name == "recruitment_deviations" or (years and (phase >= 0 or values)):
-            bounds = dict(zip(("lower", "upper"), control.deviation_bounds, strict=True))
-            entry: Entry = {**bounds, "phase": phase} if 0 < phase <= draft.last_phase else {"fixed": True}
+            lower, upper = control.deviation_bounds
+            entry = draft.in_phase(phase, lower=lower, upper=upper)
             draft.parameters[name] = entry | ({"value": values} if values else {})
             corrected |= {year + lag: phase >= 0 or year + lag in values for year in years}
-    draft.refuse(
-        "an estimated sigmaR; fix it here, then make the deviations random", sigma.place, draft.estimated(sigma)
-    )
+    if draft.estimated(sigma):
+        draft.refuse("an estimated sigmaR; fix it here, then make the deviations random", sigma.place)
     draft.put("sigma_r", sigma)
 
     settings: Entry = {"first_year": first + lag, "last_year": last + lag}
@@ -67,13 +67,12 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
 
 
 def _ramp(control: ControlFile, corrected: dict[int, bool], draft: Draft) -> Entry | bool:
+    """Return the setting that gives each year the share of σ²/2 that Stock Synthesis subtracts in it."""
     corners, most, years = control.ramp[:4] + control.first_age, control.ramp[4], np.array(list(corrected))
     none_until, full_from, full_until, none_from = corners
     with np.errstate(all="ignore"):
-        rising, falling = (
-            (years - none_until) / (full_from - none_until),
-            (none_from - years) / (none_from - full_until),
-        )
+        rising = (years - none_until) / (full_from - none_until)
+        falling = (none_from - years) / (none_from - full_until)
     shares = most * np.select([years <= year for year in corners], [0.0, rising, 1.0, falling], 0.0)
     shares = (shares if most >= 0 else np.full(len(years), float(most != -3))) * list(corrected.values())
     if (shares == 1).all() or not shares.any():
@@ -83,18 +82,12 @@ def _ramp(control: ControlFile, corrected: dict[int, bool], draft: Draft) -> Ent
         none_until, full_from = np.floor(none_until), np.floor(none_until) + 1
     if none_from <= full_until:
         full_until, none_from = np.floor(full_until), np.floor(full_until) + 1
-    ramp = {
-        "none_until": none_until,
-        "full_from": full_from,
-        "full_until": full_until,
-        "none_from": none_from,
-        "maximum": most,
-    }
+    ramp = {"none_until": none_until, "full_from": full_from, "full_until": full_until, "none_from": none_from}
+    ramp["maximum"] = most
     try:
         same = np.allclose(corrected_shares(Ramp(**ramp), years), shares)
     except ValidationError:
         same = False
-    draft.refuse(
-        "a bias ramp whose years are out of order, or that skips fixed deviations", control.text.name, not same
-    )
+    if not same:
+        draft.refuse("a bias ramp whose years are out of order, or that skips fixed deviations", control.text.name)
     return dict(ramp)

@@ -1,4 +1,4 @@
-"""The starter, forecast, wtatage, par and summary files."""
+"""Read Stock Synthesis's starter, forecast, wtatage, par and summary files."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,7 +7,9 @@ import numpy as np
 
 from assess import InputError
 
-from .text import Text
+from .tokens import Ss3Tokens
+
+Summary = dict[str, tuple[float, float]]
 
 
 @dataclass
@@ -20,7 +22,7 @@ class Starter:
     rescales_curve: bool
 
 
-def read_starter(text: Text) -> Starter:
+def read_starter(text: Ss3Tokens) -> Starter:
     data, control = text.word("the data file's name"), text.word("the control file's name")
     from_par, _, detail = text.whole("the source of starting values", 0, 1), *text.numbers(2, "an output option")
     while detail == 3 and text.number("the list of reports") != -999:
@@ -46,11 +48,11 @@ class Forecast:
     finds_msy: bool = False
     forecasts: bool = False
     years: dict[str, list[int]] = field(default_factory=dict)
-    """Spans of biology, selectivity and shares, for reference points; and of the last two, for the future."""
+    """The first and last year over which biology, selectivity, fleet shares and future selectivity are averaged."""
     shares: dict[int, float] = field(default_factory=dict)
 
 
-def read_forecast(text: Text, first: int, last: int) -> Forecast:
+def read_forecast(text: Ss3Tokens, first: int, last: int) -> Forecast:
     def span(years: np.ndarray) -> list[int]:
         return sorted(int(np.clip(first if year == -999 else year + last * (year <= 0), first, last)) for year in years)
 
@@ -83,16 +85,15 @@ def read_forecast(text: Text, first: int, last: int) -> Forecast:
     return found
 
 
-def read_weights(text: Text, years: range, max_age: int, fleets: int) -> dict[tuple[int, int], dict[int, np.ndarray]]:
-    """By fleet and sex, then by year. Fleet 0 is the stock, and -2 its spawning output."""
+def read_weights(
+    text: Ss3Tokens, years: range, max_age: int, fleets: int
+) -> dict[tuple[int, int], dict[int, np.ndarray]]:
+    """Return weights [age] by (fleet, sex), then by year. Fleet 0 is the stock, and -2 its spawning output."""
     ages = text.whole("the oldest age", 1, 1000) + 1
     weights: dict[tuple[int, int], dict[int, np.ndarray]] = {}
     for _, row in text.rows(6 + ages, "weights"):
-        year, fleet, values = (
-            max(int(abs(row[0])), years[0]),
-            int(row[5]),
-            row[6:][np.minimum(np.arange(max_age + 1), ages - 1)],
-        )
+        year, fleet = max(int(abs(row[0])), years[0]), int(row[5])
+        values = row[6:][np.minimum(np.arange(max_age + 1), ages - 1)]
         # A negative year fills the years after it, and a negative season the fleets.
         for one in range(fleet, fleets + 1 if row[1] < 0 else fleet + 1):
             filled = range(year, years[-1] + 1 if row[0] < 0 else min(year, years[-1]) + 1)
@@ -101,22 +102,22 @@ def read_weights(text: Text, years: range, max_age: int, fleets: int) -> dict[tu
 
 
 def read_par(name: str, content: str) -> dict[str, np.ndarray]:
-    """By the label above each value, less its index."""
+    """Return the estimates in a par file, grouped by their label without its index: MGparm[3] goes under MGparm."""
     values: dict[str, list[float]] = {}
     label = ""
     for number, line in enumerate(content.splitlines(), 1):
         if heading := re.fullmatch(r"#\s*(\w+)(\[\d+\])?:", line.strip()):
             label = heading[0].strip("#: ") if heading[1] == "parm_dev" else heading[1].replace("SR_parm", "SRparm")
         else:
-            text = Text(name, "\n" * (number - 1) + line, [])
+            text = Ss3Tokens(name, "\n" * (number - 1) + line, [])
             values.setdefault(label, []).extend(text.numbers(text.left_in_line, "an estimate"))
     if "MGparm" not in values:
         raise InputError(f"{name}: it has none of the labels that Stock Synthesis writes, such as '# MGparm[1]:'.")
     return {label: np.array(found) for label, found in values.items()}
 
 
-def read_summary(content: str) -> dict[str, tuple[float, float]]:
-    """Each label's value and SE."""
+def read_summary(content: str) -> Summary:
+    """Return the value and the SE of each label in ss_summary.sso."""
     number = r"(-?\d[\d.]*(?:e[-+]?\d+)?)"
     rows = re.findall(rf"^(\S+)[ \t]+{number}(?:[ \t]+{number})?(?=\s|$)", content, re.MULTILINE)
     return {label: (float(value), float(se or "nan")) for label, value, se in rows}

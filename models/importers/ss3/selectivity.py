@@ -1,4 +1,4 @@
-"""Selectivity, retention and discard mortality, as named curves."""
+"""Translate the patterns of selectivity, retention and discard mortality into named curves."""
 
 import re
 from dataclasses import replace
@@ -7,9 +7,10 @@ import numpy as np
 
 from assess import InputError
 
+from ..common.config_writer import Entry
 from .control_file import ControlFile, Line
 from .data_file import DataFile
-from .draft import Draft, Entry
+from .draft import Draft
 
 _COUNTS = {
     "length": {0: 0, 1: 2, 2: 6, 5: 2, 11: 2, 15: 0, 24: 6},
@@ -38,18 +39,15 @@ class Selectivity:
         self.curves: dict[str, Entry] = {}
         self.varying: dict[str, Entry] = {}
         self.lines: dict[tuple[str, int], tuple[list[Line], ...]] = {}
-        """Those of selection, of retention, and of the other sex."""
+        """By (length or age, fleet): the lines of selectivity, of retention, and of the offsets between the sexes."""
         left, before = list(control.selectivity), len(draft.refused)
         for (over, fleet), (place, (code, discard, male, special)) in control.patterns.items():
             pattern, whose = code % 100, f"at {over} for {data.fleets[fleet].name}"
             name = next((name for name, codes in _NAMES.items() if pattern in codes), "an unknown")
             draft.refuse(f"{name} selectivity {whose}", place, pattern not in _COUNTS[over])
             draft.refuse(f"a dog-leg in mirrored selectivity {whose}", place, male in (1, 2) and pattern in (5, 15))
-            draft.refuse(
-                f"offsets between the sexes in this selectivity {whose}",
-                place,
-                male > 2 and pattern not in (1, 2, 20, 24),
-            )
+            if male > 2 and pattern not in (1, 2, 20, 24):
+                draft.refuse(f"offsets between the sexes in this selectivity {whose}", place)
             ignored = over == "length" and control.tabled_weights and (pattern or discard)
             draft.refuse(f"selectivity or retention {whose}, beside wtatage.ss", place, ignored)
             both = over == "age" and discard and control.patterns["length", fleet][1][:2] != [0, 0]
@@ -61,7 +59,7 @@ class Selectivity:
             if len(left) < sum(counts) and len(draft.refused) == before:
                 raise InputError(f"{place}: too few parameters follow for this selectivity.")
             self.lines[over, fleet] = tuple([left.pop(0) for _ in range(min(count, len(left)))] for count in counts)
-        self.dirichlet, self.sound = left, len(draft.refused) == before
+        self.dirichlet, self.translatable = left, len(draft.refused) == before
 
     def translate(self, fleets: set[int]) -> None:
         for fleet in sorted(fleets):
@@ -69,9 +67,8 @@ class Selectivity:
             entry["selectivity"] = _product([*self._selection("length", fleet), *self._selection("age", fleet)])
             for over in ("length", "age"):
                 entry |= self._retention(over, fleet)
-        self.draft.settings |= {
-            key: value for key, value in (("curves", self.curves), ("varying", self.varying)) if value
-        }
+        named = {"curves": self.curves, "varying": self.varying}
+        self.draft.settings |= {key: value for key, value in named.items() if value}
 
     def _name(self, fleet: int, role: str) -> str:
         names = [re.sub(r"\W+", "_", one.name).strip("_").lower() for one in self.data.fleets.values()]
@@ -106,15 +103,11 @@ class Selectivity:
             steps = self._steps(lines)
             low, high = int(np.argmax([line.value != -1000 for line in lines])), len(lines) - 1 if special < 0 else high
             if steps:
-                curve, terms = (
-                    {"form": "random_walk", "at": list(steps)},
-                    {f"step_{age}": line for age, line in steps.items()},
-                )
-        if over == "age" and self.control.first_age:
-            shaped_by_it = "first" in curve.get("ends", ()) or pattern in (14, 17) or male in (1, 2)  # type: ignore[operator]
-            self.draft.refuse(
-                "a selectivity that depends on age 0, where recruits settle at age 1", place, shaped_by_it
-            )
+                curve = {"form": "random_walk", "at": list(steps)}
+                terms = {f"step_{age}": line for age, line in steps.items()}
+        shaped_by_age_0 = "first" in curve.get("ends", ()) or pattern in (14, 17) or male in (1, 2)  # type: ignore[operator]
+        if over == "age" and self.control.first_age and shaped_by_age_0:
+            self.draft.refuse("a selectivity that depends on age 0, where recruits settle at age 1", place)
         if (low, high) != (0, len(axis) - 1):
             curve["between"] = [axis[min(low, high)], axis[high]]
         if male in (1, 2) and self.data.sexes == 2:
@@ -132,13 +125,11 @@ class Selectivity:
             curve["ends"] = ends
         if pattern != 20 and len(bins := self.data.length_bins) and bins[0] > self.data.classes[0]:
             curve["start"] = bins[0]
-        self.draft.refuse(
-            "a double normal that is cut off at a bin", lines[4].place, min(lines[4].value, lines[5].value) < -1000
-        )
-        scaled = pattern != 24 and "last" in ends and offsets and self._matters(offsets[-1], 1)
-        self.draft.refuse(
-            "an older or age-based double normal with both a last height and a height by sex", lines[5].place, scaled
-        )
+        if min(lines[4].value, lines[5].value) < -1000:
+            self.draft.refuse("a double normal that is cut off at a bin", lines[4].place)
+        if pattern != 24 and "last" in ends and offsets and self._matters(offsets[-1], 1):
+            what = "an older or age-based double normal with both a last height and a height by sex"
+            self.draft.refuse(what, lines[5].place)
         return curve, terms
 
     def _steps(self, lines: list[Line]) -> dict[int, Line]:
@@ -157,51 +148,34 @@ class Selectivity:
 
     def _retention(self, over: str, fleet: int) -> Entry:
         place, (_, kind, _, _) = self.control.patterns[over, fleet]
-        if kind <= 0 or kind == 3:
-            return (
-                self._retention(over, self._mirrored(place, fleet, -kind))
-                if kind < 0
-                else {"retention": 0}
-                if kind
-                else {}
-            )
+        if kind < 0:
+            return self._retention(over, self._mirrored(place, fleet, -kind))
+        if kind in (0, 3):
+            return {"retention": 0} if kind == 3 else {}
         lines = self.lines[over, fleet][1]
 
         def curve(role: str, form: str, terms: list[str], own: list[Line], male: Line) -> str:
             moved = {"midpoint": male} if self.data.sexes == 2 else {}
-            return self._curve(
-                self._name(fleet, role), over, {"form": form}, dict(zip(terms, own, strict=False)), moved, "male"
-            )
+            by_term = dict(zip(terms, own, strict=False))
+            return self._curve(self._name(fleet, role), over, {"form": form}, by_term, moved, "male")
 
-        whole, shape = lines[2].value == 999 and not lines[2].varies, ["midpoint", "width"]
-        kept: Factors = [
-            curve(
-                "retention",
-                "logistic" if whole else "logistic_to_level",
-                shape + ["level_logit"] * (not whole),
-                lines,
-                lines[3],
-            )
-        ]
+        shape = ["midpoint", "width"]
+        if lines[2].value == 999 and not lines[2].varies:
+            kept: Factors = [curve("retention", "logistic", shape, lines, lines[3])]
+        else:
+            kept = [curve("retention", "logistic_to_level", [*shape, "level_logit"], lines, lines[3])]
         if kind == 4:
             kept.append(curve("retention_fall", "declining_logistic", shape, lines[4:], lines[6]))
         if kind == 1:
             return {"retention": _product(kept)}
-        return {
-            "retention": _product(kept),
-            "discard_mortality": curve(
-                "discard_mortality", "logistic_from_one", [*shape, "level"], lines[-4:], lines[-1]
-            ),
-        }
+        dying = curve("discard_mortality", "logistic_from_one", [*shape, "level"], lines[-4:], lines[-1])
+        return {"retention": _product(kept), "discard_mortality": dying}
 
     def _curve(
         self, name: str, over: str, curve: Entry, terms: dict[str, Line], offsets: dict[str, Line], sex: str
     ) -> str:
-        offsets = {
-            term: line
-            for term, line in offsets.items()
-            if term in (*terms, "height") and self._matters(line, term == "height")
-        }
+        known = (*terms, "height")
+        offsets = {term: one for term, one in offsets.items() if term in known and self._matters(one, term == "height")}
         self.curves[name] = curve | {"over": over} | ({"offsets": list(offsets), "offset_sex": sex} if offsets else {})
         for term, line in terms.items():
             self._put(f"{name}_{term}", line, term in _POSITIVE)
@@ -210,6 +184,7 @@ class Selectivity:
         return name
 
     def _put(self, name: str, line: Line, positive: bool) -> None:
+        """Add one parameter of a curve, with its time blocks and yearly deviations."""
         draft, first, last = self.draft, self.data.first, self.data.last
         varying: Entry = {}
 
@@ -220,44 +195,30 @@ class Selectivity:
 
         put(name, line, positive)
         starts: dict[int, str] = {}
-        for (begin, end), own in zip(
-            self.control.blocks[int(line.block_pattern) - 1] if line.in_blocks else [], line.in_blocks, strict=True
-        ):
-            draft.refuse(
-                "blocks that add up from before the first year", line.place, end < first and line.block_kind == 3
-            )
-            draft.refuse(
-                "blocks that overlap, or are out of order", line.place, max(begin, first) < max(starts, default=0)
-            )
+        blocks = self.control.blocks[int(line.block_pattern) - 1].tolist() if line.in_blocks else []
+        for (begin, end), own in zip(blocks, line.in_blocks, strict=True):
+            if end < first and line.block_kind == 3:
+                draft.refuse("blocks that add up from before the first year", line.place)
+            if max(begin, first) < max(starts, default=0):
+                draft.refuse("blocks that overlap, or are out of order", line.place)
             if begin <= last and end >= first:
                 starts |= {int(max(begin, first)): f"from_{max(begin, first)}", int(end) + 1: "base"}
                 put(f"{name}_{starts[max(begin, first)]}", own, positive and line.block_kind == 2)
         if starts:
             effect = ("multiply", "add", "replace", "accumulate")[int(line.block_kind) % 4]
-            varying |= {
-                "blocks": {year: period for year, period in starts.items() if year <= last},
-                "block_effect": effect,
-            }
-            if (
-                effect == "replace"
-                and first in starts
-                and "base" not in (p for year, p in starts.items() if year <= last)
-            ):
+            periods = {year: period for year, period in starts.items() if year <= last}
+            varying |= {"blocks": periods, "block_effect": effect}
+            if effect == "replace" and first in starts and "base" not in periods.values():
                 draft.put(name, replace(line, phase=-1), "its blocks replace it in every year")
         years = range(int(max(line.deviations_from, first)), int(min(line.deviations_until, last)) + 1)
         if line.deviation_sd and years:
             link = {1: "multiply", 2: "add", 3: "random_walk"}.get(int(line.deviation_kind) % 20)
             draft.refuse("deviations that revert to their mean, or are bounded", line.place, not link)
-            varying |= {"deviations": [years[0], years[-1]], "deviation_effect": link} | (
-                {"keep_last": True} if line.deviation_kind > 20 else {}
-            )
-            entry: Entry = (
-                {"phase": int(line.deviation_phase)}
-                if 0 < line.deviation_phase <= draft.last_phase
-                else {"fixed": True}
-            )
+            varying |= {"deviations": [years[0], years[-1]], "deviation_effect": link}
+            if line.deviation_kind > 20:
+                varying["keep_last"] = True
             values = {} if line.deviations is None else {"value": dict(zip(years, line.deviations, strict=False))}
-            draft.parameters[f"{name}_deviations"] = entry | values
+            draft.parameters[f"{name}_deviations"] = draft.in_phase(line.deviation_phase) | values
             draft.put(f"{name}_sd", line.deviation_sd, positive=True)
         if varying:
             self.varying[name] = varying

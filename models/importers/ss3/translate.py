@@ -7,17 +7,18 @@ import pandas as pd
 
 from assess import InputError
 
-from ...common.messages import listed
+from ..common.config_writer import Entry
+from ..common.tokens import Refusals, Unreadable, refusal_messages
 from .biology import Biology
 from .control_file import ControlFile
 from .data_file import DataFile
-from .draft import Draft, Entry
+from .draft import Draft
 from .indices import translate_indices
-from .observations import THOUSAND, Observations
+from .observations import THOUSAND, Lambdas, Observations
 from .recruitment import translate_recruitment
-from .run_files import Forecast, Starter, read_forecast, read_par, read_starter, read_summary, read_weights
+from .run_files import Forecast, Starter, Summary, read_forecast, read_par, read_starter, read_summary, read_weights
 from .selectivity import Selectivity
-from .text import Text, Unreadable
+from .tokens import Ss3Tokens
 
 _COMPARED = {
     "SSB_Virgin": "unfished_spawning_biomass",
@@ -34,10 +35,10 @@ _COMPARED = {
 class Folder:
     def __init__(self, path: Path, read: Callable[[Path], str]) -> None:
         self.path, self.read = path, read
-        self.refused: list[str] = []
+        self.refused: Refusals = []
 
     def find(self, *names: str) -> Path | None:
-        """Names that were written on Windows may differ in case."""
+        """Return the first of these files that exists. Names that were written on Windows may differ in case."""
         folded = {path.name.casefold(): path for path in self.path.iterdir()}
         found = (path if (path := self.path / name).is_file() else folded.get(name.casefold()) for name in names)
         return next(filter(None, found), None)
@@ -47,13 +48,13 @@ class Folder:
             raise InputError(f"{self.path} has no {names[0]}.")
         return path
 
-    def text(self, name: str) -> Text:
+    def text(self, name: str) -> Ss3Tokens:
         path = self.needed(name)
-        return Text(path.name, self.read(path), self.refused)
+        return Ss3Tokens(path.name, self.read(path), self.refused)
 
 
 def translate(path: Path, read: Callable[[Path], str], estimates: bool) -> tuple[dict[str, str], list[str]]:
-    """The text of each file to write, and what was left out."""
+    """Return the text of each file to write, and a list of what was left out."""
     folder, unread = Folder(path, read), []
     try:
         draft = _translated(folder, estimates)
@@ -64,13 +65,7 @@ def translate(path: Path, read: Callable[[Path], str], estimates: bool) -> tuple
             raise
         unread = [f"There may be more, since reading stopped at {error}"]
     if folder.refused:
-        places: dict[str, list[str]] = {}
-        for refusal in dict.fromkeys(folder.refused):
-            what, place = refusal.removesuffix(")").rsplit(" (", 1)
-            places.setdefault(what, []).append(place)
-        raise InputError(
-            *(f"Not translated: {what} ({listed(where, 3, '; ')})." for what, where in places.items()), *unread
-        )
+        raise InputError(*refusal_messages(folder.refused), *unread)
     return draft.files(path.resolve().name), draft.left_out
 
 
@@ -86,9 +81,8 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
 
     # A run that only evaluates its starts would leave nothing to fit.
     draft = Draft(folder.refused, starter.last_phase if starter.last_phase > 0 else 99)
-    draft.leave_out(
-        "The starter file estimates nothing; the config keeps the control file's phases.", starter.last_phase <= 0
-    )
+    if starter.last_phase <= 0:
+        draft.leave_out("The starter file estimates nothing; the config keeps the control file's phases.")
     draft.settings |= {"scale": "R0", "max_age": data.max_age, "max_f": min(control.max_f, 20.0)}
     timing = {
         "min_age": control.first_age,
@@ -96,9 +90,8 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
         "recruitment_time": control.settling_time,
     }
     draft.settings |= {key: value for key, value in timing.items() if value}
-    draft.leave_out(
-        "Recruits and their deviations are dated by the year of settlement, not that of spawning.", control.first_age
-    )
+    if control.first_age:
+        draft.leave_out("Recruits and their deviations are dated by the year of settlement, not that of spawning.")
     draft.fleets = {number: {} for number in data.fleets}
     lambdas = _final_lambdas(control, draft, forecast)
     observations, biology = Observations(data, control, draft, lambdas), Biology(data, control, draft)
@@ -113,24 +106,20 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
     observations.ageing_errors()
     sizes = [draft.tables[name] for name in ("mean_sizes", "sizes_at_age") if name in draft.tables]
     at_length = {"length_from", "length_below"} & set(draft.tables.get("ages", ()))
-    biology.translate(
-        bool(sizes or at_length) or "lengths" in draft.tables, any("weight" in set(table["measure"]) for table in sizes)
-    )
-    draft.refuse(
-        "sizes at age with sd_offset 0", control.text.name, "sizes_at_age" in draft.tables and not control.keeps_log_sd
-    )
-    if (selectivity := Selectivity(data, control, draft)).sound:
+    weighs_samples = any("weight" in set(table["measure"]) for table in sizes)
+    biology.translate(bool(sizes or at_length) or "lengths" in draft.tables, weighs_samples)
+    if "sizes_at_age" in draft.tables and not control.keeps_log_sd:
+        draft.refuse("sizes at age with sd_offset 0", control.text.name)
+    if (selectivity := Selectivity(data, control, draft)).translatable:
         selectivity.translate(observations.sampling)
         observations.finish(selectivity.dirichlet)
-    _fished_start(initial, data, control, draft, lambdas)
+    _initial_f(initial, control, draft, lambdas)
     if control.tabled_weights and not folder.refused:
-        weights = read_weights(
-            folder.text("wtatage.ss"), range(data.first, data.last + 2), data.max_age, len(data.fleets)
-        )
+        years = range(data.first, data.last + 2)
+        weights = read_weights(folder.text("wtatage.ss"), years, data.max_age, len(data.fleets))
         biology.weights(weights, observations.sampling)
-    draft.settings["fleets"] = {
-        data.fleets[number].name: draft.fleets[number] for number in sorted(observations.sampling)
-    }
+    used = sorted(observations.sampling)
+    draft.settings["fleets"] = {data.fleets[number].name: draft.fleets[number] for number in used}
     _reference_points(starter, forecast, data, draft)
     _weigh_penalties(control, draft, lambdas)
     if summary := folder.find("ss_summary.sso"):
@@ -142,30 +131,20 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
     return draft
 
 
-def _final_lambdas(control: ControlFile, draft: Draft, forecast: Forecast) -> dict[tuple[int, int], float]:
-    """By kind and fleet, which is 0 for what belongs to none."""
+def _final_lambdas(control: ControlFile, draft: Draft, forecast: Forecast) -> Lambdas:
+    """Return the lambdas that hold in the last phase of the run."""
     lines = [line for group in control.groups.values() for line in group]
-    phases = [
-        control.main_phase,
-        control.early_phase,
-        control.late_phase,
-        *(line.phase for line in lines),
-        *(line.deviation_phase for line in lines if line.deviation_kind),
-    ]
-    final = min(
-        max(phases) + (forecast.forecasts and control.late_phase == 0), draft.last_phase, control.last_weighted_phase
-    )
-    draft.leave_out(
-        "Lambdas of early phases: those of the last hold throughout.", any(row[2] > 1 for row in control.lambdas)
-    )
-    return {
-        (int(kind), int(fleet) * int(kind < 10)): value
-        for kind, fleet, phase, value, _ in control.lambdas
-        if phase <= final
-    }
+    phases = [control.main_phase, control.early_phase, control.late_phase, *(line.phase for line in lines)]
+    phases += [line.deviation_phase for line in lines if line.deviation_kind]
+    highest = max(phases) + (forecast.forecasts and control.late_phase == 0)
+    final = min(highest, draft.last_phase, control.last_weighted_phase)
+    if any(row[2] > 1 for row in control.lambdas):
+        draft.leave_out("Lambdas of early phases: those of the last hold throughout.")
+    reached = [row for row in control.lambdas if row[2] <= final]
+    return {(int(kind), int(fleet) * int(kind < 10)): value for kind, fleet, _, value, _ in reached}
 
 
-def _weigh_penalties(control: ControlFile, draft: Draft, lambdas: dict[tuple[int, int], float]) -> None:
+def _weigh_penalties(control: ControlFile, draft: Draft, lambdas: Lambdas) -> None:
     ballpark = control.ballpark_year >= control.data.first
     draft.refuse("a ballpark F that holds in the last phase", control.text.name, ballpark and lambdas.get((17, 0), 1))
     draft.leave_out("The ballpark F of early phases.", ballpark)
@@ -176,20 +155,14 @@ def _weigh_penalties(control: ControlFile, draft: Draft, lambdas: dict[tuple[int
         draft.weights |= {name: weight for name in names if name in draft.parameters}
 
 
-def _fished_start(
-    initial: dict[int, tuple[float, float]],
-    data: DataFile,
-    control: ControlFile,
-    draft: Draft,
-    lambdas: dict[tuple[int, int], float],
-) -> None:
+def _initial_f(initial: dict[int, tuple[float, float]], control: ControlFile, draft: Draft, lambdas: Lambdas) -> None:
     lines = control.groups["init_F"]
     if len(lines) != len(initial) and not draft.refused:
         raise InputError(f"{control.text.name}: it has {len(lines)} initial F, for {len(initial)} equilibrium catches.")
     fished = {}
     for (fleet, (catch, sd)), line in zip(initial.items(), lines, strict=False):
         if line.value or draft.estimated(line):
-            fished[data.fleets[fleet].name] = line, 0.0
+            fished[control.data.fleets[fleet].name] = line, 0.0
             draft.fleets[fleet]["fished_before"] = True
             if weight := lambdas.get((9, fleet), 1.0):
                 draft.fleets[fleet] |= {"initial_catch": catch, "initial_catch_sd": sd / weight**0.5}
@@ -199,12 +172,10 @@ def _fished_start(
 
 
 def _reference_points(starter: Starter, forecast: Forecast, data: DataFile, draft: Draft) -> None:
-    """Only the settings that matter to this stock."""
+    """Add the settings of reference points and projections, but only those that affect this stock."""
     points: Entry = {name: target for name in ("spr", "depletion") if 0 < (target := getattr(forecast, name)) < 1}
-    weights, fishing = (
-        draft.tables.get("weights", pd.DataFrame()),
-        [fleet for fleet in data.fleets.values() if fleet.fishes],
-    )
+    weights = draft.tables.get("weights", pd.DataFrame())
+    fishing = [fleet for fleet in data.fleets.values() if fleet.fishes]
     if any("retention" in fleet for fleet in draft.fleets.values()):
         points["yield_of"] = "dead_catch"
     if "year" in weights and weights["year"].nunique() > 1:
@@ -225,20 +196,12 @@ def _reference_points(starter: Starter, forecast: Forecast, data: DataFile, draf
     draft.leave_out("The forecast file's stand-in for MSY: the true maximum is found.", not forecast.finds_msy)
 
 
-def _other_results(
-    summary: dict[str, tuple[float, float]], control: ControlFile, forecast: Forecast, draft: Draft
-) -> None:
-    wanted = {
-        "MSY": forecast.finds_msy,
-        "SPR": 0 < forecast.spr < 1,
-        "Btgt": 0 < forecast.depletion < 1,
-        "Virgin": True,
-    }
-    rows = [
-        (name, None, *summary[label])
-        for label, name in _COMPARED.items()
-        if label in summary and wanted[label.rsplit("_", 1)[1]]
-    ]
+def _other_results(summary: Summary, control: ControlFile, forecast: Forecast, draft: Draft) -> None:
+    """Add Stock Synthesis's own results as a table, so that the report can compare them with ours."""
+    wanted = {"Virgin": True, "MSY": forecast.finds_msy}
+    wanted |= {"SPR": 0 < forecast.spr < 1, "Btgt": 0 < forecast.depletion < 1}
+    labels = [label for label in _COMPARED if label in summary and wanted[label.rsplit("_", 1)[1]]]
+    rows = [(_COMPARED[label], None, *summary[label]) for label in labels]
     # Spawning within the year after the last would depend on the forecast's catch.
     data = control.data
     for prefix, name, scale, last, lag in (

@@ -1,25 +1,38 @@
-"""A file of numbers with comments, read in order as ADMB reads it."""
+"""Read another program's input files as ADMB does: a stream of words and numbers, in which # starts a comment."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from assess import InputError
 
-_END_OF_LIST = -9998
+from ...common.messages import listed
+
+Refusals = list[tuple[str, str]]
+"""Each option that cannot be translated, with its place. They are collected, so that one message names them all."""
 
 
 class Unreadable(Exception):
-    """What follows depends on an option that is refused, so the rest of the file is left unread."""
+    """The layout of the rest of the named file depends on a refused option, so reading stops."""
 
 
-class Text:
-    def __init__(self, name: str, content: str, refused: list[str]) -> None:
+def refusal_messages(refused: Iterable[tuple[str, str]]) -> list[str]:
+    """Write one sentence for each refused option, with up to three of its places."""
+    places: dict[str, list[str]] = {}
+    for what, place in dict.fromkeys(refused):
+        places.setdefault(what, []).append(place)
+    return [f"Not translated: {what} ({listed(where, 3, '; ')})." for what, where in places.items()]
+
+
+class Tokens:
+    """The unread values of one file. Each read takes `what`, the name of the field, and is made through `word`."""
+
+    def __init__(self, name: str, content: str, refused: Refusals) -> None:
         self.name, self.refused, self.line = name, refused, 1
-        lines = (
-            (number, line.split("#")[0].strip("\x1a").split()) for number, line in enumerate(content.splitlines(), 1)
-        )
-        self._lines = [(number, words[::-1]) for number, words in lines if words][::-1]
+        lines = [line.split("#")[0].strip("\x1a").split() for line in content.splitlines()]
+        # Lines and words are reversed, so that the next one is popped from the end.
+        self._lines = [(number, words[::-1]) for number, words in enumerate(lines, 1) if words][::-1]
 
     @property
     def place(self) -> str:
@@ -30,17 +43,26 @@ class Text:
 
     def refuse(self, what: str, when: object = True) -> None:
         if when:
-            self.refused.append(f"{what} ({self.place})")
+            self.refused.append((what, self.place))
 
     def stop(self, what: str, when: object = True) -> None:
+        """Refuse an option after which the rest of the file cannot be read."""
         if when:
             self.refuse(what)
             raise Unreadable(self.name)
 
     @property
+    def next_line(self) -> int:
+        """The number of the line that holds the next value, or 0 at the end of the file."""
+        return self._lines[-1][0] if self._lines else 0
+
+    @property
     def left_in_line(self) -> int:
-        """The values on the line that is read next."""
+        """The number of unread values on that line."""
         return len(self._lines[-1][1]) if self._lines else 0
+
+    def peek(self) -> str:
+        return self._lines[-1][1][-1] if self._lines else ""
 
     def word(self, what: str) -> str:
         if not self._lines:
@@ -70,31 +92,10 @@ class Text:
         return np.array([self.number(what) for _ in range(int(count))])
 
     def row(self, count: int, what: str) -> np.ndarray:
-        """It may take several lines, but must end with one: otherwise a value was lost or added."""
-        first = self._lines[-1][0] if self._lines else self.line
+        """Read `count` numbers. They may span lines, but must end one: otherwise a value was lost or added."""
+        first = self.next_line
         values = self.numbers(count, what)
-        if count and self._lines and self._lines[-1][0] == self.line:
+        if count and self.next_line == self.line:
             self.line = first
             raise self.damaged(f"{what} should have {count} values")
         return values
-
-    def rows(self, count: int, what: str) -> list[tuple[str, np.ndarray]]:
-        """Each with its place, up to the row that starts with -9999."""
-        found = []
-        while self._lines and not self._ends_list():
-            line = self._lines[-1][0]
-            found.append((f"{self.name}, line {line}", self.row(count, f"a row of {what}")))
-        self.closing = self.number(f"the -9999 that ends {what}")
-        if self._lines and self._lines[-1][0] == self.line:
-            self._lines.pop()
-        return found
-
-    def _ends_list(self) -> bool:
-        try:
-            return float(self._lines[-1][1][-1]) <= _END_OF_LIST
-        except ValueError:
-            return False
-
-    def end(self) -> None:
-        if (value := self.number("the closing 999")) != 999:
-            raise self.damaged(f"the closing 999 should be here, not {value:g}; a value above is missing or extra")
