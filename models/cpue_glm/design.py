@@ -1,4 +1,4 @@
-"""The design of a GLM. A term touches one coefficient in each row, so the matrix is kept as indices."""
+"""The design matrix of a GLM. Each term uses one coefficient in each row, so the matrix is stored as indices."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -39,7 +39,7 @@ class Levels:
         return f"{value:.12g} to {upper(value):.12g}"
 
     def find(self, value: Any, setting: str) -> int:
-        """The level of a value that the settings give."""
+        """Return the level of a value that the settings give."""
         label = level_text(value)
         if self.factor.upper_edge and not isinstance(value, str):
             label = self._label(float(self.factor.compute({self.column: np.array(value)})))
@@ -54,15 +54,15 @@ class Levels:
         return pd.Index(self.values).get_indexer(self.factor.compute(rows))
 
 
-class Matrix(NamedTuple):
-    """For each term, the coefficient that each row takes and what multiplies it. Coefficient `width` is zero."""
+class DesignMatrix(NamedTuple):
+    """For each term, the coefficient [row] that it uses and its multiplier [row]. Index `width` stands for zero."""
 
     places: list[np.ndarray]
     multipliers: list[np.ndarray | None]
     width: int
 
     def times(self, padded: Any) -> Any:
-        """The linear predictor, from the coefficients with a zero after them, in NumPy or JAX."""
+        """Return the linear predictor Xβ [row], in NumPy or JAX. `padded` is β with a zero appended."""
         pairs = zip(self.places, self.multipliers, strict=True)
         return sum(padded[place] if factor is None else padded[place] * factor for place, factor in pairs)
 
@@ -72,19 +72,19 @@ class Matrix(NamedTuple):
         entries = values.ravel(), np.column_stack(self.places).ravel(), np.arange(0, rows * terms + 1, terms)
         return csr_array(entries, shape=(rows, self.width + 1))[:, : self.width]
 
-    def keeping(self, kept: np.ndarray) -> "Matrix":
-        """With the other coefficients held at zero."""
+    def keeping(self, kept: np.ndarray) -> "DesignMatrix":
+        """Return the matrix of the `kept` coefficients alone, which holds the others at zero."""
         moved = np.where(np.append(kept, False), np.cumsum(np.append(kept, False)) - 1, kept.sum()).astype(np.int32)
-        return Matrix([moved[place] for place in self.places], self.multipliers, int(kept.sum()))
+        return DesignMatrix([moved[place] for place in self.places], self.multipliers, int(kept.sum()))
 
 
 class Predictor:
-    """`Matrix.times` with few passes over the rows: factors are added up for each combination of their levels."""
+    """Computes Xβ faster than `DesignMatrix.times`, by summing factors once for each combination of their levels."""
 
-    def __init__(self, matrix: Matrix) -> None:
+    def __init__(self, matrix: DesignMatrix) -> None:
         pairs = list(zip(matrix.places, matrix.multipliers, strict=True))
         slopes = [(place[:1] if np.ptp(place) == 0 else place, x) for place, x in pairs if x is not None]
-        self._slopes = Matrix([place for place, _ in slopes], [x for _, x in slopes], matrix.width)
+        self._slopes = DesignMatrix([place for place, _ in slopes], [x for _, x in slopes], matrix.width)
         groups: list[tuple[list[np.ndarray], np.ndarray]] = []
         for place in (place for place, x in pairs if x is None):
             if groups:
@@ -119,18 +119,22 @@ class Design:
     def __init__(
         self, formula: Formula, records: Columns, count: int, categorical: Sequence[str], reference: Mapping[str, Any]
     ) -> None:
-        self.formula, self.width, self._terms, cells = formula, 0, list[_Term](), []
+        self.formula = formula
+        self.width = 0
+        self._terms = list[_Term]()
+        cells = []
         self.levels = {name: Levels(formula.factors[name], records, reference) for name in categorical}
         if plain := [column for column in reference if column not in (f.column for f in self.levels.values())]:
             raise InputError(f"settings.reference.{plain[0]}: it is a covariate. For levels, write C({plain[0]}).")
-        codes, spanned = {name: levels.codes for name, levels in self.levels.items()}, set[frozenset[str]]()
+        codes = {name: levels.codes for name, levels in self.levels.items()}
+        spanned = set[frozenset[str]]()
         for term in formula.terms:
             factors = [name for name in term if name in self.levels]
             contrasts = [name for name in factors if frozenset(term) - {name} in spanned]
             spanned |= {frozenset(term), *([frozenset()] if len(term) == len(factors) == 1 else [])}
             cells.append(self._add_term(term, factors, contrasts, self._cells(factors, codes, count)))
         self.cells = pd.concat(cells, ignore_index=True)
-        """term, level, records and place of every combination of levels that occurs."""
+        """The term, level, number of records and coefficient of every combination of levels that occurs."""
         self.matrix = self._matrix(records, codes, count)[0]
 
     def _add_term(self, term: Sequence[str], factors: list[str], contrasts: list[str], cell: Any) -> pd.DataFrame:
@@ -166,12 +170,13 @@ class Design:
             at_reference |= codes[name] == self.levels[name].reference
         return at_reference
 
-    def for_rows(self, rows: Columns, count: int) -> tuple[Matrix, np.ndarray]:
-        """The matrix of new rows, and which of them need a combination of levels that no record has."""
+    def for_rows(self, rows: Columns, count: int) -> tuple[DesignMatrix, np.ndarray]:
+        """Return the design matrix of new rows, and which of them need a combination of levels that no record has."""
         return self._matrix(rows, {name: levels.codes_of(rows) for name, levels in self.levels.items()}, count)
 
-    def _matrix(self, rows: Columns, codes: Columns, count: int) -> tuple[Matrix, np.ndarray]:
-        matrix, unseen = Matrix([], [], self.width), np.zeros(count, dtype=bool)
+    def _matrix(self, rows: Columns, codes: Columns, count: int) -> tuple[DesignMatrix, np.ndarray]:
+        matrix = DesignMatrix([], [], self.width)
+        unseen = np.zeros(count, dtype=bool)
         for term in self._terms:
             cell = pd.Index(term.cells).get_indexer(self._cells(term.categorical, codes, count))
             unseen |= (cell < 0) & ~self._at_reference(term.contrasts, codes, count)

@@ -31,7 +31,7 @@ Columns = Mapping[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Factor:
-    """One of the things that a term multiplies together."""
+    """One variable of a formula. A term is a product of factors."""
 
     name: str
     kind: str
@@ -55,7 +55,7 @@ class Formula:
 
 
 def parse_formula(text: str) -> Formula:
-    """Raises a ValueError that says what is wrong."""
+    """Parse `response ~ terms`, or raise a ValueError that says what is wrong."""
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
@@ -71,11 +71,8 @@ def parse_formula(text: str) -> Formula:
     # The number of terms doubles with each product.
     products = len(re.findall(r"(?<!\*)\*(?!\*)", right))
     powers = [int(power) for power in re.findall(r"(?:\*\*|\^)[\s(+]*(\d+)", right)]
-    if (
-        products > _MOST_PRODUCTS
-        or max(powers, default=0) > 4
-        or re.search(r"(\*\*|\^)[\s(]*\d+[\s)]*(\*\*|\^)", right)
-    ):
+    stacked_powers = re.search(r"(\*\*|\^)[\s(]*\d+[\s)]*(\*\*|\^)", right)
+    if products > _MOST_PRODUCTS or max(powers, default=0) > 4 or stacked_powers:
         raise ValueError(f"it may hold at most {_MOST_PRODUCTS} products and no power above 4")
     try:
         parsed = DefaultFormulaParser(feature_flags=set()).get_terms(right)
@@ -95,7 +92,8 @@ def parse_formula(text: str) -> Formula:
 
 
 def _factor(expression: str, quoted: Mapping[str, str]) -> Factor:
-    name, columns = re.sub(r"_quoted\d+_", lambda found: quoted.get(found[0], found[0]), expression), list[str]()
+    name = re.sub(r"_quoted\d+_", lambda found: quoted.get(found[0], found[0]), expression)
+    columns = list[str]()
     refusal = ValueError(f"'{name}' is not allowed. {_ALLOWED}. For an offset, give settings.effort")
 
     def computation(node: ast.AST) -> Callable[[Columns], Any]:
@@ -136,7 +134,7 @@ def _factor(expression: str, quoted: Mapping[str, str]) -> Factor:
 
 
 def _edges(name: str, kind: str, given: ast.expr) -> tuple[Callable[[Any], Any], Callable[[float], float]]:
-    """From values to the lower edges of their classes, and from a lower edge to the upper."""
+    """Return two functions: from a value to the lower edge of its class, and from that edge to the upper edge."""
     try:
         numbers = np.array(ast.literal_eval(given), dtype=float)
     except (ValueError, TypeError, OverflowError):

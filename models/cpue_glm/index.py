@@ -13,18 +13,19 @@ from ..common.messages import listed
 from ..common.observations.index_errors import ERRORS, standard_errors, warn_of_wrong_scale
 from ..common.survey_results import index_table
 from .design import Design, Levels, level_text
+from .linear_algebra import Aliases
 from .records import Records
 from .settings import CpueGlmSettings
-from .solving import Aliases
 
 
 class YearlyIndex:
-    """Predictions on a grid of years by regions, with everything else at its standard value."""
+    """The index is Σ area × (exp(Xβ) - delta) over regions, with other variables at their standard values."""
 
     def __init__(
         self, settings: CpueGlmSettings, data: Mapping[str, Data], records: Records, design: Design, aliases: Aliases
     ) -> None:
-        self.settings, self.warnings = settings, list[str]()
+        self.settings = settings
+        self.warnings = list[str]()
         year, region = str(settings.year_column), settings.region
         for key, column in (("year", year), ("region", region)):
             if column and column not in design.levels:
@@ -43,18 +44,17 @@ class YearlyIndex:
 
         drift = (matrix.sparse() @ aliases.null_space).reshape(len(years), len(regions), -1)
         # A region that caught nothing adds 0 to its year, so it needs no coefficient.
-        empty = records.caught_nothing(grid).reshape(len(years), -1)
+        empty = records.in_empty_level(grid).reshape(len(years), -1)
         drift = np.where(empty[..., None], drift[np.arange(len(years)), empty.argmin(axis=1)][:, None], drift)
         lacking = unseen.reshape(empty.shape) & ~empty
         self.known = self._comparable(years, drift, lacking | empty.all(axis=1, keepdims=True))
         self.stocked = np.where(empty, 0.0, self.areas)[self.known]
-        """The area of each region, by year; 0 where it caught nothing."""
-        self.years, self.matrix = years[self.known], matrix.keeping(aliases.kept)
+        """[year, region]: the area, or 0 where nothing was caught."""
+        self.years = years[self.known]
+        self.matrix = matrix.keeping(aliases.kept)
         self.base = int(np.argmax(self.years == years[design.levels[year].reference]))
         self.calibration = Calibration(data, self.years) if "other_index" in data else None
-        partners = {
-            name for term in design.formula.terms if year in term for name in term if name not in (year, region)
-        }
+        partners = {name for term in design.formula.terms if year in term for name in term} - {year, region}
         if partners:
             self.warnings.append(
                 f"{year} interacts with {listed(sorted(partners))}, so the trend is that at the standard value alone."
@@ -64,7 +64,7 @@ class YearlyIndex:
         return listed((f"{column} {level_text(value)}" for column, value in self.standard.items()), 20)
 
     def _comparable(self, years: np.ndarray, drift: np.ndarray, unseen: np.ndarray) -> np.ndarray:
-        """The most years whose ratios stay the same whichever aliased coefficients are dropped."""
+        """Choose the largest set of years whose ratios do not depend on which aliased coefficients are dropped."""
         drift = drift.round(5) + 0.0
         usable = ~unseen.any(axis=1) & (drift == drift[:, :1]).all(axis=(1, 2))
         if not usable.any():
@@ -86,16 +86,16 @@ class YearlyIndex:
         return known
 
     def derive(self, padded: Any, delta: float, out: Output) -> None:
-        settings, by = self.settings, {"year": self.years}
+        by = {"year": self.years}
         rates = jnp.exp(self.matrix.times(padded).reshape(len(self.known), -1)[self.known])
         total = (rates * self.stocked).sum(axis=1)
         index = total - np.array([delta * self.areas.sum()])
-        index, unit = (index / index.mean(), "") if settings.relative else (index, settings.unit)
+        index, unit = (index / index.mean(), "") if self.settings.relative else (index, self.settings.unit)
         out.derive("index", index, by=by, scale="log", unit=unit, description="Standardised CPUE")
         about = f"Effect of each year on ln(CPUE), against {self.years[self.base]}"
         out.derive("year_effect", jnp.log(total) - jnp.log(total[self.base]), by=by, description=about, plot=False)
         if self.calibration:
-            about = "What puts the other index on the scale of this one"
+            about = "Factor that scales the other index to this one"
             out.derive("calibration_factor", self.calibration.weights @ index, scale="log", description=about)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:

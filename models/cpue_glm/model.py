@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from assess import (
-    Distribution,
     Estimates,
     Findings,
     Gamma,
@@ -24,12 +23,13 @@ from assess import (
 from ..common.messages import listed
 from .design import Design, Predictor
 from .index import YearlyIndex
+from .linear_algebra import deviance, find_aliases, starting_values
 from .records import Records
 from .settings import TABLES, CpueGlmSettings, tables_for
-from .solving import deviance, find_aliases, starting_values
 
 _LARGEST_SIZE = 1e5
 _OVERDISPERSED = 1.5
+_FAMILIES = {"lognormal": Lognormal, "gamma": Gamma, "negative_binomial": NegativeBinomial, "poisson": Poisson}
 
 
 class CpueGlm(Model):
@@ -50,14 +50,15 @@ class CpueGlm(Model):
         if not settings.year_column and len(data) > 1:
             raise InputError("Areas and calibration need a yearly index. Name the formula's years in settings.year.")
         self.records = records = Records(settings, data["records"])
-        count, columns = len(records.table), records.columns
+        count = len(records.table)
         self.observed = records.catch if settings.counts else records.catch / records.effort + records.delta
         self.offset = np.log(records.effort) if settings.counts else np.zeros(count)
 
-        self.design = design = Design(settings.parsed, columns, count, records.categorical, settings.reference)
+        self.design = design = Design(settings.parsed, records.columns, count, records.categorical, settings.reference)
         sparse = design.matrix.sparse()
         self.aliases = aliases = find_aliases(sparse)
-        self.matrix, self.freedom = design.matrix.keeping(aliases.kept), count - int(aliases.kept.sum())
+        self.matrix = design.matrix.keeping(aliases.kept)
+        self.freedom = count - int(aliases.kept.sum())
         self.predictor = Predictor(self.matrix)
         self.coefficients = design.cells[design.cells["place"] >= 0]
         self.index = YearlyIndex(settings, data, records, design, aliases) if settings.year_column else None
@@ -69,10 +70,12 @@ class CpueGlm(Model):
         return np.exp(self.predictor(np.append(coefficients, 0.0)) + self.offset)
 
     def parameters(self) -> dict[str, Parameter]:
-        named, family = self.coefficients[self.aliases.kept], self.settings.family
+        named = self.coefficients[self.aliases.kept]
+        family = self.settings.family
         by = {"term": named["term"].to_numpy(), "level": named["level"].to_numpy()}
         parameters = {"coefficient": Parameter(self.start, by=by, mean=True, description="Effect on ln(CPUE)")}
-        observed, mean = self.observed, self._mean(self.start)
+        observed = self.observed
+        mean = self._mean(self.start)
         if family == "lognormal":
             sigma = np.sqrt(deviance(family, observed, mean) / len(mean))
             parameters["sigma"] = Parameter(sigma, scale="log", description="SD of ln(CPUE + delta)")
@@ -88,33 +91,26 @@ class CpueGlm(Model):
         return parameters
 
     def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
-        padded, table, year = jnp.append(p["coefficient"], 0.0), self.records.table, self.settings.year_column
+        padded = jnp.append(p["coefficient"], 0.0)
+        year = self.settings.year_column
+        dispersion = [p[name] for name in ("sigma", "shape", "size") if name in p]
         out.observe(
             "records",
             self.observed,
-            self._distribution(p, jnp.exp(self.predictor(padded) + self.offset)),
-            by={**({"year": table[year]} if year else {}), "row": table.lines},
+            _FAMILIES[self.settings.family](jnp.exp(self.predictor(padded) + self.offset), *dispersion),
+            by={**({"year": self.records.table[year]} if year else {}), "row": self.records.table.lines},
             description="the catch of each record" if self.settings.counts else "the CPUE of each record",
         )
         if self.index:
             self.index.derive(padded, self.records.delta, out)
 
-    def _distribution(self, p: Mapping[str, Any], mean: Any) -> Distribution:
-        match self.settings.family:
-            case "lognormal":
-                return Lognormal(mean, p["sigma"])
-            case "gamma":
-                return Gamma(mean, p["shape"])
-            case "negative_binomial":
-                return NegativeBinomial(mean, p["size"])
-        return Poisson(mean)
-
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        records, family, mean = self.records, self.settings.family, self._mean(fit.value("coefficient"))
+        records = self.records
+        mean = self._mean(fit.value("coefficient"))
         size = float(fit.value("size")) if "size" in fit else np.inf
-        about = "Residual sum of squares" if family == "lognormal" else "Residual deviance"
-        out.estimate("deviance", deviance(family, self.observed, mean, size), description=about)
-        if family == "poisson" and self.freedom:
+        about = "Residual sum of squares" if self.settings.family == "lognormal" else "Residual deviance"
+        out.estimate("deviance", deviance(self.settings.family, self.observed, mean, size), description=about)
+        if self.settings.family == "poisson" and self.freedom:
             dispersion = np.sum((self.observed - mean) ** 2 / mean) / self.freedom
             out.estimate("dispersion", dispersion, description="Pearson's chi-squared over its degrees of freedom")
             if dispersion > _OVERDISPERSED:

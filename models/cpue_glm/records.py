@@ -58,7 +58,8 @@ class Records:
             self.table = self.table.select(~rows)
 
     def _is_categorical(self, name: str) -> bool:
-        factor, table = self.settings.parsed.factors[name], self.table
+        factor = self.settings.parsed.factors[name]
+        table = self.table
         if factor.kind == "arithmetic":
             with np.errstate(all="ignore"):
                 table.refuse(~np.isfinite(factor.compute(self.columns)), factor.columns[0], f"{name} is not finite.")
@@ -75,7 +76,9 @@ class Records:
 
     def _leave_out_empty_levels(self) -> None:
         """A level that caught nothing has an effect of minus infinity; the other estimates do not depend on it."""
-        formula, empty, named = self.settings.parsed, np.zeros(len(self.table), dtype=bool), []
+        formula = self.settings.parsed
+        empty = np.zeros(len(self.table), dtype=bool)
+        named = []
         values = pd.DataFrame({name: formula.factors[name].compute(self.columns) for name in self.categorical})
         for term in formula.terms:
             if term and set(term) <= set(self.categorical):
@@ -91,12 +94,12 @@ class Records:
                 "the fit, and their CPUE is 0."
             )
 
-    def caught_nothing(self, rows: pd.DataFrame) -> np.ndarray:
-        """Which rows lie in a level that caught nothing."""
-        factors, empty = self.settings.parsed.factors, np.zeros(len(rows), dtype=bool)
+    def in_empty_level(self, rows: pd.DataFrame) -> np.ndarray:
+        """Return which rows lie in a level that caught nothing."""
+        empty = np.zeros(len(rows), dtype=bool)
         columns = {column: rows[column].to_numpy() for column in rows}
         for levels in self.empty_levels:
             if len(levels):
-                own = pd.DataFrame({name: factors[name].compute(columns) for name in levels})
+                own = pd.DataFrame({name: self.settings.parsed.factors[name].compute(columns) for name in levels})
                 empty |= found_in(own, levels, list(levels)) >= 0
         return empty

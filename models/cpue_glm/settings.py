@@ -72,11 +72,7 @@ class CpueGlmSettings(Settings):
 
 
 def _series(description: str) -> Table:
-    columns = {
-        "year": Year(),
-        "value": Number(positive=True, aliases=["index", "cpue"]),
-        **ERRORS,
-    }
+    columns = {"year": Year(), "value": Number(positive=True, aliases=["index", "cpue"]), **ERRORS}
     return Table(columns, key=["year"], optional=True, description=description)
 
 

@@ -71,7 +71,8 @@ class AdditionalVariance(Model):
         rows = with_zone(table).assign(se=standard_errors(table))
         # The paper takes the CV for the SD of the logarithm, so that SD itself is better still.
         rows["cv"] = rows.get("se_log", rows["se"] * np.nan).fillna(rows["se"] / rows["value"])
-        self.blank, self.outlying = rows["value"].isna(), self._outlying(rows)
+        self.blank = rows["value"].isna()
+        self.outlying = self._outlying(rows)
         fitted = ~self.blank & ~self.outlying
         indexed = ~self.blank if self.settings.outliers_in_index else fitted
         table.refuse(
@@ -112,7 +113,8 @@ class AdditionalVariance(Model):
     def parameters(self) -> dict[str, Parameter]:
         between = self.years.groupby("zone")["variance"].mean()
         sampling = (self.legs["cv"] ** 2).groupby(self.legs["zone"]).median()
-        start, by = np.maximum(between - sampling, 0.1 * sampling).to_numpy(), labels(self.zones, ["zone"])
+        start = np.maximum(between - sampling, 0.1 * sampling).to_numpy()
+        by = labels(self.zones, ["zone"])
         return {
             # The variance can rest on zero with a gradient that holds it there; its square root cannot.
             "sigma_add_squared": Parameter(
@@ -127,13 +129,13 @@ class AdditionalVariance(Model):
         }
 
     def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
-        legs, variance = self.legs, p["sigma_add_squared"]
-        sd = jnp.sqrt(legs["cv"].to_numpy() ** 2 + jnp.atleast_1d(variance)[self.zone_of_leg])
+        variance = p["sigma_add_squared"]
+        sd = jnp.sqrt(self.legs["cv"].to_numpy() ** 2 + jnp.atleast_1d(variance)[self.zone_of_leg])
         out.observe(
             "legs",
-            legs["value"].to_numpy(),
+            self.legs["value"].to_numpy(),
             Lognormal(jnp.exp(p["log_index"])[self.year_of_leg], sd),
-            by=labels(legs, _LEG),
+            by=labels(self.legs, _LEG),
             unit=self.settings.unit,
             description="the index of each leg",
         )
@@ -169,12 +171,9 @@ class AdditionalVariance(Model):
 
 
 def _yearly_index(legs: pd.DataFrame, sigma_add: pd.Series) -> pd.DataFrame:
-    """The mean of the legs, each the product of a sampling error and an independent lognormal one."""
+    """Average the legs of each year. A leg with index I has the variance se² + (I² + se²) (exp(sigma_add²) - 1)."""
     sampling = legs["se"] ** 2
     total = sampling + (legs["value"] ** 2 + sampling) * np.expm1(legs["zone"].map(sigma_add) ** 2)
-    years = (
-        legs.assign(total=total, sampling=sampling)
-        .groupby(["zone", "year"], as_index=False)
-        .agg(value=("value", "mean"), se=("total", "sum"), sampling_se=("sampling", "sum"), legs=("leg", "size"))
-    )
-    return years.assign(**{column: np.sqrt(years[column]) / years["legs"] for column in ("se", "sampling_se")})
+    by_year = legs.assign(se=total, sampling_se=sampling).groupby(["zone", "year"])
+    errors = np.sqrt(by_year[["se", "sampling_se"]].sum()).div(by_year.size(), axis=0)
+    return errors.assign(value=by_year["value"].mean(), legs=by_year.size()).reset_index()

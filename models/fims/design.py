@@ -1,4 +1,4 @@
-"""Legs against stations at equal effort (Brandão and Butterworth 2010, equations 5 to 7)."""
+"""Compare more legs with more stations, at equal effort (Brandão and Butterworth 2010, equations 5 to 7)."""
 
 import numpy as np
 import pandas as pd
@@ -56,22 +56,22 @@ class FimsDesign(Estimator):
         report(out, "cv", designs, ["zone", "legs"], designs["cv"], description="CV of the yearly index", plot=False)
         out.table("best", tidy(best), title="The best split")
         out.table("designs", tidy(designs.drop(columns="cv_today")), title="Designs of equal effort")
-        out.chart(
-            Chart(
-                "Precision at equal effort",
-                [Layer("designs", "legs", "cv"), Layer("best", "legs", "cv", kind="points", label="best")],
-                x_label="legs in a year",
-                y_label="CV of the yearly index",
-                panels=["zone"] if "zone" in tidy(best) else [],
-                from_zero=True,
-            )
+        chart = Chart(
+            "Precision at equal effort",
+            [Layer("designs", "legs", "cv"), Layer("best", "legs", "cv", kind="points", label="best")],
+            x_label="legs in a year",
+            y_label="CV of the yearly index",
+            panels=["zone"] if "zone" in tidy(best) else [],
+            from_zero=True,
         )
+        out.chart(chart)
         if (at_limit := best[best["legs"] == most]).size:
             where = f" ({listed(at_limit['zone'])})" if "zone" in tidy(best) else ""
             out.note(f"More than {most} legs may be better still, since the most that were tried did best{where}.")
 
 
 def _cv(rows: pd.DataFrame, legs: pd.Series) -> pd.Series:
+    """Return √((exp(v) - 1)/legs), where a leg's log variance is v = sigma_sampling² legs/legs_today + sigma_add²."""
     variance = rows["sigma_sampling"] ** 2 * legs / rows["legs_today"] + rows["sigma_add"] ** 2
     with np.errstate(over="ignore"):
         return np.sqrt(np.expm1(variance) / legs)

@@ -20,15 +20,16 @@ class FimsIndex(Estimator):
 
     def prepare(self) -> None:
         self.stations = Stations(self.settings, self.data["stations"], self.data["strata"])
-        cells = _borrow(_summarise_cells(self.stations.rates), self.settings.borrow)
+        cells = _impute_sd(_summarise_cells(self.stations.rates), self.settings.borrow)
         cells["se"] = cells["sd"] * cells.pop("weight_norm")
         self.cells = cells.merge(self.stations.strata, on=["zone", "stratum"])
 
     def estimate(self, out: Findings) -> None:
-        cells, total = self.cells, self.settings.scale == "total"
+        cells = self.cells
+        total = self.settings.scale == "total"
         strata = _mean_over_legs(cells)
-        legs = _over_strata(cells.assign(borrowed=cells["borrowed"] != ""), ["zone", "year", "leg"], total)
-        years = _over_strata(strata, ["zone", "year"], total)
+        legs = _stratified_mean(cells.assign(borrowed=cells["borrowed"] != ""), ["zone", "year", "leg"], total)
+        years = _stratified_mean(strata, ["zone", "year"], total)
         years["legs"] = legs.groupby(["zone", "year"]).size().to_numpy()
 
         about = {"scale": "log", "unit": self.settings.unit, "description": "Survey index"}
@@ -60,22 +61,14 @@ class FimsIndex(Estimator):
 
 
 def _summarise_cells(rates: pd.DataFrame) -> pd.DataFrame:
+    """Return the area-weighted mean rate of each stratum in each leg. Its SE is sd × weight_norm."""
     weight = rates["area"] / rates.groupby(_CELL)["area"].transform("sum")
-    cells = (
-        rates.assign(part=weight * rates["rate"], square=weight**2)
-        .groupby(_CELL, as_index=False)
-        .agg(
-            value=("part", "sum"),
-            plain_mean=("rate", "mean"),
-            sd=("rate", "std"),
-            stations=("rate", "size"),
-            weight_norm=("square", "sum"),
-        )
-    )
-    return cells.assign(weight_norm=np.sqrt(cells["weight_norm"]))
+    grouped = rates.assign(part=weight * rates["rate"], square=weight**2).groupby(_CELL)
+    cells = grouped["rate"].agg(plain_mean="mean", sd="std", stations="size")
+    return cells.assign(value=grouped["part"].sum(), weight_norm=np.sqrt(grouped["square"].sum())).reset_index()
 
 
-def _borrow(cells: pd.DataFrame, choice: str) -> pd.DataFrame:
+def _impute_sd(cells: pd.DataFrame, choice: str) -> pd.DataFrame:
     """Fill in the SD where there was one station, from the same stratum in other legs and years."""
     spread = pd.DataFrame({"sd": cells["sd"], "cv": cells["sd"] / cells["plain_mean"].where(cells["plain_mean"] > 0)})
     by_stratum = spread.groupby([cells["zone"], cells["stratum"]])
@@ -94,26 +87,16 @@ def _borrow(cells: pd.DataFrame, choice: str) -> pd.DataFrame:
 
 
 def _mean_over_legs(cells: pd.DataFrame) -> pd.DataFrame:
-    strata = (
-        cells.assign(se=cells["se"] ** 2, borrowed=cells["borrowed"] != "")
-        .groupby(["zone", "year", "stratum"], as_index=False)
-        .agg(
-            value=("value", "mean"),
-            se=("se", "sum"),
-            legs=("leg", "size"),
-            stations=("stations", "sum"),
-            area=("area", "first"),
-            borrowed=("borrowed", "any"),
-        )
-    )
-    return strata.assign(se=np.sqrt(strata["se"]) / strata["legs"])
+    """Return each stratum's mean over the n legs of a year, with the variance Σ se²/n²."""
+    by_year = cells.assign(se=cells["se"] ** 2, borrowed=cells["borrowed"] != "").groupby(["zone", "year", "stratum"])
+    strata = by_year.agg({"value": "mean", "se": "sum", "stations": "sum", "area": "first", "borrowed": "any"})
+    strata.insert(2, "legs", by_year.size())
+    return strata.assign(se=np.sqrt(strata["se"]) / strata["legs"]).reset_index()
 
 
-def _over_strata(strata: pd.DataFrame, by: list[str], total: bool) -> pd.DataFrame:
+def _stratified_mean(strata: pd.DataFrame, by: list[str], total: bool) -> pd.DataFrame:
+    """Return Σ w × value, with the variance Σ (w × se)², where w is the area or its share of the total."""
     weight = strata["area"] if total else strata["area"] / strata.groupby(by)["area"].transform("sum")
-    sums = (
-        strata.assign(value=weight * strata["value"], se=(weight * strata["se"]) ** 2)
-        .groupby(by, as_index=False)
-        .agg({"value": "sum", "se": "sum", "stations": "sum", "area": "sum", "borrowed": "any"})
-    )
+    grouped = strata.assign(value=weight * strata["value"], se=(weight * strata["se"]) ** 2).groupby(by, as_index=False)
+    sums = grouped.agg({"value": "sum", "se": "sum", "stations": "sum", "area": "sum", "borrowed": "any"})
     return sums.assign(se=np.sqrt(sums["se"]))

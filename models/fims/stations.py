@@ -78,12 +78,12 @@ class Stations:
 
     def __init__(self, settings: FimsIndexSettings, records: Data, strata: Data) -> None:
         self.notes: list[str] = []
-        rows, areas = with_zone(records), _areas(records, strata)
+        rows = with_zone(records)
+        areas = _areas(records, strata)
         place = found_in(rows, areas, ["zone", "stratum"])
         records.refuse(place < 0, "stratum", f"{strata.source} gives no area for this stratum.")
         areas["pooled"] = _pooled_names(settings, areas)
-        self.strata = areas.groupby(["zone", "pooled"], as_index=False)["area"].sum()
-        self.strata = self.strata.rename(columns={"pooled": "stratum"})
+        self.strata = areas.assign(stratum=areas["pooled"]).groupby(["zone", "stratum"], as_index=False)["area"].sum()
 
         rows["effort"] = self._working_effort(settings, records)
         rows["pooled"] = areas["pooled"].to_numpy()[place]
@@ -103,7 +103,7 @@ class Stations:
         self.rates = rates.drop(columns="stratum").rename(columns={"pooled": "stratum"})
 
     def _working_effort(self, settings: FimsIndexSettings, records: Data) -> np.ndarray:
-        """Zero for a record that says nothing of abundance."""
+        """Return each record's effort less its failed traps, or 0 if the record is left out."""
         failed = np.zeros(len(records), dtype=bool)
         if "status" in records:
             status = records.frame["status"].str.casefold()
@@ -111,7 +111,8 @@ class Stations:
             valid = status.isin(["", *(name.casefold() for name in settings.valid_status)]).to_numpy()
             records.refuse(~failed & ~valid, "status", "list it in settings.valid_status or settings.failed_status.")
         traps_failed = sum((records[name] for name in _FAILURES if name in records), np.zeros(len(records)))
-        effort, catch = records["effort"] - traps_failed, records["catch"]
+        effort = records["effort"] - traps_failed
+        catch = records["catch"]
         blank = ~failed & np.isnan(catch)
         counts = ~failed & ~blank
         records.refuse(counts & np.isnan(effort), "effort", "a catch needs its effort.")
@@ -141,7 +142,8 @@ def _areas(records: Data, strata: Data) -> pd.DataFrame:
 
 
 def _pooled_names(settings: FimsIndexSettings, areas: pd.DataFrame) -> pd.Series:
-    names, taken = areas["stratum"].copy(), pd.Series(False, index=areas.index)
+    names = areas["stratum"].copy()
+    taken = pd.Series(False, index=areas.index)
     for name, given in settings.pool.items():
         pool = given if isinstance(given, Pool) else Pool.model_construct(strata=given)
         in_zone = (areas["zone"] == pool.zone) | (pool.zone is None)

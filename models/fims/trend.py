@@ -33,7 +33,9 @@ class FimsTrend(Estimator):
     }
 
     def prepare(self) -> None:
-        table, first, last = self.data["index"], self.settings.first_year, self.settings.last_year
+        table = self.data["index"]
+        first = self.settings.first_year
+        last = self.settings.last_year
         rows = with_zone(table)
         inside = rows["year"].between(-np.inf if first is None else first, np.inf if last is None else last)
         table.refuse(inside & (rows["value"] == 0), "value", "zero has no logarithm. Leave it blank to skip the year.")

@@ -1,4 +1,4 @@
-"""Arrays that are JAX's during a fit, and NumPy's before and after it."""
+"""Types for code that runs on JAX arrays during a fit, and on NumPy arrays before and after it."""
 
 from typing import TypeAlias
 

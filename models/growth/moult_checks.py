@@ -1,12 +1,12 @@
-"""Signs that the returns do not suit `moult_growth` as it is set."""
+"""Warnings that the tag returns do not suit the settings or the assumptions of `moult_growth`."""
 
 import numpy as np
 
 from assess import Estimates, Findings
 
+from .liberty_trend import decline_warning, growth_decline
 from .moult_samples import MoultSamples
 from .moult_settings import MoultGrowthSettings
-from .slowing import slowing, slowing_warning
 from .tags import Tags
 
 _REMEDY = "Set settings.own_linf to true, or settings.max_moults to 1."
@@ -39,31 +39,31 @@ def check_returns(tags: Tags, samples: MoultSamples, settings: MoultGrowthSettin
 def check_growth(
     fit: Estimates, tags: Tags, samples: MoultSamples, settings: MoultGrowthSettings, out: Findings
 ) -> None:
-    """At most one warning for each group, since the two signs usually have one cause."""
+    """Warn of a trend with time at liberty, or else of a misfit at one moult. The two usually have one cause."""
     fitted = fit.value("mean_increment").reshape(tags.groups.count, len(samples.matrices), -1)
     at_first_moult = fitted[samples.group, samples.first, samples.start][samples.sample]
     chained = None if settings.own_linf else _chained_growth(fit, fitted.shape[:2], samples)
     for group, name in enumerate(tags.groups.names):
         own = (samples.group == group)[samples.sample]
-        if chained is not None and (fall := _slowing(samples, own, *chained)):
-            out.warn(slowing_warning(name, fall, _REMEDY))
+        if chained is not None and (fall := _decline(samples, own, *chained)):
+            out.warn(decline_warning(name, fall, _REMEDY))
             continue
         # The animals that moulted once show the increment directly, with neither classes nor a chain of matrices.
         once = own & (samples.moults == 1)[samples.sample]
         if once.sum() < 30:
             continue
-        excess, mean = (samples.increment - at_first_moult)[once], at_first_moult[once].mean()
+        excess = (samples.increment - at_first_moult)[once]
+        mean = at_first_moult[once].mean()
         if abs(excess.mean()) > max(0.05 * mean, 3 * excess.std() / np.sqrt(once.sum())):
             out.warn(
                 f"The {once.sum():,} animals ({name}) that passed one moult date grew {mean + excess.mean():.3g} on "
                 f"average, but the fit gives them {mean:.3g}. The classes may be too wide, or the moult dates wrong."
-                + f" Or slow growers stay slow. {_REMEDY}"
-                * (not settings.own_linf)
+                + ("" if settings.own_linf else f" Or slow growers stay slow. {_REMEDY}")
             )
 
 
 def _chained_growth(fit: Estimates, shape: tuple[int, ...], samples: MoultSamples) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and SD of each fitted animal's growth between midpoints."""
+    """Return the mean and SD [animal] of growth between class midpoints, under the fitted transition matrices."""
     classes = len(samples.edges)
     gained = np.arange(classes) - np.arange(classes)[:, None]
     matrices = np.zeros((*shape, classes, classes))
@@ -76,14 +76,14 @@ def _chained_growth(fit: Estimates, shape: tuple[int, ...], samples: MoultSample
     growth = samples.midpoints - samples.midpoints[samples.start, None]
     mean = (shares * growth).sum(1)
     variance = (shares * (growth - mean[:, None]) ** 2).sum(1)
-    # With the rounding of lengths to classes, so that an all but certain class cannot rule the test.
+    # With the rounding of lengths to classes, so that a class with almost no variance cannot dominate the test.
     sd = np.sqrt(variance + np.diff(samples.edges).mean() ** 2 / 12)
     return mean[samples.sample], sd[samples.sample]
 
 
-def _slowing(samples: MoultSamples, own: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> float | None:
+def _decline(samples: MoultSamples, own: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> float | None:
     sample, mean, sd = samples.sample[own], mean[own], sd[own]
     start = samples.midpoints[samples.start[sample]]
     residual = (samples.midpoints[samples.end[own]] - start - mean) / sd
     refitted = mean[:, None] * np.vander(start / start.mean() - 1, 3)
-    return slowing(residual, mean, sd, samples.moults[sample], refitted)
+    return growth_decline(residual, mean, sd, samples.moults[sample], refitted)

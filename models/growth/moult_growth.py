@@ -1,4 +1,4 @@
-"""The `moult_growth` model."""
+"""The `moult_growth` model: recapture classes are multinomial, given a size-transition matrix for each moult."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -10,14 +10,12 @@ import numpy as np
 
 from assess import Estimates, Findings, InputError, Multinomial, Output, Parameter
 
-from . import moult_checks, moult_summary
-from .increments import increment_shares
-from .least_squares import SquaredProportions, typical_variance
-from .moult_chains import Histories, OwnGrowth, by_length_alone, cuts_above
+from . import moult_checks, moult_summary, transitions
+from .likelihoods import SquaredProportions, typical_variance
 from .moult_samples import MoultSamples
 from .moult_settings import MoultGrowthSettings
-from .polynomials import polynomial
 from .tags import TagModel, Tags
+from .transitions import MoultHistories
 
 
 class MoultGrowth(TagModel):
@@ -41,13 +39,13 @@ class MoultGrowth(TagModel):
                     f"change settings.classes or settings.by. {tags.left_out()}"
                 )
         self.polynomials = {
-            name: [polynomial(samples.midpoints, numbers, degree) for numbers in released]
+            name: [transitions.polynomial(samples.midpoints, numbers, degree) for numbers in released]
             for name, degree in (("mu", settings.mean_degree), ("sigma", settings.sd_degree))
         }
         self.shape = (tags.groups.count, len(samples.matrices))
         classes = np.arange(len(samples.edges))
         self.possible = classes[:, None] + np.arange(samples.jump + 1) < len(classes)
-        self.cuts = cuts_above(samples, classes, samples.jump)
+        self.cuts = transitions.cuts_above(samples, classes, samples.jump)
         if settings.own_linf:
             for group, name in enumerate(tags.groups.names):
                 if len(np.unique(samples.moults[samples.group == group])) < 2:
@@ -57,31 +55,26 @@ class MoultGrowth(TagModel):
                     )
 
     def parameters(self) -> dict[str, Parameter]:
-        samples, unit, gamma = self.samples, self.tags.unit, self.settings.distribution == "gamma"
+        samples = self.samples
+        gamma = self.settings.distribution == "gamma"
         width = np.diff(samples.edges).mean()
-        grown, moults = (
-            np.bincount(samples.group[samples.sample], values)
-            for values in (samples.increment, samples.moults[samples.sample])
-        )
-        mean = np.maximum(grown / moults, width / 4)
+        group = samples.group[samples.sample]
+        per_moult = np.bincount(group, samples.increment) / np.bincount(group, samples.moults[samples.sample])
+        mean = np.maximum(per_moult, width / 4)
+        sd = np.maximum(mean / 2, width / 2)
 
         def at_nodes(name: str, starts: np.ndarray, **about: Any) -> Parameter:
             nodes = np.array([each.nodes for each in self.polynomials[name]])
             group, matrix, node = np.indices((*self.shape, nodes.shape[1])).reshape(3, -1)
             by = {**self._labels(group, matrix), "length": nodes[group, node]}
-            return Parameter(starts[group], by=by, unit=unit, **about)
+            return Parameter(starts[group], by=by, unit=self.tags.unit, **about)
 
         # Classes say nothing of a spread far below their width, so there the fit ends on a bound and says so.
         floor: Any = {"scale": "log", "lower": width / 1000}
+        sd_floor: Any = {"scale": "log", "lower": width / 20}
         parameters = {
             "mu": at_nodes("mu", mean, description="Mean of the increment's distribution", **floor if gamma else {}),
-            "sigma": at_nodes(
-                "sigma",
-                np.maximum(mean / 2, width / 2),
-                scale="log",
-                lower=width / 20,
-                description="SD of the increment's distribution",
-            ),
+            "sigma": at_nodes("sigma", sd, description="SD of the increment's distribution", **sd_floor),
         }
         if self.settings.free_last_transition:
             by = self._labels(*np.indices(self.shape).reshape(2, -1))
@@ -105,7 +98,7 @@ class MoultGrowth(TagModel):
 
     def evaluate(self, p: Mapping[str, jax.Array], out: Output) -> None:
         samples, edges, unit = self.samples, self.samples.edges, self.tags.unit
-        expected = self._classes_reached(p, Histories(samples.group, samples.first, samples.start, samples.moults))
+        expected = self._classes_reached(p, MoultHistories(samples.group, samples.first, samples.start, samples.moults))
         distribution = Multinomial(expected)
         if self.settings.objective == "sum_of_squares":
             distribution = SquaredProportions(expected, variance=np.array([typical_variance(samples.counts)]))
@@ -120,7 +113,7 @@ class MoultGrowth(TagModel):
         out.derive("transition", by_jump[group, matrix, start, jump], by=by, **about)
 
         group, matrix, start, step = np.indices((*self.shape, len(edges) - 1, samples.curve_moults)).reshape(4, -1)
-        curves = self._classes_reached(p, Histories(group, matrix, start, step + 1)) @ samples.midpoints
+        curves = self._classes_reached(p, MoultHistories(group, matrix, start, step + 1)) @ samples.midpoints
         curves = curves.reshape(-1, samples.curve_moults)
         group, matrix, start = (labels[step == 0] for labels in (group, matrix, start))
         by = {**self._labels(group, matrix), "from_class": edges[start]}
@@ -140,26 +133,28 @@ class MoultGrowth(TagModel):
         moult_summary.increments(fit, self.tags, self.samples, out)
         moult_summary.growth_curves(fit, self.tags, self.samples, len(self.settings.moults), out)
 
-    def _classes_reached(self, p: Mapping[str, jax.Array], animals: Histories) -> jax.Array:
+    def _classes_reached(self, p: Mapping[str, jax.Array], animals: MoultHistories) -> jax.Array:
         if not self.settings.own_linf:
-            return by_length_alone(self._jump_probabilities(p), animals)
+            return transitions.markov_classes_reached(self._jump_probabilities(p), animals)
         ratio = jnp.exp(-p["kappa"].reshape(-1) / len(self.settings.moults))
-        growth = OwnGrowth(self.settings.distribution, *self._mean_and_sd(p), ratio, p["lasting_share"].reshape(-1))
+        lasting = p["lasting_share"].reshape(-1)
+        growth = transitions.IndividualGrowth(self.settings.distribution, *self._mean_and_sd(p), ratio, lasting)
         return growth.classes_reached(self.samples, animals)
 
     def _mean_and_sd(self, p: Mapping[str, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        """Of the increment at one moult, by group, matrix and class."""
+        """Return the mean and SD of the increment at one moult, [group, matrix, class]."""
 
         def at_midpoints(name: str, logged: bool) -> jax.Array:
-            basis, values = np.array([each.basis for each in self.polynomials[name]]), p[name].reshape(*self.shape, -1)
+            basis = np.array([each.basis for each in self.polynomials[name]])
+            values = p[name].reshape(*self.shape, -1)
             in_classes = jnp.einsum("gcn,gmn->gmc", basis, jnp.log(values) if logged else values)
             return jnp.exp(in_classes) if logged else in_classes
 
         return at_midpoints("mu", self.settings.distribution == "gamma"), at_midpoints("sigma", True)
 
     def _jump_probabilities(self, p: Mapping[str, jax.Array]) -> jax.Array:
-        """By group, matrix, class and the number of classes gained."""
-        shares = increment_shares(self.settings.distribution, *self._mean_and_sd(p), self.cuts)
+        """Return the transition probabilities, [group, matrix, class, classes gained]."""
+        shares = transitions.increment_probabilities(self.settings.distribution, *self._mean_and_sd(p), self.cuts)
         if "last_transition" in p:
             moved = p["last_transition"].reshape(self.shape)
             shares = shares.at[:, :, -2, :2].set(jnp.stack([1 - moved, moved], axis=-1))

@@ -15,7 +15,7 @@ _MOST_CELLS = 2_000_000
 class MoultSamples:
     """A sample is the animals of one group and release class that met the same sequence of matrices.
 
-    `group`, `first`, `moults` and `start` describe each sample, and `counts` is samples by recapture class.
+    `group`, `first`, `moults` and `start` are [sample], and `counts` is [sample, recapture class].
     """
 
     def __init__(self, tags: Tags, settings: MoultGrowthSettings) -> None:
@@ -60,7 +60,7 @@ class MoultSamples:
         keys, self.sample = np.unique(animals, axis=0, return_inverse=True)
         self.group, self.first, self.moults, self.start = keys.T
         self.increment, self.end = tags.increment[keep], end[keep]
-        """Of each fitted animal, as is `sample`. `end` is its recapture class, whatever the largest jump."""
+        """[animal], as `sample` is. `end` is the recapture class, before it is limited to the largest jump."""
         self.counts = np.zeros((len(keys), len(edges)))
         np.add.at(self.counts, (self.sample, np.minimum(end, reach)[keep]), 1)
         self.sizes = self.counts.sum(1)
@@ -68,6 +68,6 @@ class MoultSamples:
         self.counts[(rise < 0) | (rise > self.jump * self.moults[:, None])] = np.nan
 
     def released(self, group: int) -> np.ndarray:
-        """The number of a group's fitted animals that were released in each class."""
+        """Return the number [class] of a group's fitted animals that were released in each class."""
         own = self.group == group
         return np.bincount(self.start[own], self.sizes[own], len(self.edges)).astype(int)

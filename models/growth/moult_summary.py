@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from assess import Chart, Estimates, Findings, Layer
 
-from .annual_growth import rough_growth
+from .liberty_trend import MOST_LINF_RATIO
 from .moult_samples import MoultSamples
-from .slowing import FAR_BEYOND
 from .tags import Tags
+from .von_bertalanffy import starting_growth
 
 _LEAST_SHOWN = 3
 """A mean of fewer animals would only clutter the growth curves."""
@@ -23,16 +24,15 @@ def transitions(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings
     # On the logit scale, the interval of a vanishing probability would reach 1.
     table[["lower", "upper"]] = table[["lower", "upper"]].clip(0, 1)
     out.table("transitions", table)
-    out.chart(
-        Chart(
-            "Transition probabilities",
-            [Layer("transitions", "from_class", "probability", lower="lower", upper="upper", group=["jump"])],
-            x_label=tags.with_unit("lower edge of the class"),
-            y_label="probability",
-            panels=list(table.columns[: table.columns.get_loc("from_class")]),
-            caption="A jump is the number of classes gained at one moult. No animal leaves the open class.",
-        )
+    chart = Chart(
+        "Transition probabilities",
+        [Layer("transitions", "from_class", "probability", lower="lower", upper="upper", group=["jump"])],
+        x_label=tags.with_unit("lower edge of the class"),
+        y_label="probability",
+        panels=list(table.columns[: table.columns.get_loc("from_class")]),
+        caption="A jump is the number of classes gained at one moult. No animal leaves the open class.",
     )
+    out.chart(chart)
 
 
 def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings) -> None:
@@ -40,24 +40,22 @@ def increments(fit: Estimates, tags: Tags, samples: MoultSamples, out: Findings)
     panels = list(table.columns[: table.columns.get_loc("from_class")])
     released = np.array([samples.released(group)[:-1] for group in range(tags.groups.count)])
     table["released"] = np.repeat(released, len(samples.matrices), axis=0).ravel()
-    table["one_moult_returns"], table["one_moult_increment"] = (
-        values[:, 0] for values in _observed_means(samples.increment, tags, samples)
-    )
+    count, mean = _observed_means(samples.increment, tags, samples)
+    table["one_moult_returns"], table["one_moult_increment"] = count[:, 0], mean[:, 0]
     out.table("increments", table, title=tags.with_unit("Mean increment at one moult"))
-    out.chart(
-        Chart(
-            "Mean increment at one moult",
-            [
-                Layer("increments", "from_class", "increment", lower="lower", upper="upper", label="fitted"),
-                Layer("increments", "from_class", "one_moult_increment", kind="points", label="measured"),
-            ],
-            x_label=tags.with_unit("lower edge of the class"),
-            y_label=tags.with_unit("increment"),
-            shared_y=True,
-            panels=panels,
-            caption="The points are the animals that passed exactly one moult date; the fit uses the others too.",
-        )
+    chart = Chart(
+        "Mean increment at one moult",
+        [
+            Layer("increments", "from_class", "increment", lower="lower", upper="upper", label="fitted"),
+            Layer("increments", "from_class", "one_moult_increment", kind="points", label="measured"),
+        ],
+        x_label=tags.with_unit("lower edge of the class"),
+        y_label=tags.with_unit("increment"),
+        shared_y=True,
+        panels=panels,
+        caption="The points are the animals that passed exactly one moult date; the fit uses the others too.",
     )
+    out.chart(chart)
 
 
 def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: int, out: Findings) -> None:
@@ -68,13 +66,14 @@ def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: i
     began = samples.midpoints[start]
     table["von_bertalanffy"] = began - (linf[group] - began) * np.expm1(-kappa[group] * (step + 1) / per_year)
     returns, mean = (values.ravel() for values in _observed_means(samples.midpoints[samples.end], tags, samples))
-    table["returns"], table["data"] = returns, np.where(returns >= _LEAST_SHOWN, mean, np.nan)
+    table["returns"] = returns
+    table["data"] = np.where(returns >= _LEAST_SHOWN, mean, np.nan)
     origin = dict.fromkeys(["length", "lower", "upper", "von_bertalanffy"], began[step == 0])
     origins = table[step == 0].assign(moults=0, se=0.0, returns=0, data=np.nan, **origin)
     out.table("growth_curves", pd.concat([origins, table]).sort_index(kind="stable"))
     out.table("von_bertalanffy", pd.DataFrame({**tags.groups.labels, "linf": linf, "kappa": kappa}))
     for number, name in enumerate(tags.groups.names):
-        if linf[number] > FAR_BEYOND * (longest := tags.recapture[tags.group == number].max()):
+        if linf[number] > MOST_LINF_RATIO * (longest := tags.recapture[tags.group == number].max()):
             text = (
                 f"The von Bertalanffy curve ({name}) has a linf of {linf[number]:.4g}, and the longest animal is "
                 f"{longest:g}. It is only a comparison: do not use it beyond the lengths tagged."
@@ -101,28 +100,24 @@ def growth_curves(fit: Estimates, tags: Tags, samples: MoultSamples, per_year: i
 
 
 def _observed_means(values: np.ndarray, tags: Tags, samples: MoultSamples) -> tuple[np.ndarray, np.ndarray]:
-    """The count and mean of a value of each animal: (group, first matrix, class) by moults, as in the curves."""
+    """Return the count and the mean of `values` [animal], as [group × first matrix × class, moults]."""
     shape = (tags.groups.count, len(samples.matrices), len(samples.edges) - 1, samples.steps)
     place = np.ravel_multi_index((samples.group, samples.first, samples.start, samples.moults - 1), shape)
-    count, total = (
-        np.bincount(place[samples.sample], weights, np.prod(shape)).reshape(-1, samples.steps)[
-            :, : samples.curve_moults
-        ]
-        for weights in (None, values)
-    )
+    sums = (np.bincount(place[samples.sample], weights, np.prod(shape)) for weights in (None, values))
+    count, total = (each.reshape(-1, samples.steps)[:, : samples.curve_moults] for each in sums)
     return count, total / np.where(count > 0, count, np.nan)
 
 
 def _fabens(tags: Tags, chosen: np.ndarray) -> tuple[float, float]:
-    """linf and kappa by least squares. Animals that passed no moult belong in it, or it would grow too fast."""
-    from scipy.optimize import least_squares
-
+    """Fit linf and kappa by Fabens's least squares. Without the unmoulted animals it would grow too fast."""
     length, years, increment = tags.release[chosen], tags.years[chosen], tags.increment[chosen]
-    centre, rough = length.mean(), rough_growth(length, years, increment)
+    centre = length.mean()
+    rough = starting_growth(length, years, increment)
 
     def misfit(x: np.ndarray) -> np.ndarray:
         rate, kappa = x
         return increment + (rate / kappa + centre - length) * np.expm1(-kappa * years)
 
-    rate, kappa = least_squares(misfit, [rough.at(centre), -rough.slope], bounds=([-np.inf, 1e-4], np.inf)).x
+    start = [rough.at(centre), -rough.slope]
+    rate, kappa = scipy.optimize.least_squares(misfit, start, bounds=([-np.inf, 1e-4], np.inf)).x
     return centre + rate / kappa, kappa

@@ -1,4 +1,4 @@
-"""The `tag_growth` model."""
+"""The `tag_growth` model. The mean increment from length L over t years is (linf - L) (1 - exp(-kappa t))."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -10,13 +10,12 @@ import numpy as np
 from assess import Distribution, Estimates, Findings, Normal, Output, Parameter
 
 from . import tag_parameters, tag_summary
-from .annual_growth import AnnualGrowth
 from .arrays import Array, Numbers
-from .outliers import NormalWithOutliers
-from .own_linf import OwnIncrement, OwnIncrementWithOutliers, ReleaseLength, recruits_linf
-from .returns import Returns
-from .tag_settings import TagGrowthSettings
+from .laslett import LaslettIncrement, LaslettIncrementWithOutliers, ReleaseLength, recruits_linf
+from .likelihoods import NormalWithOutliers
+from .tag_inputs import FittedReturns, TagGrowthSettings
 from .tags import TagModel
+from .von_bertalanffy import AnnualGrowth
 from .weights import WeightsAtAge
 
 _CURVE_POINTS = 12
@@ -31,7 +30,7 @@ class TagGrowth(TagModel):
 
     def prepare(self) -> None:
         settings = self.settings
-        self.returns = Returns(self.data["tags"], settings)
+        self.returns = FittedReturns(self.data["tags"], settings)
         self.tags = self.returns.tags
         self.grotag, self.own_linf = settings.method == "grotag", settings.method == "laslett"
         self.weights = WeightsAtAge(settings.weights, settings.moults, self.tags) if settings.weights else None
@@ -43,8 +42,9 @@ class TagGrowth(TagModel):
         if self.own_linf and self.returns.by_rates:
             mean_curve = AnnualGrowth.through(self.returns.reference, p["g_alpha"], p["g_beta"])
             p = {**p, "linf": jnp.asarray(mean_curve.linf), "kappa": jnp.asarray(mean_curve.kappa)}
-        tags, groups, own = self.tags, self.tags.groups, _of(p, self.tags.group)
-        by = {**groups.of(tags.group), "row": tags.rows}
+        tags = self.tags
+        own = _by_group(p, self.tags.group)
+        by = {**self.tags.groups.of(tags.group), "row": tags.rows}
         observe = partial(out.observe, unit=tags.unit)
         by_length = {**by, "release_length": tags.release}
         observe("increment", tags.increment, self._increments(own), by=by_length, description="growth increments")
@@ -52,12 +52,12 @@ class TagGrowth(TagModel):
             lengths = ReleaseLength(**self._population(own))
             observe("release_length", tags.release, lengths, by=by, description="lengths at release")
         if self.returns.by_rates:
-            growth = self._growth(_of(p, np.arange(groups.count)))
+            growth = self._growth(_by_group(p, np.arange(self.tags.groups.count)))
             self._derive(out, "linf", jnp.asarray(growth.linf), {}, tags.unit, "Asymptotic length")
             self._derive(out, "kappa", jnp.asarray(growth.kappa), {}, "per year", "Growth coefficient")
         self._derive_annual_growth(p, out)
         if self.weights:
-            self._derive_weights(self.weights, _of(p, np.arange(groups.count)), out)
+            self._derive_weights(self.weights, _by_group(p, np.arange(self.tags.groups.count)), out)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         tags = self.tags
@@ -71,11 +71,11 @@ class TagGrowth(TagModel):
         if not fit.converged:
             out.warn("The tables of growth and weights are not written, so that no other model reads a failed fit.")
             return
-        tag_summary.hand_over_growth(fit, tags, out)
+        tag_summary.write_growth(fit, tags, out)
         if not self.own_linf:
             tag_summary.check_time_at_liberty(self._fitted_increments(fit), tags, out)
         if self.weights:
-            tag_summary.hand_over_weights(fit, tags, self.weights, out)
+            tag_summary.write_weights(fit, tags, self.weights, out)
         else:
             out.note("For a table of weights at age, give settings.weights.")
 
@@ -91,8 +91,9 @@ class TagGrowth(TagModel):
         return {**population, "entry": np.asarray(self.returns.entry)}
 
     def _increments(self, p: Mapping[str, Array]) -> Distribution:
-        """`p` holds each animal's own values."""
-        tags, outliers = self.tags, {}
+        """Return the distribution of the increments. Each parameter in `p` is [animal]."""
+        tags = self.tags
+        outliers = {}
         years: Array = tags.years
         if self.returns.times is not None:
             wave = jnp.sin(2 * np.pi * (self.returns.times % 1 - p["w"]))
@@ -100,7 +101,7 @@ class TagGrowth(TagModel):
         if self.settings.outliers:
             outliers = {"share": p["p"], "low": tags.increment.min(), "width": np.ptp(tags.increment)}
         if self.own_linf:
-            family = OwnIncrementWithOutliers if outliers else OwnIncrement
+            family = LaslettIncrementWithOutliers if outliers else LaslettIncrement
             return family(**self._own_growth(p, tags.release, years), **outliers)
         mean = self._growth(p).increment(tags.release, years)
         sd = jnp.sqrt(self._growth_variance(p, mean) + p["s" if self.grotag else "sigma"] ** 2)
@@ -123,20 +124,20 @@ class TagGrowth(TagModel):
 
     def _fitted_increments(self, fit: Estimates) -> Distribution:
         p = {name: fit.value(name) for name in self.parameters()}
-        fields = jax.jit(lambda p: self._increments(_of(p, self.tags.group)).arrays())(p)
+        fields = jax.jit(lambda p: self._increments(_by_group(p, self.tags.group)).arrays())(p)
         return (NormalWithOutliers if "share" in fields else Normal)(**jax.device_get(fields))
 
     def _derive_annual_growth(self, p: Mapping[str, Array], out: Output) -> None:
-        """The mean among the animals of each length, who with their own linf are no fair sample of all."""
+        """Report mean annual growth at length. With an individual linf, long animals tend to be fast growers."""
         tags, groups = self.tags, self.tags.groups
         group = np.repeat(np.arange(groups.count), _CURVE_POINTS)
         ends = (np.percentile(tags.release[tags.group == number], [0, 100]) for number in range(groups.count))
         lengths = np.concatenate([np.linspace(low, high, _CURVE_POINTS) for low, high in ends]).round(4)
         if self.own_linf:
-            in_a_year = OwnIncrement(**self._own_growth(_of(p, group), lengths, 1.0))
+            in_a_year = LaslettIncrement(**self._own_growth(_by_group(p, group), lengths, 1.0))
             annual = in_a_year.fraction * in_a_year.mean_to_grow(jnp)
         else:
-            annual = jnp.asarray(self._growth(_of(p, group)).at(lengths))
+            annual = jnp.asarray(self._growth(_by_group(p, group)).at(lengths))
         by = {**groups.of(group), "length": lengths}
         out.derive("annual_growth", annual, by=by, unit=tags.unit, description="Growth in a year", plot=False)
 
@@ -156,6 +157,6 @@ class TagGrowth(TagModel):
         out.derive(name, value if labels else value[0], by={**labels, **by}, unit=unit, description=about)
 
 
-def _of(p: Mapping[str, Array], group: np.ndarray) -> dict[str, Array]:
-    """The parameters of each entry of an array of group numbers."""
+def _by_group(p: Mapping[str, Array], group: np.ndarray) -> dict[str, Array]:
+    """Index each parameter, scalar or [group], by an array of group numbers."""
     return {name: value[group] if value.ndim else jnp.broadcast_to(value, group.shape) for name, value in p.items()}

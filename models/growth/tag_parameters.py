@@ -1,4 +1,4 @@
-"""The parameters of `tag_growth`, with starts that suit the animals."""
+"""The parameters of `tag_growth`, with starting values from the tag returns."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,39 +7,37 @@ import numpy as np
 
 from assess import InputError, Parameter
 
-from .annual_growth import AnnualGrowth, rough_growth, rough_season
-from .returns import Returns
+from .tag_inputs import FittedReturns
+from .von_bertalanffy import AnnualGrowth, starting_growth, starting_season
 
-_OF_MEASUREMENT_AND_SEASON = ["s", "m", "u", "w", "p"]
+_MEASUREMENT_AND_SEASON = ["s", "m", "u", "w", "p"]
 _positive = partial(Parameter, scale="log")
 
 
-def declare(returns: Returns) -> dict[str, Parameter]:
+def declare(returns: FittedReturns) -> dict[str, Parameter]:
     tags, shared = returns.tags, returns.settings.shared
-    pooled = _for_animals(returns, np.ones(len(tags.group), dtype=bool))
+    pooled = _parameters_for(returns, np.ones(len(tags.group), dtype=bool))
     if shared is None:
         own_linf = returns.settings.method == "laslett"
-        shared = [name for name in list(pooled)[2:] if not own_linf or name in _OF_MEASUREMENT_AND_SEASON]
+        shared = [name for name in list(pooled)[2:] if not own_linf or name in _MEASUREMENT_AND_SEASON]
     if unknown := [name for name in shared if name not in pooled]:
         raise InputError(f"settings.shared: there is no '{unknown[0]}'; the parameters are {', '.join(pooled)}.")
     if not tags.groups.labels:
         return pooled
     # A shared growth parameter beside another's own start might describe no curve at all.
     alike = bool({*list(pooled)[:2]} & {*shared})
-    own = [pooled if alike else _for_animals(returns, tags.group == group) for group in range(tags.groups.count)]
-    return {
-        name: parameter
-        if name in shared
-        else replace(parameter, value=np.array([each[name].value for each in own]), by=tags.groups.labels)
-        for name, parameter in pooled.items()
-    }
+    own = [pooled if alike else _parameters_for(returns, tags.group == group) for group in range(tags.groups.count)]
+    for name in pooled.keys() - shared:
+        starts = np.array([each[name].value for each in own])
+        pooled[name] = replace(pooled[name], value=starts, by=tags.groups.labels)
+    return pooled
 
 
-def _for_animals(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
-    """The two of mean growth come first."""
+def _parameters_for(returns: FittedReturns, chosen: np.ndarray) -> dict[str, Parameter]:
+    """Declare the parameters, with starts from the `chosen` animals. The two of mean growth come first."""
     tags, settings, unit = returns.tags, returns.settings, returns.tags.unit
     length, years, increment = tags.release[chosen], tags.years[chosen], tags.increment[chosen]
-    rough = rough_growth(length, years, increment)
+    rough = starting_growth(length, years, increment)
     scatter = max(np.std(increment - rough.at(length) * years), 0.01 * np.ptp(tags.increment))
     error = _positive(scatter / 2, unit=unit, description="SD of measurement error")
     if settings.method == "grotag":
@@ -52,7 +50,7 @@ def _for_animals(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
         }
     else:
         # Without a floor, animals measured not to have grown at all could make the likelihood infinite.
-        declared = _of_own_linf(returns, chosen) | {"s": replace(error, lower=1e-3 * np.ptp(tags.increment))}
+        declared = _laslett_parameters(returns, chosen) | {"s": replace(error, lower=1e-3 * np.ptp(tags.increment))}
     if returns.variability == "exponential":
         declared["nu"] = _positive(0.2 / scatter, description="How soon the SD of growth nears its limit")
         declared["tau"] = _positive(2 * scatter, unit=unit, description="Limit of the SD of growth")
@@ -65,7 +63,7 @@ def _for_animals(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
     if settings.measurement_bias:
         declared["m"] = Parameter(0.0, unit=unit, description="Mean of measurement error")
     if returns.times is not None:
-        u, w = rough_season(np.asarray(rough.at(length)), returns.times[:, chosen], increment)
+        u, w = starting_season(np.asarray(rough.at(length)), returns.times[:, chosen], increment)
         declared["u"] = Parameter(u, lower=0, upper=1, description="Amplitude of seasonal growth")
         declared["w"] = Parameter(w, unit="years from 1 January", description="Time of fastest growth")
     if settings.outliers:
@@ -73,7 +71,7 @@ def _for_animals(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
     return declared
 
 
-def _rates(returns: Returns, growth: AnnualGrowth) -> dict[str, Parameter]:
+def _rates(returns: FittedReturns, growth: AnnualGrowth) -> dict[str, Parameter]:
     unit = f"{returns.tags.unit} per year".strip()
     return {
         name: Parameter(growth.at(at), unit=unit, description=f"Growth at length {at:g}")
@@ -81,7 +79,7 @@ def _rates(returns: Returns, growth: AnnualGrowth) -> dict[str, Parameter]:
     }
 
 
-def _of_own_linf(returns: Returns, chosen: np.ndarray) -> dict[str, Parameter]:
+def _laslett_parameters(returns: FittedReturns, chosen: np.ndarray) -> dict[str, Parameter]:
     """A regression on length would start linf far too high, so it starts near the longest animals."""
     tags, entry, unit = returns.tags, returns.entry, returns.tags.unit
     length, years = tags.release[chosen], tags.years[chosen]

@@ -5,8 +5,8 @@ import pandas as pd
 
 from assess import Chart, Distribution, Estimates, Findings, Layer
 
-from .returns import Returns
-from .slowing import FAR_BEYOND, slowing, slowing_warning
+from .liberty_trend import MOST_LINF_RATIO, decline_warning, growth_decline
+from .tag_inputs import FittedReturns
 from .tags import Tags
 from .weights import WeightsAtAge
 
@@ -14,7 +14,7 @@ _LEAST_YEARS_SHOWN = 0.5
 _REMEDY = "Set settings.method to laslett, which gives each animal a linf of its own."
 
 
-def hand_over_growth(fit: Estimates, tags: Tags, out: Findings) -> None:
+def write_growth(fit: Estimates, tags: Tags, out: Findings) -> None:
     table = pd.DataFrame(tags.groups.labels, index=range(tags.groups.count))
     for name in ("linf", "kappa"):
         table[name], table[f"{name}_se"] = (np.broadcast_to(a, len(table)) for a in (fit.value(name), fit.se(name)))
@@ -29,29 +29,29 @@ def hand_over_growth(fit: Estimates, tags: Tags, out: Findings) -> None:
                 f"Growth ({name}) does not slow towards a positive length, so linf and kappa mean nothing and are "
                 "blank in the table of growth. Use the fit only within the lengths tagged."
             )
-        elif error > 0.25 * linf or linf > FAR_BEYOND * longest:
+        elif error > 0.25 * linf or linf > MOST_LINF_RATIO * longest:
             out.warn(
                 f"linf ({name}) is {linf:.4g} with SE {error:.2g}, and the longest animal is {longest:g}: the tags say "
                 "little of it, or of old animals' weights. Use the fit only within the lengths tagged."
-                + f" The longest animals may be the fast growers. {_REMEDY}"
-                * ("linf_sd" not in fit)
+                + ("" if "linf_sd" in fit else f" The longest animals may be the fast growers. {_REMEDY}")
             )
     table.loc[~curved, ["linf", "linf_se", "kappa", "kappa_se"]] = np.nan
     out.table("growth", table, title="Von Bertalanffy growth")
 
 
 def check_time_at_liberty(increments: Distribution, tags: Tags, out: Findings) -> None:
-    """`increments` is the fitted distribution, normal but for any outliers."""
-    fields, residuals = increments.arrays(), increments.residual(tags.increment)
+    """Warn if the residuals of the fitted distribution, `increments`, fall with time at liberty."""
+    fields = increments.arrays()
+    residuals = increments.residual(tags.increment)
     for group, name in enumerate(tags.groups.names):
         own = tags.group == group
         mean, sd, years, length = (np.asarray(a)[own] for a in (fields["mean"], fields["sd"], tags.years, tags.release))
         refitted = np.column_stack([mean, mean * length, np.ones(len(mean))])
-        if fall := slowing(residuals[own], mean, sd, years, refitted):
-            out.warn(slowing_warning(name, fall, _REMEDY))
+        if fall := growth_decline(residuals[own], mean, sd, years, refitted):
+            out.warn(decline_warning(name, fall, _REMEDY))
 
 
-def check_moult_dates(returns: Returns, out: Findings) -> None:
+def check_moult_dates(returns: FittedReturns, out: Findings) -> None:
     grown, tags = returns.unmoulted, returns.tags
     if len(grown) < 5:
         return
@@ -63,7 +63,7 @@ def check_moult_dates(returns: Returns, out: Findings) -> None:
         )
 
 
-def hand_over_weights(fit: Estimates, tags: Tags, at_age: WeightsAtAge, out: Findings) -> None:
+def write_weights(fit: Estimates, tags: Tags, at_age: WeightsAtAge, out: Findings) -> None:
     settings, shares = at_age.settings, at_age.shares
     weights = fit.table("weight_at_age")[["age", "value"]].rename(columns={"value": "weight"})
     out.table("weights", weights, title="Weights at age (kg)")
@@ -94,17 +94,16 @@ def chart_growth(fit: Estimates, tags: Tags, out: Findings) -> None:
     columns = {**tags.groups.of(group), "row": tags.rows[shown], "length": tags.release[shown]}
     out.table("annual_increments", pd.DataFrame({**columns, "increment": in_a_year}))
     fitted = {"name": "annual_growth"}
-    out.chart(
-        Chart(
-            "Growth in a year",
-            [
-                Layer("annual_increments", "length", "increment", kind="points", label="returns"),
-                Layer("estimates", "length", "value", lower="lower", upper="upper", where=fitted, label="fitted"),
-            ],
-            x_label=tags.with_unit("length at release"),
-            y_label=tags.with_unit("growth in a year"),
-            panels=list(tags.groups.labels),
-            y_lines=[0],
-            caption="Animals at large for half a year or more, each scaled to one year along the fitted curve.",
-        )
+    chart = Chart(
+        "Growth in a year",
+        [
+            Layer("annual_increments", "length", "increment", kind="points", label="returns"),
+            Layer("estimates", "length", "value", lower="lower", upper="upper", where=fitted, label="fitted"),
+        ],
+        x_label=tags.with_unit("length at release"),
+        y_label=tags.with_unit("growth in a year"),
+        panels=list(tags.groups.labels),
+        y_lines=[0],
+        caption="Animals at large for half a year or more, each scaled to one year along the fitted curve.",
     )
+    out.chart(chart)

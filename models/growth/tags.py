@@ -1,6 +1,6 @@
-"""The table of tag returns that both growth models read, and the account of what became of each row."""
+"""The table of tag returns that both growth models read, and a count of the rows left out for each reason."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,12 +76,12 @@ class Groups:
         return [",".join(row) for row in zip(*self.labels.values(), strict=True)] or ["all"]
 
     def of(self, group: np.ndarray) -> dict[str, np.ndarray]:
-        """The labels of each entry of an array of group numbers."""
+        """Return the labels of each entry of an array of group numbers."""
         return {column: values[group] for column, values in self.labels.items()}
 
 
 class Tags:
-    """The usable returns, as arrays. `account` says what was done with the others."""
+    """The usable returns, as arrays [animal]. `account` lists (case, treatment, count) for the special cases."""
 
     def __init__(self, data: Data, settings: TagSettings) -> None:
         if len(data) > _MOST_RETURNS:
@@ -115,7 +115,7 @@ class Tags:
         self.release, self.recapture = lengths[keep].T
         self.increment = self.recapture - self.release
         self.times = None if times is None else times[:, keep]
-        """Of release and of recapture, in decimal years."""
+        """[2, animal]: the times of release and of recapture, in decimal years."""
         self.groups, self.group = _groups(data.frame.loc[keep, by], data.source)
         marks = pd.Series(data["tag"][keep] if "tag" in data else [])
         self.repeats = int(marks[marks != ""].duplicated().sum())
@@ -160,19 +160,23 @@ class Tags:
 
 
 def _times(data: Data) -> tuple[np.ndarray, np.ndarray | None]:
-    """Years at liberty and, if the table gives them, the decimal years of release and recapture."""
+    """Return the years at liberty [animal] and, if known, the decimal years of release and recapture [2, animal]."""
     times: np.ndarray | None
     if "release_date" in data and "recapture_date" in data:
-        column, dates = "recapture_date", [pd.DatetimeIndex(data[f"{end}_date"]) for end in ("release", "recapture")]
+        column = "recapture_date"
+        dates = [pd.DatetimeIndex(data[f"{end}_date"]) for end in ("release", "recapture")]
         years = ((dates[1] - dates[0]) / pd.Timedelta(days=365.25)).to_numpy()
         filled = [date.fillna(pd.Timestamp(2000, 1, 1)) for date in dates]
         times = np.array([d.year + time_of_year(d.month.to_numpy(), d.day.to_numpy()) for d in filled])
     elif "release_time" in data and "recapture_time" in data:
-        column, times = "recapture_time", np.array([data["release_time"], data["recapture_time"]])
+        column = "recapture_time"
+        times = np.array([data["release_time"], data["recapture_time"]])
         years = times[1] - times[0]
     elif "years_at_liberty" in data:
         data.require_unit("years_at_liberty", "years")
-        column, years, times = "years_at_liberty", data["years_at_liberty"], None
+        column = "years_at_liberty"
+        years = data["years_at_liberty"]
+        times = None
     else:
         raise InputError(
             f"{data.source}: the time at liberty is needed, as release_date and recapture_date, as release_time and "
@@ -184,7 +188,7 @@ def _times(data: Data) -> tuple[np.ndarray, np.ndarray | None]:
 
 
 def _groups(columns: pd.DataFrame, source: str) -> tuple[Groups, np.ndarray]:
-    by: Sequence[str] = list(columns)
+    by = list(columns)
     if not by:
         return Groups({}, 1), np.zeros(len(columns), dtype=int)
     group, found = pd.MultiIndex.from_frame(columns).factorize(sort=True)
@@ -194,7 +198,7 @@ def _groups(columns: pd.DataFrame, source: str) -> tuple[Groups, np.ndarray]:
 
 
 def _length_unit(data: Data, given: str | None) -> str:
-    """Nothing is converted, so the settings and both headers must agree."""
+    """Return the unit of length. Nothing is converted, so the settings and both headers must agree."""
     columns = ("release_length", "recapture_length")
     unit = given or next((data.units[column] for column in columns if column in data.units), "")
     for column in columns:

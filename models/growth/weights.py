@@ -10,10 +10,10 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from assess import InputError, Settings
 
 from ..common.curves.equations import weight_at_length
-from .annual_growth import AnnualGrowth
 from .arrays import Array
 from .moult_dates import moult_times, time_of_year
 from .tags import Tags
+from .von_bertalanffy import AnnualGrowth
 
 _STEPS = 24
 """Continuous growth is taken as this many moults a year."""
@@ -47,10 +47,11 @@ class WeightSettings(Settings):
 
 
 def group_shares(given: dict[str, float] | None, tags: Tags) -> np.ndarray:
-    """A name that fits several groups, such as 'male' with two regions, is divided equally among them."""
+    """Return each group's share of the catch. A name such as 'male' is divided equally among the groups it fits."""
     if given is None:
         return np.bincount(tags.group) / len(tags.group)
-    names, where = tags.groups.names, "settings.weights.shares"
+    names = tags.groups.names
+    where = "settings.weights.shares"
     shares, named = np.zeros(len(names)), np.zeros(len(names), dtype=int)
     for key, share in given.items():
         parts = {part.strip() for part in key.split(",")}
@@ -67,10 +68,11 @@ def group_shares(given: dict[str, float] | None, tags: Tags) -> np.ndarray:
 
 
 class WeightsAtAge:
-    """Age 1 is the first year in the fishable stock."""
+    """Mean length and weight at age, from W = weight_a × L^weight_b. Age 1 is the first year in the fishable stock."""
 
     def __init__(self, settings: WeightSettings, moults: dict[str, str] | None, tags: Tags) -> None:
-        self.settings, self.shares = settings, group_shares(settings.shares, tags)
+        self.settings = settings
+        self.shares = group_shares(settings.shares, tags)
         offsets = _times_in_catch(settings, moults) if settings.catch_months else np.array([settings.timing])
         times = np.arange(settings.ages)[:, None] + offsets
         caught = times >= 0
@@ -85,18 +87,19 @@ class WeightsAtAge:
         np.add.at(self._in_catch, (place, np.indices(times.shape)[0]), caught / caught.sum(axis=1, keepdims=True))
 
     def of(self, growth: AnnualGrowth, shares: Array) -> tuple[jax.Array, jax.Array]:
-        """Mean length by group and age, and weight by age. The arguments are by group and by curve within it."""
-        settings, start, b = self.settings, np.asarray(self.settings.recruit_length), self.settings.weight_b
+        """Return mean length [group, age] and weight [age]. The arguments are [group, growth curve]."""
+        start = np.asarray(self.settings.recruit_length)
+        b = self.settings.weight_b
         lengths = start + jnp.maximum(growth.increment(start, self._years[:, None, None]), 0.0)
         # The mean of length^b over the b-th power of the mean, for lognormal lengths.
-        spread = (1 + settings.length_cv**2) ** (b * (b - 1) / 2)
-        weights = weight_at_length(lengths, settings.weight_a * spread, b)
+        spread = (1 + self.settings.length_cv**2) ** (b * (b - 1) / 2)
+        weights = weight_at_length(lengths, self.settings.weight_a * spread, b)
         length, weight = (jnp.einsum("tgc,gc,ta->ga", each, shares, self._in_catch) for each in (lengths, weights))
         return length, self.shares @ weight
 
 
 def _times_in_catch(settings: WeightSettings, moults: dict[str, str] | None) -> np.ndarray:
-    """Years of growth since recruit_length, for each month fished and each time of recruiting in the year.
+    """Return the years of growth since recruit_length, for each month fished and each time of recruiting in the year.
 
     It is negative where that time is still to come. A recruit is half a moult's growth past the length, on average.
     """

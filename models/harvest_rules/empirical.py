@@ -1,18 +1,18 @@
-"""Rules that need no estimate of the stock. With too few data, each keeps the limit that is in force."""
+"""Empirical harvest control rules, which need no assessment. With too few data, each keeps the current TAC."""
 
 import math
 
 from assess import Evidence, InputError
 
-from .declaring import Amount, Count, Positive, usually
+from .arguments import Amount, Count, Positive, rule_defaults
 
 
-@usually(sets="catch")
+@rule_defaults(sets="catch")
 def constant_catch(seen: Evidence, catch: Amount) -> float:
     return catch
 
 
-@usually(sets="F")
+@rule_defaults(sets="F")
 def constant_f(seen: Evidence, f: Amount) -> float:
     return f
 
@@ -47,7 +47,7 @@ def cpue_target(
     relative: bool = True,
     weights: dict[str, Positive] | None = None,
 ) -> float:
-    """Move the limit by gain × (index - target): as shares of the limit and the target, or in their own units."""
+    """TAC = last TAC × (1 + gain × (index/target - 1)); if not `relative`, last TAC + gain × (index - target)."""
     parts = [(weight, seen.recent(mean_of, name)) for name, weight in (weights or {"": 1.0}).items()]
     if not all(recent.size for _, recent in parts):
         return seen.last
@@ -55,7 +55,7 @@ def cpue_target(
     return max(seen.last + gain * (index - target) * (seen.last / target if relative else 1.0), 0.0)
 
 
-@usually(every=2)
+@rule_defaults(every=2)
 def rfb(
     seen: Evidence,
     multiplier: Positive | None = None,
@@ -67,7 +67,7 @@ def rfb(
     linf: Positive | None = None,
 ) -> float:
     """ICES's rule for category 3 stocks: the last advice × r × f × b × m."""
-    m, f = _precaution(multiplier, k), _length_ratio(seen, length_ratio, lengths, lc, linf)
+    m, f = _precautionary_multiplier(multiplier, k), _length_ratio(seen, length_ratio, lengths, lc, linf)
     if (index := seen.recent()).size < 5:
         return seen.last
     r = index[-2:].mean() / index[-5:-2].mean() if index[-5:-2].any() else 0.0
@@ -79,7 +79,7 @@ def rfb(
     return seen.last * (min(max(change, 0.7), 1.2) if b == 1 else change)
 
 
-def _precaution(multiplier: float | None, k: float | None) -> float:
+def _precautionary_multiplier(multiplier: float | None, k: float | None) -> float:
     if multiplier is not None:
         return multiplier
     if k is None or k >= 0.32:
@@ -90,7 +90,7 @@ def _precaution(multiplier: float | None, k: float | None) -> float:
 def _length_ratio(
     seen: Evidence, given: float | None, lengths: str | None, lc: float | None, linf: float | None
 ) -> float:
-    """The mean length of the catch over that at F = M. `given` serves until a length has been seen."""
+    """Return mean catch length over L(F = M) = 0.75 lc + 0.25 linf, or `given` until a length has been observed."""
     if lengths is not None:
         if lc is None or linf is None:
             raise InputError("with `lengths` it needs `lc` and `linf`.")

@@ -1,15 +1,15 @@
-"""Rules that fish less as an estimate of the stock falls from a trigger to a limit."""
+"""Hockey-stick harvest control rules: fishing falls linearly to zero as the stock falls from a trigger to a limit."""
 
 from typing import Literal
 
 from assess import Evidence, InputError
 
-from .declaring import Amount, Positive, usually
+from .arguments import Amount, Positive, rule_defaults
 
 Ramp = Literal["f", "catch"]
 
 
-@usually(sets="F")
+@rule_defaults(sets="F")
 def hockey_stick(
     seen: Evidence,
     f: Amount | str,
@@ -20,12 +20,12 @@ def hockey_stick(
     linear_in: Ramp = "f",
     closed_below: Amount = 0.0,
 ) -> float:
-    """It sets F. With `linear_in: catch`, a trigger of 0.4 and a limit of 0.1, it is the 40-10 rule."""
+    """F = buffer × f × ramp(status). With `linear_in: catch`, trigger 0.4 and limit 0.1, it is the 40-10 rule."""
     status = seen.estimate() / _level(seen, relative_to)
-    return buffer * _level(seen, f) * _share(status, trigger, limit, linear_in, closed_below)
+    return buffer * _level(seen, f) * _f_multiplier(status, trigger, limit, linear_in, closed_below)
 
 
-@usually(sets="catch")
+@rule_defaults(sets="catch")
 def hockey_stick_catch(
     seen: Evidence,
     harvest_rate: Amount | str,
@@ -37,7 +37,7 @@ def hockey_stick_catch(
     linear_in: Ramp = "f",
     closed_below: Amount = 0.0,
 ) -> float:
-    """It sets a catch, as a share of the estimate of `biomass`, so the error of that estimate reaches the catch."""
+    """TAC = the hockey stick's harvest rate × the estimate of `biomass`, so that estimate's error reaches the TAC."""
     rate = hockey_stick(seen, harvest_rate, trigger, limit, relative_to, buffer, linear_in, closed_below)
     return rate * seen.estimate(biomass)
 
@@ -46,7 +46,7 @@ def _level(seen: Evidence, given: float | str) -> float:
     return seen.estimate(given) if isinstance(given, str) else given
 
 
-def _share(status: float, trigger: float, limit: float, linear_in: Ramp, closed_below: float) -> float:
+def _f_multiplier(status: float, trigger: float, limit: float, linear_in: Ramp, closed_below: float) -> float:
     if limit >= trigger:
         raise InputError("its `limit` must be below its `trigger`.")
     if status <= limit or status < closed_below:

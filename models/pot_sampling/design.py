@@ -1,4 +1,4 @@
-"""The precision of nested sampling designs (McGarvey et al., equations 2.1 and 2.2)."""
+"""The variance of a nested design: Σ (1 - f) σ²/n over its levels (McGarvey et al., equations 2.1 and 2.2)."""
 
 from typing import Annotated, Literal
 
@@ -62,9 +62,9 @@ class PotDesign(Estimator):
         self.sampled, self.units, self.fraction = np.array(stages).transpose(2, 0, 1)
 
     def _stages(self, place: str, design: dict[str, float | Literal["pooled"]]) -> list[tuple[float, float, float]]:
-        """For each level: the number sampled within one above, the number in all, and the fraction.
+        """Return, for each level, the number sampled per parent, the total sampled, and the sampling fraction.
 
-        A pooled level's variance is met afresh with each unit of the next, so it takes that level's total and fraction.
+        A pooled level is sampled anew with each unit of the next, so it takes that level's total and fraction.
         """
         stages, pooled, units, available = [], 0, 1.0, 1.0
         for level in self.levels:
@@ -84,18 +84,19 @@ class PotDesign(Estimator):
         return stages
 
     def estimate(self, out: Findings) -> None:
-        components, names = self.data["variances"]["variance"], list(self.settings.designs)
-        units = self.units
-        terms = (1 - self.fraction) * components / units
+        components = self.data["variances"]["variance"]
+        names = list(self.settings.designs)
+        terms = (1 - self.fraction) * components / self.units
         variance = terms.sum(axis=1)
         # A census has no sampling variance, and so no effective sample size.
         divisor = np.where(variance > 0, variance, np.nan)
-        designs = pd.DataFrame({"design": names, "sample_size": units[:, -1], "se": np.sqrt(variance)})
+        designs = pd.DataFrame({"design": names, "sample_size": self.units[:, -1], "se": np.sqrt(variance)})
         if self.settings.mean:
             designs["cv"] = designs["se"] / self.settings.mean
         designs["effective_sample_size"] = components.sum() / divisor
         designs["rank"] = designs["se"].rank(method="min").astype(int)
-        designs["variance"], designs["variance_over_first"] = variance, variance / divisor[0]
+        designs["variance"] = variance
+        designs["variance_over_first"] = variance / divisor[0]
 
         report(out, "standard_error", designs, ["design"], designs["se"], description="SE of the estimated mean")
         about = "Size of a simple random sample that is as precise"
@@ -105,11 +106,11 @@ class PotDesign(Estimator):
             "design": np.repeat(names, len(self.levels)),
             "level": np.tile(self.levels, len(names)),
             "sampled": self.sampled.ravel(),
-            "total_sampled": units.ravel(),
+            "total_sampled": self.units.ravel(),
             "fraction": self.fraction.ravel(),
             "variance": terms.ravel(),
             "percent": (100 * terms / divisor[:, None]).ravel(),
         }
-        out.table("design_levels", pd.DataFrame(by_level), title="Where each design's variance comes from")
+        out.table("design_levels", pd.DataFrame(by_level), title="Variance of each design, by level")
         layer = Layer("designs", "design", "se", kind="bars")
         out.chart(Chart("Precision of each design", [layer], y_label="standard error of the mean", from_zero=True))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 
-class Sample(NamedTuple):
+class ThreeStageSample(NamedTuple):
     """Days and licences are numbered from 0, and each has at least one sampled pot."""
 
     day_of_pot: np.ndarray
@@ -25,7 +25,7 @@ class Sample(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """Each has an entry for each column of the counts."""
+    """The estimated catch and its variances. Each is [kind of animal], but for `by_licence`."""
 
     total: np.ndarray
     between: np.ndarray
@@ -33,13 +33,13 @@ class Totals(NamedTuple):
     within: np.ndarray
     """The variance from days and pots that equation 3.2 leaves out."""
     by_licence: np.ndarray
-    """A row for each sampled licence: its estimated catch."""
+    """[sampled licence, kind of animal]: the estimated catch of each licence."""
 
 
-def estimate_totals(sample: Sample, counts: csr_array) -> Totals:
-    """`counts` has a row for each sampled pot, and a column for each kind of animal."""
+def estimate_totals(sample: ThreeStageSample, counts: csr_array) -> Totals:
+    """Return the fleet's lifts × the lift-weighted mean catch per pot. `counts` is [sampled pot, kind of animal]."""
     pots = np.bincount(sample.day_of_pot)[:, None]
-    by_day = _summing(sample.day_of_pot)
+    by_day = _sum_by_parent(sample.day_of_pot)
     day_mean = (by_day @ counts).toarray() / pots
     scatter = np.maximum((by_day @ counts.power(2)).toarray() - pots * day_mean**2, 0.0)
     day_variance = (1 - pots / sample.day_lifts[:, None]) * scatter / (pots * np.maximum(pots - 1, 1))
@@ -58,14 +58,16 @@ def estimate_totals(sample: Sample, counts: csr_array) -> Totals:
 def _stage(
     mean: np.ndarray, variance: np.ndarray, lifts: np.ndarray, parent: np.ndarray, available: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each parent's mean, weighted by pot lifts, with its variance between and within its sampled units."""
-    summed, sampled = _summing(parent), np.bincount(parent)[:, None]
-    weight, fraction = (lifts / (summed @ lifts)[parent])[:, None], sampled / available[:, None]
+    """Return each parent's lift-weighted mean, and its variances between and within sampled units: [parent, kind]."""
+    summed = _sum_by_parent(parent)
+    sampled = np.bincount(parent)[:, None]
+    weight = (lifts / (summed @ lifts)[parent])[:, None]
+    fraction = sampled / available[:, None]
     parent_mean = summed @ (weight * mean)
     scatter = summed @ (weight * (mean - parent_mean[parent])) ** 2
     between = (1 - fraction) * scatter * sampled / np.maximum(sampled - 1, 1)
     return parent_mean, between, fraction * (summed @ (weight**2 * variance))
 
 
-def _summing(parent: np.ndarray) -> csr_array:
+def _sum_by_parent(parent: np.ndarray) -> csr_array:
     return csr_array((np.ones(len(parent)), (parent, np.arange(len(parent)))))

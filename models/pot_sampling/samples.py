@@ -11,7 +11,7 @@ from assess import Data, InputError, Integer, Number, Settings, Sex, Table, Text
 
 from ..common.messages import rows_of
 from ..common.survey_results import described, found_in
-from .ratio_estimator import Sample
+from .ratio_estimator import ThreeStageSample
 
 _SURVEY = {"zone": Text(optional=True), "year": Year(optional=True), "period": Text("Such as spring.", optional=True)}
 _DAY = {**_SURVEY, "licence": Text(aliases=["license", "vessel"]), "day": Text(aliases=["date"])}
@@ -62,7 +62,7 @@ TABLES = {
 
 class Survey(NamedTuple):
     labels: dict[str, object]
-    sample: Sample
+    sample: ThreeStageSample
     counts: np.ndarray
     measured: pd.DataFrame
     """Each measured animal's sex and length, the `place` of its pot, and how many animals it `stands_for`."""
@@ -70,7 +70,8 @@ class Survey(NamedTuple):
 
 class PotSamples:
     def __init__(self, settings: PotSurveySettings, data: Mapping[str, Data]) -> None:
-        self.fleet, self.notes = settings.fleet, list[str]()
+        self.fleet = settings.fleet
+        self.notes = list[str]()
         pots, logbook = data["pots"], data["logbook"]
         if "lobsters" in data:
             data["lobsters"].require_unit("length", settings.length_unit, "length_unit")
@@ -80,7 +81,8 @@ class PotSamples:
                 if (column in table) != (column in pots):
                     raise InputError(f"{table.source} and {pots.source}: both or neither need a column '{column}'.")
         day = [*self.by, "licence", "day"]
-        self.logbook, self.pots = logbook.frame[logbook["pots"] > 0], pots.frame.copy()
+        self.logbook = logbook.frame[logbook["pots"] > 0]
+        self.pots = pots.frame.copy()
         logged = found_in(self.pots, self.logbook, day)
         pots.refuse(logged < 0, "day", f"{logbook.source} has no pots lifted by this licence on this day.")
         self.pots["lifts"] = self.logbook["pots"].to_numpy()[logged]
@@ -125,7 +127,7 @@ class PotSamples:
             unsampled = described(pd.DataFrame(list(logbooks), columns=self.by), self.by)
             self.notes.append(f"Fished but not sampled, so there is no estimate for {unsampled}.")
 
-    def _sample(self, pots: pd.DataFrame, logbook: pd.DataFrame) -> Sample:
+    def _sample(self, pots: pd.DataFrame, logbook: pd.DataFrame) -> ThreeStageSample:
         by_day = pots.groupby(["licence", "day"])
         days = by_day["lifts"].first().reset_index()
         licence_of_day, sampled = pd.factorize(days["licence"])
@@ -138,7 +140,7 @@ class PotSamples:
         if len(sampled) < 2:
             where = f" in {described(pots.head(1), self.by)}" if self.by else ""
             raise InputError(f"data.pots: only one licence is sampled{where}; a variance needs two.")
-        return Sample(
+        return ThreeStageSample(
             by_day.ngroup().to_numpy(),
             licence_of_day,
             days["lifts"].to_numpy(),

@@ -25,7 +25,8 @@ class PotSurvey(Estimator):
 
     def prepare(self) -> None:
         self.samples = PotSamples(self.settings, self.data)
-        self.by, self.edges = self.samples.by, np.zeros(0)
+        self.by = self.samples.by
+        self.edges = np.zeros(0)
         if len(lengths := self.samples.measured["length"]):
             first, last = self._bins(lengths.agg(["min", "max"]))
             if not last - first < _MOST_BINS:
@@ -57,7 +58,8 @@ class PotSurvey(Estimator):
             out.note(note)
 
     def _catch(self, survey: Survey, out: Findings) -> dict[str, object]:
-        sample, totals = survey.sample, estimate_totals(survey.sample, csr_array(survey.counts[:, None]))
+        sample = survey.sample
+        totals = estimate_totals(survey.sample, csr_array(survey.counts[:, None]))
         se, full = self._se(totals)[0], np.sqrt(totals.between + totals.within)[0]
         where = f" in {described(pd.DataFrame([survey.labels]), self.by)}" if self.by else ""
         if sample.licence_fraction == 1:
@@ -95,14 +97,15 @@ class PotSurvey(Estimator):
         }
 
     def _distributions(self) -> Iterator[tuple[pd.DataFrame, dict[str, object]]]:
-        """For each survey, of both sexes together and of each: the numbers at length, and their moments."""
+        """Yield the numbers at length and their moments, for each survey: sexes together, and then each sex."""
         for survey in self.samples.surveys:
             if survey.measured.empty:
                 continue
             for sex, animals in {"all": survey.measured, **dict(iter(survey.measured.groupby("sex")))}.items():
                 places = animals["place"], (self._bins(animals["length"]) - self.first_bin).astype(int)
                 counts = csr_array((animals["stands_for"], places), shape=(len(survey.counts), len(self.edges)))
-                totals, named = estimate_totals(survey.sample, counts), {**survey.labels, "sex": sex}
+                totals = estimate_totals(survey.sample, counts)
+                named = {**survey.labels, "sex": sex}
                 centres = self.edges + self.settings.bin_width / 2
                 value, se = moments_with_se(totals.by_licence, centres, survey.sample.licence_fraction)
                 effective = np.fmin((value[1] / se[0]) ** 2 if se[0] > 0 else np.nan, len(animals))
@@ -117,32 +120,34 @@ class PotSurvey(Estimator):
 
     def _report_lengths(self, out: Findings) -> None:
         frames, rows = zip(*self._distributions(), strict=True)
-        lengths, moments, unit = pd.concat(frames), pd.DataFrame(rows), self.settings.length_unit
-        by, together = [*self.by, "sex"], lengths["sex"] == "all"
+        lengths = pd.concat(frames)
+        moments = pd.DataFrame(rows)
+        unit = self.settings.length_unit
+        by = [*self.by, "sex"]
+        together = lengths["sex"] == "all"
         for name, title in _MOMENTS.items():
             about = {"unit": unit if name in ("mean", "sd") else "", "description": f"{title} length"}
             report(out, f"length_{name}", moments, by, moments[name], moments[f"{name}_se"], **about)
-        count, se, title = lengths["count"], lengths["se"], "Catch in numbers at length"
-        report(out, "catch_at_length", lengths, [*by, "length"], count, se, scale="log", description=title, plot=False)
+        style = {"scale": "log", "description": "Catch in numbers at length", "plot": False}
+        report(out, "catch_at_length", lengths, [*by, "length"], lengths["count"], lengths["se"], **style)
         out.table("lengths", lengths[together].drop(columns="sex"))
         if not together.all():
             out.table("lengths_by_sex", lengths[~together])
         out.table("length_moments", moments, title="Moments of the length distribution")
         where = {"name": "catch_at_length"}
-        out.chart(
-            Chart(
-                "Catch at length",
-                [Layer("estimates", "length", "value", kind="points", lower="lower", upper="upper", where=where)],
-                x_label=f"lower edge of the length bin ({unit})",
-                y_label="catch (numbers)",
-                panels=by,
-                from_zero=True,
-            )
+        chart = Chart(
+            "Catch at length",
+            [Layer("estimates", "length", "value", kind="points", lower="lower", upper="upper", where=where)],
+            x_label=f"lower edge of the length bin ({unit})",
+            y_label="catch (numbers)",
+            panels=by,
+            from_zero=True,
         )
+        out.chart(chart)
 
 
 def moments_with_se(by_licence: np.ndarray, centres: np.ndarray, fraction: float) -> tuple[np.ndarray, np.ndarray]:
-    """Mean, SD, skewness and kurtosis, with standard errors from a jackknife over licences."""
+    """Return the mean, SD, skewness and kurtosis, and their jackknife SEs. `by_licence` is [licence, length bin]."""
     total, count = by_licence.sum(axis=0), len(by_licence)
     numbers = np.vstack([total, np.maximum(total - by_licence, 0.0)])
     with np.errstate(all="ignore"):

@@ -25,7 +25,7 @@ from assess import (
 
 from ..common.messages import listed, rows_of
 from ..common.survey_results import report_near_zero
-from .nesting import Nesting, anova, group_means, one_way
+from .anova import Nesting, anova, group_means, one_way
 
 _VARIANCE = "Variance component"
 
@@ -65,7 +65,8 @@ class VarianceComponents(Model):
         if not len(table):
             raise InputError(f"{table.source}: every value of '{settings.response}' is blank.")
         self.values = values = table[settings.response]
-        self.names, self.nesting = list(settings.levels), Nesting([table[level] for level in settings.levels])
+        self.names = list(settings.levels)
+        self.nesting = Nesting([table[level] for level in settings.levels])
         if len(self.names) > 1 and self.nesting.groups[-1] == len(values):
             self.nesting = Nesting([table[level] for level in settings.levels[:-1]])
         elif settings.record_level in self.names:
@@ -111,13 +112,14 @@ class VarianceComponents(Model):
         }
 
     def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
-        """From the inside out, each group is reduced to a weighted mean and that mean's variance."""
+        """Integrate out the effects exactly: from the innermost level, reduce each group to a mean and its variance."""
         variance = p["record_variance"] * jnp.append(p["variance_ratio"], 1.0)
         squares, freedom, constant = jnp.asarray(self.within)
         twice = constant + freedom * jnp.log(variance[-1]) + squares / variance[-1]
         mean, noise = self.means, variance[-1] / self.sizes
         for level in reversed(range(len(self.nesting.groups))):
-            spread, deviation = noise + variance[level], mean - p["mean"]
+            spread = noise + variance[level]
+            deviation = mean - p["mean"]
             if level:
                 parent, count = self.nesting.parents[level], self.nesting.groups[level - 1]
                 precision, total = jax.ops.segment_sum(jnp.stack([1 / spread, mean / spread], 1), parent, count).T

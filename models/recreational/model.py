@@ -1,5 +1,7 @@
 """Recreational catch from telephone surveys of permit holders (Johnston)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -8,7 +10,6 @@ from assess import Data, Estimator, Findings, InputError
 from ..common.messages import listed, rows_of
 from ..common.survey_results import found_in, report
 from ..common.units import weight_factor
-from .permits import Sales, permits_by_stage
 from .settings import TABLES, RecreationalSettings
 
 
@@ -45,7 +46,8 @@ class Recreational(Estimator):
             raise InputError(f"{table.source}: settings.cv_from needs a column 'season_catch'.")
 
     def _methods(self, stages: Data) -> pd.Series:
-        method, years = self.settings.method, stages.frame["year"]
+        method = self.settings.method
+        years = stages.frame["year"]
         methods = years.map(method if isinstance(method, dict) else lambda _: method)
         stages.refuse(methods.isna(), "year", "settings.method names no method for this year.")
         return methods
@@ -94,7 +96,7 @@ class Recreational(Estimator):
             out.warn(f"There is no survey, and so no catch, for {listed(gaps)}. An assessment needs every year.")
 
     def _season(self, year: int, rows: pd.DataFrame) -> dict[str, object]:
-        """Interviews are independent within a stage, so each one's part in the total gives the variance."""
+        """Return catch = Σ permits × mean catch over stages, or CPUE × effort, with a variance stratified by stage."""
         stands_for = rows["permits"] / rows.groupby("place")["catch"].transform("size")
         season = {"year": year, "method": rows["method"].iloc[0], "interviews": len(rows)}
         if season["method"] == "cpue_effort":
@@ -110,7 +112,7 @@ class Recreational(Estimator):
 
 
 def _mean_cpue(rows: pd.DataFrame) -> tuple[float, pd.Series]:
-    """The mean over zones of the mean catch rate of those who fished, and each interview's part in its error."""
+    """Return the mean over zones of the fishers' mean catch per day, and each interview's term in its error."""
     fished = rows[rows["days"] > 0]
     if fished.empty:
         return 0.0, 0.0 * rows["days"]
@@ -125,3 +127,42 @@ def _check_periods(table: Data) -> None:
     table.refuse(table["end"] < table["start"], "end", "it is before the start.")
     overlaps = rows["start"] <= rows.groupby("year")["end"].shift()
     table.refuse(overlaps.sort_index(), "start", "the period before has not ended; both dates count.")
+
+
+class Sales:
+    """One season's sales. Within each row's dates, both included, permits sell at an even rate."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.start, self.end = _day_numbers(rows)
+        self.sold = rows["sold"].to_numpy()
+
+    def sold_by(self, time: Any) -> np.ndarray:
+        share = (np.asarray(time)[..., None] - self.start) / (self.end - self.start)
+        return np.clip(share, 0, 1) @ self.sold
+
+    def mean_held(self, start: float, end: float) -> float:
+        """Return the mean number of permits held from `start` to `end`: the integral of sales, over the duration."""
+        times = np.unique(np.clip([start, end, *self.start, *self.end], start, end))
+        return float(np.trapezoid(self.sold_by(times), times) / (end - start))
+
+    def after_opening(self, start: float, end: float) -> float:
+        """Sales of the period in which the season opens count in full, so the first stage is timed from its end."""
+        return float(self.end[(self.start < start) & (self.end < end)].max(initial=start))
+
+
+def _day_numbers(periods: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times, in days, at which each period's first day begins and its last day ends."""
+    start, end = periods[["start", "end"]].to_numpy().astype("datetime64[D]").astype(float).T
+    return start, end + 1
+
+
+def permits_by_stage(stages: pd.DataFrame, sales: Sales, adjusted: bool) -> np.ndarray:
+    """Return the permits [stage] of a season: those sold by its end or, if adjusted, the mean held during it."""
+    start, end = _day_numbers(stages)
+    held = sales.sold_by(end)
+    if adjusted:
+        timed_from = [sales.after_opening(a, b) if a == start.min() else a for a, b in zip(start, end, strict=True)]
+        held = np.array([sales.mean_held(a, b) for a, b in zip(timed_from, end, strict=True)])
+    if "sold_before" in stages:
+        held += np.nan_to_num(stages["sold_before"].to_numpy() - sales.sold_by(start))
+    return held

@@ -1,17 +1,17 @@
-"""Run the population month by month, and keep count."""
+"""Run the population month by month, and record its catches and its true state."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from .animals import NONE, Animals, Population
+from .population import NONE, Animals, Population
 from .samples import LengthSamples, Tags
 from .scenario import Scenario, months_into_year
 from .settings import SimulatorSettings
 
 
 class Fishery:
-    """`yearly` holds totals by [year, region], and `monthly` by [year, month of the fishing year, region]."""
+    """A simulated fishery. Totals in `yearly` are [year, region], and those in `monthly` are [year, month, region]."""
 
     def __init__(self, settings: SimulatorSettings, scenario: Scenario, rng: np.random.Generator) -> None:
         self.settings, self.scenario = settings, scenario
@@ -20,11 +20,12 @@ class Fishery:
         years, regions = len(scenario.years), len(settings.regions)
         self.season = months_into_year(settings.fishing.months)
         self.population = Population(settings, living, 12 * years)
-        self.lengths, self.tags = LengthSamples(settings, scenario, measuring), Tags(settings, tagging)
+        self.lengths = LengthSamples(settings, scenario, measuring)
+        self.tags = Tags(settings, tagging)
         self.yearly: dict[str, np.ndarray] = defaultdict(lambda: np.zeros((years, regions)))
         self.monthly = {name: np.zeros((years, 12, regions)) for name in ("catch_weight", "catch_number", "undersize")}
         self.earlier_recruits = np.zeros((years, years))
-        """Alive as the season opens, by year and by the years since they recruited, from 1."""
+        """[year, years since recruitment - 1]: the numbers alive as the season opens."""
         self.earlier_recruits_landed = np.zeros(years)
 
     def run(self) -> None:
@@ -44,9 +45,8 @@ class Fishery:
                 self.tags.release(step, population.animals)
 
     def _count_recruits(self, year: int, recruits: Animals, late: bool) -> None:
-        number, weight = (
-            self._total(recruits.region, each) for each in (None, self.population.weight(recruits.length))
-        )
+        number = self._total(recruits.region)
+        weight = self._total(recruits.region, self.population.weight(recruits.length))
         self.yearly["recruitment"][year] += number
         self.yearly["late_recruitment"][year] += number * late
         self.yearly["late_biomass"][year] += weight * late
@@ -62,15 +62,16 @@ class Fishery:
         self.earlier_recruits[year] = np.bincount(since, minlength=len(self.earlier_recruits) + 1)[1:]
 
     def _fish(self, step: int, recording: bool) -> None:
-        """One draw for each animal settles its fate, with the same chances as the paper's two draws."""
-        (year, month), population, scenario = divmod(step, 12), self.population, self.scenario
-        f = scenario.f[year] * scenario.relative_f * (month in self.season) / len(self.season)
+        """Draw each animal's fate from one uniform number, with the same probabilities as the paper's two draws."""
+        year, month = divmod(step, 12)
+        population = self.population
+        f = self.scenario.f[year] * self.scenario.relative_f * (month in self.season) / len(self.season)
         draws = self._fates.random(len(population.animals))
         # Nothing happens to most animals, so chances are worked out only for those with a low enough draw.
         at_risk = np.flatnonzero(draws < f.max() + self.settings.M / 12)
         at_risk = at_risk[population.animals.survival[at_risk] > 0]
         animals = population.animals.take(at_risk)
-        chances = population.chances(animals.length, f[animals.region], scenario.legal_size[year])
+        chances = population.fate_probabilities(animals.length, f[animals.region], self.scenario.legal_size[year])
         fate = (draws[at_risk] >= np.cumsum(chances, axis=0)).sum(axis=0)
         landed, killed, released, natural = (fate == number for number in range(4))
         population.animals.survival[at_risk[landed | killed | natural]] = 0

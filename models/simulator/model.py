@@ -1,4 +1,4 @@
-"""The `simulator`."""
+"""The `simulator` model: it runs one fishery and writes its data and its true values."""
 
 import numpy as np
 import pandas as pd
@@ -6,11 +6,10 @@ import pandas as pd
 from assess import Chart, Findings, Layer, Simulator
 
 from .fishery import Fishery
-from .logbooks import monthly_logs, pre_recruit_index
+from .outputs import monthly_logs, pre_recruit_index, true_legal_stock, true_qr_stock
 from .scenario import Scenario
 from .settings import TABLES, SimulatorSettings
-from .truth import as_qr_counts, as_season_opens
-from .unused import without_effect
+from .unused_settings import without_effect
 from .weights import weights_at_age
 
 
@@ -31,10 +30,11 @@ class LobsterSimulator(Simulator):
         fishery = Fishery(settings, scenario, for_fishery)
         fishery.run()
 
-        logs, weights = monthly_logs(fishery), weights_at_age(settings, scenario, for_weights)
+        logs = monthly_logs(fishery)
+        weights = weights_at_age(settings, scenario, for_weights)
         catch = logs.groupby("year", as_index=False)[["catch_weight", "catch_number", "effort"]].sum()
         recaptures, releases = fishery.tags.tables()
-        truth, truth_by_region = as_season_opens(fishery)
+        truth, truth_by_region = true_legal_stock(fishery)
         out.table("catch", catch, title="Reported catch (kg and numbers) and effort (pot lifts)")
         out.table("monthly_catch", logs.drop(columns="undersize"))
         out.table("monthly_undersize", logs.drop(columns=["catch_weight", "catch_number"]))
@@ -45,10 +45,10 @@ class LobsterSimulator(Simulator):
         out.table("tag_releases", releases)
         out.table("truth", truth)
         out.table("truth_by_region", truth_by_region)
-        out.table("qr_truth", as_qr_counts(fishery, weights))
+        out.table("qr_truth", true_qr_stock(fishery, weights))
 
-        for warning in without_effect(settings, self.data):
-            out.warn(warning)
+        for key, reason in without_effect(settings, self.data):
+            out.warn(f"settings.{key} has no effect: {reason}.")
         if "settlement" in self.data and settings.settlement.pattern != "constant":
             out.note(f"data.settlement replaces the {settings.settlement.pattern} pattern.")
         if (empty := truth["year"][truth["numbers"] == 0]).size:

@@ -1,11 +1,11 @@
-"""What scientists collect from the fishery: lengths and tags."""
+"""Sampling of the simulated fishery: length frequencies of the catch, and tag releases and recaptures."""
 
 import numpy as np
 import pandas as pd
 
 from assess import InputError
 
-from .animals import NONE, Animals
+from .population import NONE, Animals
 from .scenario import Scenario, calendar_month, months_into_year
 from .settings import SimulatorSettings
 
@@ -33,7 +33,7 @@ class LengthSamples:
         self._bins.append(np.floor((length - self._edge) / sampling.bin_width).astype(int))
 
     def table(self) -> pd.DataFrame:
-        """Every sample that holds an animal has the same bins, zeros included."""
+        """Return the length frequencies. Every sample that holds an animal has the same bins, zeros included."""
         samples, row = np.unique(np.concatenate(self._samples), return_inverse=True)
         bins = np.concatenate(self._bins)
         first, width = (bins.min(), np.ptp(bins) + 1) if bins.size else (0, 0)
@@ -59,10 +59,10 @@ class Tags:
 
     def __init__(self, settings: SimulatorSettings, rng: np.random.Generator) -> None:
         self._settings, self._rng = settings, rng
-        season, releases = months_into_year(settings.fishing.months), settings.tagging.releases
-        quotas = np.diff(np.arange(len(season) + 1) * releases // len(season))
+        season = months_into_year(settings.fishing.months)
+        quotas = np.diff(np.arange(len(season) + 1) * settings.tagging.releases // len(season))
         self._quota = dict(zip(season.tolist(), quotas.tolist(), strict=True))
-        if (most := releases * len(settings.tagging_years)) > _MOST_ROWS:
+        if (most := settings.tagging.releases * len(settings.tagging_years)) > _MOST_ROWS:
             raise InputError(f"settings.tagging.releases makes {most:,} tags in all; the limit is {_MOST_ROWS:,}.")
         self.released = 0
         self._region, self._female = np.zeros(most, int), np.zeros(most, bool)
@@ -84,8 +84,9 @@ class Tags:
         animals.tag[tagged] = NONE
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The recaptures, and all the releases."""
-        settings, used = self._settings, slice(self.released)
+        """Return the table of recaptures, and that of all releases."""
+        settings = self._settings
+        used = slice(self.released)
         steps = self._steps[:, used]
         lengths = np.round(self._lengths[:, used] + self._rng.normal(0, settings.tagging.error_sd, steps.shape), 2)
         months = np.datetime64(f"{settings.first_year}-07") + (steps - 12 * settings.burn_in).astype("timedelta64[M]")

@@ -1,4 +1,4 @@
-"""What drives each year: settlement, fishing and the rules."""
+"""The yearly inputs of a simulation: settlement, effort, F, catchability, legal size and reporting rate."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ _MOST_ANIMALS = 100_000_000
 
 
 def months_into_year(calendar_months: list[int]) -> np.ndarray:
-    """Calendar months as places in the fishing year, in order: July is 0."""
+    """Return calendar months as places in the fishing year, in order: July is 0."""
     return np.unique((np.array(calendar_months) - 7) % 12)
 
 
@@ -24,7 +24,7 @@ def calendar_month(place: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Arrays by year, the burn-in included."""
+    """Every array but `relative_f` is [year], with the burn-in included."""
 
     years: np.ndarray
     settlement: np.ndarray
@@ -34,7 +34,7 @@ class Scenario:
     legal_size: np.ndarray
     reported: np.ndarray
     relative_f: np.ndarray
-    """By region, with a mean of 1."""
+    """[region]: F relative to its mean over the regions."""
 
     @classmethod
     def draw(cls, settings: SimulatorSettings, data: Mapping[str, Data], rng: np.random.Generator | None) -> "Scenario":
@@ -85,7 +85,7 @@ class Scenario:
 
 
 def _noise(rng: np.random.Generator | None, cv: float, size: int) -> np.ndarray:
-    """Lognormal, with a mean of 1."""
+    """Draw lognormal multipliers with a mean of 1, or return ones if there is no generator."""
     sd = np.sqrt(np.log1p(cv**2))
     return rng.lognormal(-(sd**2) / 2, sd, size) if rng else np.ones(size)
 

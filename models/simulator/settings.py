@@ -154,8 +154,8 @@ class SimulatorSettings(Settings):
 
     @model_validator(mode="after")
     def _tags_within_the_run(self) -> Self:
-        tagged, earliest = self.tagging_years, self.first_year - self.burn_in
-        if not earliest <= tagged.start < tagged.stop <= self.last_year + 1:
+        earliest = self.first_year - self.burn_in
+        if not earliest <= self.tagging_years.start < self.tagging_years.stop <= self.last_year + 1:
             raise ValueError(f"tagging.first_year and last_year must be in order, from {earliest} to {self.last_year}")
         return self
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from .animals import NONE, Population
+from .population import NONE, Population
 from .scenario import Scenario, months_into_year
 from .settings import SimulatorSettings
 
@@ -13,12 +13,13 @@ _YEARS_TO_RECRUIT = 25
 
 
 def weights_at_age(settings: SimulatorSettings, scenario: Scenario, rng: np.random.Generator) -> pd.DataFrame:
-    """Age 1 is the fishing year in which an animal is first of legal size.
+    """Return the means by age. Age 1 is the fishing year in which an animal is first of legal size.
 
     The run itself lands too few old animals to average. So one more cohort is grown, in which none dies and
     each counts by its chance of being landed, under the mean F and the first legal size.
     """
-    steps, season = 12 * (settings.ages + _YEARS_TO_RECRUIT), months_into_year(settings.fishing.months)
+    steps = 12 * (settings.ages + _YEARS_TO_RECRUIT)
+    season = months_into_year(settings.fishing.months)
     legal_size = scenario.legal_size[settings.burn_in]
     # A little fishing gives the limit of the means as F goes to zero.
     f = max(scenario.f[settings.burn_in :].mean(), 1e-9) * scenario.relative_f / len(season)
@@ -32,8 +33,8 @@ def weights_at_age(settings: SimulatorSettings, scenario: Scenario, rng: np.rand
             animals = population.animals
             age = np.where(animals.recruited == NONE, 0, year - animals.recruited)
             animals.survival[age >= settings.ages] = 0
-            fished = population.chances(animals.length, f[animals.region], legal_size)
-            closed = population.chances(animals.length[:1], np.zeros(1), legal_size)
+            fished = population.fate_probabilities(animals.length, f[animals.region], legal_size)
+            closed = population.fate_probabilities(animals.length[:1], np.zeros(1), legal_size)
             surviving = 1 - fished.landed - fished.killed_by_release - fished.natural_death
             landed = np.zeros(len(animals))
             for month in range(start, stop):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from assess_models.growth.least_squares import typical_variance
+from assess_models.growth.likelihoods import typical_variance
 
 
 def test_the_scale_of_the_sum_of_squares_in_closed_forms():

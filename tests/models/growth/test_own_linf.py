@@ -9,8 +9,8 @@ from scipy import integrate, stats
 from tag_returns import config, increment_errors, simulated_tags, true_increments
 
 import assess
-from assess_models.growth.own_linf import OwnIncrement, ReleaseLength
-from assess_models.growth.slowing import slowing
+from assess_models.growth.laslett import LaslettIncrement, ReleaseLength
+from assess_models.growth.liberty_trend import growth_decline
 
 TRUTH = {"linf": 190.0, "kappa": 0.2, "linf_sd": 35.0, "mean_age": 3.0, "age_cv": 0.7}
 
@@ -33,7 +33,7 @@ def distributions(tags, law, p=TRUTH):
     population = p | {"entry": 90.0} | ({} if law == "gamma" else {"log_age_sd": ages(law, p).args[0]})
     population = {name: np.full(len(tags), value) for name, value in population.items()}
     length, fraction = tags["release_length"].to_numpy(), -np.expm1(-p["kappa"] * tags["years_at_liberty"].to_numpy())
-    increments = OwnIncrement(**population, release=length, fraction=fraction, s=1.0, nu=0.15, m=0.0)
+    increments = LaslettIncrement(**population, release=length, fraction=fraction, s=1.0, nu=0.15, m=0.0)
     return (ReleaseLength(**population), length), (increments, tags["recapture_length"].to_numpy() - length)
 
 
@@ -93,7 +93,7 @@ def test_the_test_of_slowing_seldom_fires_by_chance_and_finds_a_real_fall():
         sd, refitted = np.hypot(1, 0.3 * mean), np.column_stack([mean, mean * length])
         for case, fall in enumerate((0.0, 0.1)):
             residual = rng.normal(size=300) - fall * time * mean / sd
-            alarms[case] += slowing(residual, mean, sd, time, refitted) is not None
+            alarms[case] += growth_decline(residual, mean, sd, time, refitted) is not None
     assert alarms[0] <= 8 and alarms[1] >= 390
 
 

@@ -8,8 +8,8 @@ from tag_returns import config, simulated_tags
 
 import assess
 from assess.inputs.study import load_study
-from assess_models.growth.annual_growth import AnnualGrowth
-from assess_models.growth.outliers import NormalWithOutliers
+from assess_models.growth.likelihoods import NormalWithOutliers
+from assess_models.growth.von_bertalanffy import AnnualGrowth
 
 SPREADS = {
     "linear": lambda mean, p: p["nu"] * mean,

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.sparse import csr_array
 
 import assess
-from assess_models.pot_sampling.ratio_estimator import Sample, estimate_totals
+from assess_models.pot_sampling.ratio_estimator import ThreeStageSample, estimate_totals
 from assess_models.pot_sampling.survey import moments_with_se
 
 DAY = ["licence", "day"]
@@ -114,7 +114,7 @@ def test_the_estimator_and_its_variance_are_close_to_unbiased(sampled):
         day = licence[:, None], choose(days[licence], 30, 4)
         counts = np.take_along_axis(catches[day], choose(lifts[day], 60, 3), axis=-1).reshape(-1, 1)
         nesting = np.arange(sampled * 12) // 3, np.arange(sampled * 4) // 4
-        sample = Sample(*nesting, lifts[day].ravel(), lifts[licence].sum(1), days[licence], lifts.sum(), 200)
+        sample = ThreeStageSample(*nesting, lifts[day].ravel(), lifts[licence].sum(1), days[licence], lifts.sum(), 200)
         found.append(np.ravel(estimate_totals(sample, csr_array(counts))[:3]))
     total, between, within = np.transpose(found)
     ratios = total.mean() / catches.sum(), between.mean() / total.var(), (between + within).mean() / total.var()

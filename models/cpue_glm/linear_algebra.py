@@ -1,4 +1,4 @@
-"""What a GLM works out before the fit: which coefficients are aliased, and a start at or near the optimum."""
+"""Find the aliased coefficients of a GLM, and starting values by iteratively reweighted least squares."""
 
 from typing import NamedTuple
 
@@ -13,13 +13,13 @@ _ALIASED = 1e-9
 class Aliases(NamedTuple):
     kept: np.ndarray
     null_space: np.ndarray
-    """A column for each aliased coefficient: a change in the coefficients that changes no fitted value."""
+    """[coefficient, aliased coefficient]: each column is a change that leaves every fitted value as it is."""
     involved: np.ndarray
-    """Where `null_space` is more than rounding."""
+    """True where `null_space` differs from 0 by more than rounding error."""
 
 
 def find_aliases(matrix: csr_array) -> Aliases:
-    """A Cholesky factorisation that skips each column which those before it explain, so later terms give way."""
+    """Factorise X'X by Cholesky, and skip each column that earlier ones explain. So later terms are dropped first."""
     gram = (matrix.T @ matrix).toarray()
     scale = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
     gram /= np.outer(scale, scale)
@@ -43,17 +43,15 @@ def least_squares(matrix: csr_array, target: np.ndarray, weight: np.ndarray | No
 
 
 def starting_values(family: str, matrix: csr_array, observed: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    """Least squares on logarithms, which is the answer for the lognormal; then Newton's steps while they help."""
+    """Start from least squares on logarithms, which is exact for the lognormal. Other families take Newton steps."""
+    if family in ("lognormal", "gamma"):
+        best = least_squares(matrix, np.log(observed))
+    else:
+        family = "poisson"
+        best = least_squares(matrix, np.log((observed + 0.5 * observed.mean()) / 1.5) - offset)
     if family == "lognormal":
-        return least_squares(matrix, np.log(observed))
-    if family == "gamma":
-        return _refined(family, matrix, observed, offset, least_squares(matrix, np.log(observed)))
-    smoothed = observed + 0.5 * observed.mean()
-    return _refined("poisson", matrix, observed, offset, least_squares(matrix, np.log(smoothed / 1.5) - offset))
-
-
-def _refined(family: str, matrix: csr_array, observed: np.ndarray, offset: np.ndarray, start: np.ndarray) -> np.ndarray:
-    best, mean = start, np.exp(matrix @ start + offset)
+        return best
+    mean = np.exp(matrix @ best + offset)
     lowest = deviance(family, observed, mean)
     for _ in range(12):
         weight = mean if family == "poisson" else observed / mean
@@ -62,14 +60,15 @@ def _refined(family: str, matrix: csr_array, observed: np.ndarray, offset: np.nd
         trial = best + step / max(1.0, np.abs(matrix @ step).max() / 2)
         mean = np.exp(matrix @ trial + offset)
         gain = lowest - deviance(family, observed, mean)
-        best, lowest = trial if gain > -1e-6 else best, lowest - gain
+        best = trial if gain > -1e-6 else best
+        lowest -= gain
         if not gain > 1e-6:
             break
     return best
 
 
 def deviance(family: str, observed: np.ndarray, mean: np.ndarray, size: float = np.inf) -> float:
-    """For the lognormal, the residual sum of squares of the logarithms."""
+    """Return the residual deviance. For the lognormal it is the residual sum of squares of the logarithms."""
     ratio = observed / mean
     if family == "lognormal":
         return float(np.sum(np.log(ratio) ** 2))

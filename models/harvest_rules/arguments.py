@@ -1,4 +1,4 @@
-"""What the rules share."""
+"""The types of the rules' arguments, and a decorator for a rule's defaults."""
 
 from collections.abc import Callable
 from typing import Annotated, TypeVar
@@ -12,7 +12,7 @@ Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 
 
-def usually(**defaults: str | int) -> Callable[[Rule], Rule]:
+def rule_defaults(**defaults: str | int) -> Callable[[Rule], Rule]:
     """Give a rule its own defaults for the keys that every rule has, such as `sets` and `every`."""
 
     def declare(rule: Rule) -> Rule:

@@ -15,7 +15,7 @@ _MALE, _IMMATURE, _MATURE = range(3)
 
 @dataclass
 class Animals:
-    """One element of each array for each animal."""
+    """Every field is an array [animal]."""
 
     region: np.ndarray
     female: np.ndarray
@@ -40,8 +40,8 @@ class Animals:
         return Animals(**{name: np.concatenate([vars(part)[name] for part in (self, *others)]) for name in vars(self)})
 
 
-class Chances(NamedTuple):
-    """Of each animal's fates in one month, which exclude each other."""
+class FateProbabilities(NamedTuple):
+    """The probability [animal] of each fate in one month. The fates are mutually exclusive."""
 
     landed: np.ndarray
     killed_by_release: np.ndarray
@@ -117,17 +117,18 @@ class Population:
         curve = self.settings.fishing.selectivity
         return _logistic(curve.slope * (length - curve.length)) if curve else np.ones(len(length))
 
-    def chances(self, length: np.ndarray, f: np.ndarray, legal_size: float) -> Chances:
-        """`f` is the month's fishing mortality where each animal lives."""
-        caught, natural = f * self.selectivity(length), np.full(len(length), self.settings.M / 12)
+    def fate_probabilities(self, length: np.ndarray, f: np.ndarray, legal_size: float) -> FateProbabilities:
+        """`f` [animal] is the month's F. As hazards, each death has probability rate/Z × (1 - exp(-Z))."""
+        caught = f * self.selectivity(length)
+        natural = np.full(len(length), self.settings.M / 12)
         landed = caught * (length >= legal_size)
         killed = (caught - landed) * self.settings.fishing.release_mortality
         released = caught - landed - killed
         if self.settings.rates == "probabilities":
-            return Chances(landed, killed, released, natural)
+            return FateProbabilities(landed, killed, released, natural)
         total = np.maximum(landed + killed + natural, 1e-300)
         share = -np.expm1(-total) / total
-        return Chances(landed * share, killed * share, np.exp(-total) * -np.expm1(-released), natural * share)
+        return FateProbabilities(landed * share, killed * share, np.exp(-total) * -np.expm1(-released), natural * share)
 
     def _settlers(self, number: int) -> Animals:
         region = self.rng.choice(len(self._shares), number, p=self._shares).astype(np.int8)
@@ -146,8 +147,8 @@ class Population:
         )
 
     def _mature(self, animals: Animals) -> None:
-        curve, tested = self.settings.maturity, np.flatnonzero(animals.female & ~animals.mature)
-        chance = _logistic(curve.slope * (animals.length[tested] - curve.length))
+        tested = np.flatnonzero(animals.female & ~animals.mature)
+        chance = _logistic(self.settings.maturity.slope * (animals.length[tested] - self.settings.maturity.length))
         maturing = tested[self.rng.random(tested.size) < chance]
         animals.mature[maturing] = True
         animals.kappa[maturing], animals.linf[maturing] = self._draw_growth(animals.region[maturing], _MATURE)

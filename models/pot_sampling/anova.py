@@ -1,4 +1,4 @@
-"""Records grouped level within level, and their analysis of variance (Searle et al. 1992)."""
+"""Nested analysis of variance for unbalanced samples (Searle et al. 1992)."""
 
 from collections.abc import Sequence
 
@@ -8,13 +8,13 @@ from scipy.special import fdtrc
 
 
 class Nesting:
-    """Level 0 is the outermost. A label means something only within its parent: day 1 of two boats is two days."""
+    """Nested groups of records; level 0 is outermost. Labels are local to a parent: day 1 of two boats is two days."""
 
     def __init__(self, labels: Sequence[np.ndarray]) -> None:
         self.codes: list[np.ndarray] = []
-        """At each level, the group of each record."""
+        """For each level, the group [record]."""
         self.parents: list[np.ndarray] = []
-        """At each level, the group above each group."""
+        """For each level, the parent [group] in the level above."""
         above = np.zeros(len(labels[0]), dtype=np.int64)
         for column in labels:
             own, names = pd.factorize(column)
@@ -29,7 +29,7 @@ def group_means(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 
 def anova(values: np.ndarray, nesting: Nesting, names: Sequence[str]) -> pd.DataFrame:
-    """Each sum of squares is set equal to its expectation, with the coefficients of an unbalanced design."""
+    """Estimate the variance components by setting each sum of squares equal to its expectation."""
     count = len(values)
     codes = [np.zeros(count, dtype=int), *nesting.codes, np.arange(count)]
     means = np.array([group_means(values, level)[level] for level in codes])
@@ -53,9 +53,10 @@ def anova(values: np.ndarray, nesting: Nesting, names: Sequence[str]) -> pd.Data
 
 
 def one_way(table: pd.DataFrame) -> pd.DataFrame:
-    """From `anova`, the outermost level against everything within it."""
+    """Collapse the table of `anova` to an F test of the outermost level against everything within it."""
     squares, freedom = (np.array([table[c].iloc[0], table[c].iloc[1:].sum()]) for c in ("sum_of_squares", "df"))
-    mean_square, level = squares / freedom, table["level"].iloc[0]
+    mean_square = squares / freedom
+    level = table["level"].iloc[0]
     ratio = mean_square[0] / mean_square[1]
     return pd.DataFrame(
         {

@@ -1,4 +1,4 @@
-"""Each animal's own asymptotic length as a random effect, after Laslett, Eveson and Polacheck (2002).
+"""Individual asymptotic length as a random effect, after Laslett, Eveson and Polacheck (2002).
 
 An animal released A years after it passed the entry length has the length
 
@@ -15,30 +15,67 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.scipy.special import gammaln, log_ndtr, logsumexp
 
 from assess import Distribution, Normal
 
 from .arrays import Array, Numbers
-from .outliers import WithOutliers
-from .quadrature import Peak, log_nodes
+from .likelihoods import WithOutliers
 
+_BELOW, _ABOVE = 16.0, 8.0
+"""The nodes reach this far below the peaks, in the log, and this many of their widths above."""
 _FOR_DENSITIES, _FOR_RESIDUALS = 56, 200
 """Numbers of nodes. A distribution function has a step in its integrand, and needs more."""
 _TINY = 1e-9
 _QUANTILES = (np.arange(_FOR_RESIDUALS) + 0.5) / _FOR_RESIDUALS
 
 
-class _Nodes(NamedTuple):
-    """Nodes by animals."""
+class Peak(NamedTuple):
+    """The centre and width of a peak of the integrand, on the log scale."""
 
+    centre: Numbers
+    width: Numbers
+
+    @classmethod
+    def of_normal(cls, xp: ModuleType, mean: Numbers, sd: Numbers) -> "Peak":
+        """Return the mode and width, in the log, of a normal density's part above zero."""
+        mode_in_sds = xp.exp(xp.arcsinh(mean / (2 * sd)))
+        return cls(xp.log(sd * mode_in_sds), 1 / xp.sqrt(1 + mode_in_sds**2))
+
+
+def log_nodes(xp: ModuleType, one: Peak, other: Peak, count: int) -> tuple[Array, Array]:
+    """Return quadrature nodes u = ln(length to grow) and their weights, both [node, animal].
+
+    It is the trapezoid rule in t = asinh((u - c1)/w1) + asinh((u - c2)/w2), which is dense at both peaks and still
+    reaches far into the tails.
+    """
+    if xp is not np:
+        # The integral does not depend on where its nodes lie, and fixed nodes make its derivatives cheaper.
+        one, other = jax.lax.stop_gradient((one, other))
+    (c1, w1), (c2, w2) = ((peak.centre, 2 * peak.width) for peak in (one, other))
+    low = xp.minimum(c1, c2) - _BELOW
+    high = xp.maximum(*(peak.centre + xp.log1p(2 * _ABOVE * peak.width) for peak in (one, other)))
+    first, last = (xp.arcsinh((u - c1) / w1) + xp.arcsinh((u - c2) / w2) for u in (low, high))
+    step = (last - first) / (count - 1)
+    exp_t = xp.exp(first + step * np.arange(count)[:, None])
+    # The exponentials of the two asinh have the product exp_t, which leaves a quadratic for the first.
+    a, b = w1 + w2 / exp_t, w1 + w2 * exp_t
+    e1 = (c2 - c1 + xp.sqrt((c2 - c1) ** 2 + a * b)) / a
+    e2 = exp_t / e1
+    density = 2 / (w1 * (e1 + 1 / e1)) + 2 / (w2 * (e2 + 1 / e2))
+    return c1 + w1 * (e1 - 1 / e1) / 2, step / density
+
+
+class _Nodes(NamedTuple):
     to_grow: Array
+    """[node, animal]: linf_i less the release length."""
     log_weight: Array
-    """Of the joint density of linf_i and the release length, short of the factors that all nodes share."""
+    """[node, animal]: the log joint density of linf_i and the release length, up to a constant."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Population(Distribution):
+class _LaslettPopulation(Distribution):
     linf: Numbers
     linf_sd: Numbers
     kappa: Numbers
@@ -49,7 +86,7 @@ class _Population(Distribution):
     """A is lognormal if this is given, and otherwise gamma."""
 
     def _peaks(self, xp: ModuleType, release: Numbers) -> tuple[Peak, Peak]:
-        """The length to grow, as the distributions of linf_i and of A would each have it."""
+        """Return the likely length to grow according to the distribution of linf_i, and according to that of A."""
         kappa_age = self.kappa * self.mean_age
         by_age = xp.log(xp.maximum(release - self.entry, _TINY) / xp.expm1(kappa_age))
         width = xp.minimum(-self.age_cv * kappa_age / xp.expm1(-kappa_age), 1.0)
@@ -57,7 +94,8 @@ class _Population(Distribution):
 
     def _nodes(self, xp: ModuleType, release: Numbers, count: int, peaks: tuple[Peak, Peak] | None = None) -> _Nodes:
         log_to_grow, weight = log_nodes(xp, *peaks or self._peaks(xp, release), count)
-        to_grow, mean = xp.exp(log_to_grow), self.kappa * self.mean_age
+        to_grow = xp.exp(log_to_grow)
+        mean = self.kappa * self.mean_age
         kappa_age = xp.log1p(xp.maximum(release - self.entry, _TINY) / to_grow)
         log_age = xp.log(kappa_age) - xp.log(mean)
         if self.log_age_sd is None:
@@ -73,7 +111,7 @@ class _Population(Distribution):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReleaseLength(_Population):
+class ReleaseLength(_LaslettPopulation):
     def log_density(self, x: Numbers) -> jax.Array:
         if self.log_age_sd is None:
             of_age = self._gamma_shape * jnp.log(self._gamma_shape) - gammaln(self._gamma_shape)
@@ -87,14 +125,12 @@ class ReleaseLength(_Population):
         return self.entry - self._reach(rng.random(size)) * np.expm1(-self.kappa * self._age(rng.random(size)))
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        """The normal quantile of the distribution function, averaged over quantiles of linf_i."""
-        from scipy.special import gammainc, ndtr
-
+        """Return the normal quantile of the distribution function, which is averaged over quantiles of linf_i."""
         grown = np.clip((x - self.entry) / self._reach(_QUANTILES[:, None]), 1e-12, 1 - 1e-16)
         age = -np.log1p(-grown) / (self.kappa * self.mean_age)
         if self.log_age_sd is None:
-            return _normal_score(gammainc(self._gamma_shape, self._gamma_shape * age).mean(axis=0))
-        return _normal_score(ndtr(np.log(age) / self.log_age_sd + self.log_age_sd / 2).mean(axis=0))
+            return _normal_score(scipy.special.gammainc(self._gamma_shape, self._gamma_shape * age).mean(axis=0))
+        return _normal_score(scipy.special.ndtr(np.log(age) / self.log_age_sd + self.log_age_sd / 2).mean(axis=0))
 
     @property
     def expected(self) -> Numbers:
@@ -105,23 +141,19 @@ class ReleaseLength(_Population):
         return self.entry + self._reach(_QUANTILES[:, None]).mean(axis=0) * (1 - left)
 
     def _reach(self, quantile: np.ndarray) -> np.ndarray:
-        """linf_i - entry. Only animals for which it is positive have entered."""
-        from scipy.special import ndtr, ndtri
-
+        """Return a quantile of linf_i - entry, truncated at 0 because other animals never reach the entry length."""
         mean = self.linf - self.entry
-        return np.asarray(mean - self.linf_sd * ndtri((1 - quantile) * ndtr(mean / self.linf_sd)))
+        return mean - self.linf_sd * scipy.special.ndtri((1 - quantile) * scipy.special.ndtr(mean / self.linf_sd))
 
     def _age(self, quantile: np.ndarray) -> np.ndarray:
-        from scipy.special import gammaincinv, ndtri
-
         if self.log_age_sd is None:
-            return np.asarray(self.mean_age * gammaincinv(self._gamma_shape, quantile) / self._gamma_shape)
-        return np.asarray(self.mean_age * np.exp(self.log_age_sd * (ndtri(quantile) - self.log_age_sd / 2)))
+            return self.mean_age * scipy.special.gammaincinv(self._gamma_shape, quantile) / self._gamma_shape
+        return self.mean_age * np.exp(self.log_age_sd * (scipy.special.ndtri(quantile) - self.log_age_sd / 2))
 
 
 @dataclass(frozen=True, kw_only=True)
-class OwnIncrement(_Population):
-    """Given the release length. An animal grows by `fraction` of what is left to it, with GROTAG's errors."""
+class LaslettIncrement(_LaslettPopulation):
+    """The increment is N(g + m, s² + (nu g)²) with g = fraction × (linf_i - release), integrated over linf_i."""
 
     release: Numbers
     fraction: Numbers
@@ -130,7 +162,7 @@ class OwnIncrement(_Population):
     m: Numbers
 
     def log_density(self, x: Numbers) -> jax.Array:
-        # The length to grow has two witnesses, linf and the increment. It peaks at their weighted mean.
+        # Both linf and the increment estimate the length to grow, so it peaks at their precision-weighted mean.
         of_linf, of_increment = self.linf_sd**-2, self.fraction / (self.s**2 + (self.nu * (x - self.m)) ** 2)
         precision = of_linf + of_increment * self.fraction
         centre = (of_linf * (self.linf - self.release) + of_increment * (x - self.m)) / precision
@@ -146,10 +178,8 @@ class OwnIncrement(_Population):
         return self._given(to_grow[chosen, np.arange(len(chosen))]).sample(rng)
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        from scipy.special import ndtr
-
         to_grow, shares = self._shares(np, _FOR_RESIDUALS)
-        return _normal_score((shares * ndtr(self._given(to_grow).residual(x))).sum(axis=0))
+        return _normal_score((shares * scipy.special.ndtr(self._given(to_grow).residual(x))).sum(axis=0))
 
     @property
     def expected(self) -> Numbers:
@@ -170,12 +200,12 @@ class OwnIncrement(_Population):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OwnIncrementWithOutliers(WithOutliers, OwnIncrement):
+class LaslettIncrementWithOutliers(WithOutliers, LaslettIncrement):
     pass
 
 
 def recruits_linf(linf: Array, sd: Array, least: float) -> tuple[Array, Array]:
-    """Values of linf_i and their shares, by group and node, among the animals that can reach the length `least`."""
+    """Return values of linf_i and their probabilities, [group, node], among animals that can reach `least`."""
     x, weight = np.polynomial.legendre.leggauss(24)
     low = jnp.maximum((least - linf) / sd, -6.0)[:, None]
     z = low + (jnp.maximum(low + 2, 6.0) - low) * (x + 1) / 2
@@ -183,6 +213,4 @@ def recruits_linf(linf: Array, sd: Array, least: float) -> tuple[Array, Array]:
 
 
 def _normal_score(probability: np.ndarray) -> np.ndarray:
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri(np.clip(probability, 1e-15, 1 - 1e-15)))
+    return np.asarray(scipy.special.ndtri(np.clip(probability, 1e-15, 1 - 1e-15)))

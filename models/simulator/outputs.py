@@ -1,15 +1,36 @@
-"""What really happened, in the terms that each stock model uses."""
+"""Tables from a simulated fishery: the fishers' logbooks, and the true values as each stock model defines them."""
 
 import numpy as np
 import pandas as pd
 
 from .fishery import Fishery
+from .scenario import calendar_month
 
 _COUNTS = ["settlement", "recruitment", "late_recruitment", "numbers", "catch_number", "undersize", "release_deaths"]
 
 
-def as_season_opens(fishery: Fishery) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The legal stock of the length-based models: overall, and by region."""
+def monthly_logs(fishery: Fishery) -> pd.DataFrame:
+    """Return the logbook: a row for each region and month of the season. Only the landings are under-reported."""
+    settings, scenario, season = fishery.settings, fishery.scenario, fishery.season
+    kept = slice(settings.burn_in, None)
+    labels = [list(settings.regions), scenario.years[kept], calendar_month(season)]
+    logs = pd.DataFrame(index=pd.MultiIndex.from_product(labels, names=["region", "year", "month"]))
+    for name, values in fishery.monthly.items():
+        reported = 1.0 if name == "undersize" else scenario.reported[kept, None, None]
+        logs[name] = (values[kept, season] * reported).transpose(2, 0, 1).ravel()
+    effort = np.outer(scenario.relative_f / len(settings.regions), scenario.effort[kept] / len(season))
+    return logs.assign(effort=np.repeat(effort, len(season))).astype({"undersize": int}).reset_index()
+
+
+def pre_recruit_index(logs: pd.DataFrame, months: list[int]) -> pd.DataFrame:
+    """Return undersize animals per pot lift in those months (chapter 5), or a blank in a year with no such lifts."""
+    counted = logs[["undersize", "effort"]].mul(logs["month"].isin(months), axis=0).groupby(logs["year"]).sum()
+    index = counted["undersize"] / counted["effort"].where(counted["effort"] > 0)
+    return index.rename("pre_recruit_index").reset_index()
+
+
+def true_legal_stock(fishery: Fishery) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the legal stock as the season opens, which the length-based models estimate: overall, and by region."""
     settings, scenario = fishery.settings, fishery.scenario
     kept = slice(settings.burn_in, None)
     totals = {**fishery.yearly, **{name: values.sum(axis=1) for name, values in fishery.monthly.items()}}
@@ -34,8 +55,8 @@ def as_season_opens(fishery: Fishery) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
-def as_qr_counts(fishery: Fishery, weights: pd.DataFrame) -> pd.DataFrame:
-    """Eq. 5.5 with the true numbers at age, in which all the year's recruits count from its start."""
+def true_qr_stock(fishery: Fishery, weights: pd.DataFrame) -> pd.DataFrame:
+    """Return qR's Eq. 5.5 at the true numbers at age. All of a year's recruits count from the start of that year."""
     kept = slice(fishery.settings.burn_in, None)
     recruits, older = fishery.yearly["recruitment"][kept].sum(axis=1), fishery.earlier_recruits[kept]
     at_age = np.column_stack([recruits, older])

@@ -1,4 +1,4 @@
-"""Settings that were given, and that the rest of the config leaves without effect."""
+"""Warn of settings that were given, but that the rest of the config leaves without effect."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,22 +6,21 @@ from assess import Data, Settings
 
 from .settings import SimulatorSettings
 
-_OF_PATTERN = {"random": ["cv"], "cyclical": ["period", "amplitude", "cycle_cv"], "spike": ["spike_year", "spike_size"]}
+_PATTERN_SETTINGS = {
+    "random": ["cv"],
+    "cyclical": ["period", "amplitude", "cycle_cv"],
+    "spike": ["spike_year", "spike_size"],
+}
 
 
-def without_effect(settings: SimulatorSettings, data: Mapping[str, Data]) -> Iterator[str]:
-    """A warning for each. A default that is written out gets none."""
-    for key, reason in _causes(settings, data):
-        yield f"settings.{key} has no effect: {reason}."
-
-
-def _causes(settings: SimulatorSettings, data: Mapping[str, Data]) -> Iterator[tuple[str, str]]:
+def without_effect(settings: SimulatorSettings, data: Mapping[str, Data]) -> Iterator[tuple[str, str]]:
+    """Yield the key of each such setting, and the reason. A default that is written out does not count."""
     settlement, fishing, sampling = settings.settlement, settings.fishing, settings.sampling
     if "settlement" in data:
         reason, idle = "data.settlement gives the numbers", ["mean"]
     else:
         reason, idle = f"the pattern is {settlement.pattern}", []
-    for pattern, names in _OF_PATTERN.items():
+    for pattern, names in _PATTERN_SETTINGS.items():
         idle += names if "settlement" in data or pattern != settlement.pattern else []
     yield from ((f"settlement.{name}", reason) for name in _changed(settlement, idle))
 

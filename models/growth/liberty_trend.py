@@ -1,22 +1,22 @@
-"""The sign that slow growers stay slow: the longer at liberty, the further growth falls short of a fit."""
+"""Test whether growth falls further below a fit with time at liberty, as it does when slow growers stay slow."""
 
 import numpy as np
 
-FAR_BEYOND = 1.4
-"""A linf over this many times the longest animal is the other sign."""
+MOST_LINF_RATIO = 1.4
+"""A fitted linf above this multiple of the longest animal is another sign of individual growth."""
 _LEAST_RETURNS = 30
 _LEAST_FALL = 0.05
 _LEAST_Z = 2.75
-"""In one tail: about 1 false alarm in 300 groups."""
+"""A one-tailed z: about 1 false alarm in 300 groups."""
 
 
-def slowing(
+def growth_decline(
     residual: np.ndarray, mean: np.ndarray, sd: np.ndarray, time: np.ndarray, refitted: np.ndarray
 ) -> float | None:
-    """The fall in growth against the fit, from the shortest tenth of the times to the longest; None if unclear.
+    """Return the relative fall in growth from the 10th to the 90th percentile of time; None if it is not significant.
 
-    It is a score test for a factor 1 + b × time on the mean. `refitted` has a column for each other way in which
-    the mean is free to move. The variance is a sandwich, so the test does not rest on `sd` being right.
+    It is a score test of b in mean × (1 + b × time), with a sandwich variance so that `sd` need not be right.
+    Arrays are [animal]; `refitted` is [animal, term], the derivatives of the mean in its other parameters.
     """
     if len(residual) < _LEAST_RETURNS:
         return None
@@ -29,7 +29,7 @@ def slowing(
     return float(fall) if fall > _LEAST_FALL and -score > _LEAST_Z * np.linalg.norm(trend * left) else None
 
 
-def slowing_warning(group: str, fall: float, remedy: str) -> str:
+def decline_warning(group: str, fall: float, remedy: str) -> str:
     return (
         f"Growth ({group}) slows with time at liberty more than length explains: against the fit, it falls by "
         f"{fall:.0%} from the shortest times to the longest. That happens where slow growers stay slow, and makes "
