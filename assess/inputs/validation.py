@@ -112,8 +112,9 @@ def _names_at(annotation: Any, keys: Keys) -> Iterator[str]:
         fields = {field.alias or name: field for name, field in annotation.model_fields.items()}
         if not keys:
             yield from fields
-        elif keys[0] in fields:
-            yield from _names_at(fields[keys[0]].annotation, keys[1:])
+        for name, field in fields.items():
+            if keys and keys[0] in getattr(field.validation_alias, "choices", [name]):
+                yield from _names_at(field.annotation, keys[1:])
     else:
         for inner in get_args(annotation):
             yield from _names_at(inner, keys[1:] if origin in (dict, list, tuple) else keys)

@@ -45,6 +45,13 @@ class Process:
     elements: np.ndarray
     """Their places in the flat parameter, in the shape that the distribution describes."""
     make: Callable[..., Distribution]
+    component: str
+    """The component of the objective to which their density is added."""
+
+    @property
+    def is_penalty(self) -> bool:
+        """Whether the model counts it among its penalties, and not in a component of its own."""
+        return self.component != self.name
 
 
 @dataclass(frozen=True)
@@ -127,11 +134,21 @@ class Output:
         self._add(name, -self._pointwise[name])
         return distribution
 
-    def process(self, name: str, distribution: Distribution, *, at: Index | tuple[Index, ...] = ...) -> None:
+    def process(
+        self,
+        name: str,
+        distribution: Distribution,
+        *,
+        at: Index | tuple[Index, ...] = ...,
+        component: str | None = None,
+    ) -> None:
         """Declare that the parameter `name`, or its elements `p[name][at]`, follow `distribution`.
 
         That may depend on other elements, as in `out.process("x", Normal(f(x[:-1]), sd), at=np.s_[1:])`. Like a
         prior, it is a density on the natural scale. It adds to the component `name`.
+
+        With another `component`, the density counts as a penalty: other processes may share that component, and a
+        config may also give the parameter a prior or tie its elements, in which case nothing is drawn from it.
         """
         if not isinstance(name, str):
             raise InputError('`out.process` takes the name of a parameter, not its values: `out.process("x", ...)`.')
@@ -147,16 +164,20 @@ class Output:
         except (IndexError, TypeError) as error:
             raise InputError(f"{what} have shape {parameter.shape}, which `at` does not fit: {error}") from None
         earlier = [process.elements.ravel() for process, _ in self._processes if process.name == name]
-        _check_name_is_free(name, name in self._components and not earlier)
+        component = component or name
+        holds_processes = any(process.component == component for process, _ in self._processes)
+        _check_name_is_free(component, component in self._components and not holds_processes)
         if np.bincount(np.concatenate([elements.ravel(), *earlier])).max(initial=0) > 1:
             raise InputError(f"{what}: an element is given two distributions. Choose each one's elements with `at`.")
         distribution._check(what, np.ones(elements.shape, dtype=bool))
-        self._processes.append((Process(name, elements, distribution._maker), distribution._spread(elements.shape)))
-        self._add(name, -distribution.log_density(parameter[np.array(at) if isinstance(at, list) else at]))
+        process = Process(name, elements, distribution._maker, component)
+        self._processes.append((process, distribution._spread(elements.shape)))
+        self._add(component, -distribution.log_density(parameter[np.array(at) if isinstance(at, list) else at]))
 
     def penalise(self, name: str, value: Numbers) -> None:
         """Add the sum of `value` to the objective, in the component `name`, which may already hold penalties."""
-        _check_name_is_free(name, name in self._observations or any(name == one.name for one, _ in self._processes))
+        of_processes = [process.component for process, _ in self._processes]
+        _check_name_is_free(name, name in self._observations or name in of_processes)
         self._add(name, value)
 
     def _add(self, name: str, value: Numbers) -> None:

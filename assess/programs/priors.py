@@ -9,7 +9,7 @@ import numpy as np
 from assess.common.errors import InputError
 from assess.distributions import Gamma, Lognormal, Normal
 from assess.inputs.schema import Prior
-from assess.modelling.recording import Output
+from assess.modelling.recording import Output, Process
 from assess.programs.layout import Layout
 
 
@@ -20,6 +20,12 @@ def add_priors(out: Output, layout: Layout, x: jax.Array) -> None:
         elements = elements[(layout.integrated & (layout.is_log | layout.is_logit))[elements]]
         return layout.log_slope(x, elements).sum() if elements.size else 0.0
 
+    def is_constrained(process: Process) -> bool:
+        tied = (layout.tied & ~layout.fixed)[layout.elements_of(process)]
+        return bool(layout.blocks[process.name].prior or tied.any())
+
+    # With a prior or a tie as well, the elements no longer follow the process, which stays only as a penalty.
+    out._processes = [pair for pair in out._processes if not (pair[0].is_penalty and is_constrained(pair[0]))]
     for process, _ in out._processes:
         elements = layout.elements_of(process)
         if layout.blocks[process.name].prior:
@@ -28,7 +34,7 @@ def add_priors(out: Output, layout: Layout, x: jax.Array) -> None:
             raise InputError(
                 f"{layout.names[tied[0]]} follows a process, so it cannot also be tied to another element."
             )
-        out._add(process.name, -log_jacobian(elements.ravel()))
+        out._add(process.component, -log_jacobian(elements.ravel()))
     for name, block in layout.blocks.items():
         if block.prior:
             place = layout.slices[name]

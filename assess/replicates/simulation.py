@@ -75,6 +75,9 @@ class Simulation:
         self.processes = list(dict.fromkeys(name for name in names if name not in left))
         """The parameters all of whose processes are drawn from."""
         self._drawn = [number for number in self._drawn if names[number] not in left]
+        partly_drawn = {process.component for process in fit.problem.trace.processes if process.name in left}
+        self.components = {process.component for process in fit.problem.trace.processes} - partly_drawn
+        """The components of the objective that hold only processes that are drawn from."""
 
     def replicate(self, number: int, noise: Noise | None = None) -> Replicate:
         fit, problem, rng = self.fit, self.fit.problem, generator(self.fit, "refit", number)
@@ -146,7 +149,7 @@ class Simulation:
                 else "What is integrated out"
             )
             sentences.append(f"{what} is drawn anew each time, from its distribution given the real data.")
-        if others := [name for name in trace.components if name not in (*trace.observations, *self.processes)]:
+        if others := [name for name in trace.components if name not in (*trace.observations, *self.components)]:
             sentences.append(
                 f"Penalties and priors ({listed(others)}) are applied unchanged and nothing is drawn from them, "
                 "so their pull on the estimates counts as bias."

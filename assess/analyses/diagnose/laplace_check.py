@@ -23,7 +23,7 @@ _MOST_BIAS = 0.25
 def laplace_check(fit: Fit, simulation: Simulation, out: Findings) -> tuple[list[str], list[str]]:
     """Its concerns and its remarks."""
     problem, inner = fit.problem, ~fit.verdict.at_bound
-    free, modelled = fit.surface.free[inner], [*problem.trace.observations, *simulation.processes]
+    free, modelled = fit.surface.free[inner], [*problem.trace.observations, *simulation.components]
     if not (fit.layout.integrated.any() and free.size and fit.verdict.factor is not None):
         return [], []
     priors = [name for name in problem.trace.components if name.startswith("prior_")]

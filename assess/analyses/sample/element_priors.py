@@ -78,7 +78,8 @@ def modelled_elements(problem: Problem) -> np.ndarray:
     layout = problem.layout
     mask = layout.random & ~has_prior(problem)
     for process in problem.trace.processes:
-        mask[layout.elements_of(process)] = True
+        elements = layout.elements_of(process)
+        mask[elements] = layout.random[elements] | (not process.is_penalty)
     return mask & layout.estimated
 
 
