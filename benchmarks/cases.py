@@ -103,13 +103,13 @@ def export(case, problem):
     p = problem.layout.unpack(x)
     run = model._run(p)
     data = {
-        "catches": model.fishery.catch[:, 0],
+        "catches": model.fishery.catch[:, 0, 0],
         "index": model.indices.table["value"],
         "index_year": model.indices.year,
-        "is_second": model.indices.series,
+        "is_second": model.indices.likelihood.series,
         "weight": np.squeeze(model.schedules.weight(p, np.zeros(1))),
-        "spawning": run.stock.spawning,
-        "selectivity": run.years.dead[0, 0],
+        "spawning": np.ravel(run.life.spawning),
+        "selectivity": np.ravel(run.fishing.dead),
         "steepness": p["steepness"],
     }
     return {"data": data, "parameters": {f"log_{name}": start[name] for name in ("K", "M", "q_ratio")}}

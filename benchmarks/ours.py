@@ -8,7 +8,7 @@ import numpy as np
 from cases import export, for_r
 from measuring import seconds_for
 
-from assess.analyses.profile.walks import side_by_side
+from assess.analyses.profile.walks import run_walks
 from assess.inference.fit import fit_problem
 from assess.inference.problem import Problem
 from assess.inputs.study import load_study
@@ -42,7 +42,7 @@ def profile_and_refits(fit):
     with ManyFits(problem) as many:
         above = fit.x[hold] < PROFILE
         # As `assess profile` does, it walks both ways at once.
-        up, down = side_by_side(many, [walk(PROFILE[above]), walk(PROFILE[~above][::-1])])
+        up, down = run_walks(many, [walk(PROFILE[above]), walk(PROFILE[~above][::-1])])
         # As those of `assess diagnose` and the bootstrap do, the refits start from the truth.
         jobs = [Job(start=fit.x, observed={"index": (index, weight)}, phased=False) for index in simulated_indices(fit)]
         return up + down + [outcome.objective for outcome in many.run(jobs)]

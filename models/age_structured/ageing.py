@@ -1,10 +1,11 @@
-"""From true ages to the bins in which they are read."""
+"""Ageing error: from true ages to the bins in which they are read."""
 
 import numpy as np
 
 from assess import Data, Normal
 
 from ..common.bins import bin_of
+from ..common.dimensions import column
 from .schedules import Schedules
 
 
@@ -15,7 +16,7 @@ class Ageing:
     def keys(self, samples: Data, first: np.ndarray, edges: np.ndarray) -> np.ndarray:
         """By sample, true age and bin. `first` holds a row of each sample; one key serves if all are alike."""
         table = self.table
-        names = samples["ageing"] if "ageing" in samples else np.full(len(samples), "", dtype=object)
+        names = column(samples, "ageing")
         known = table["ageing"] if table and "ageing" in table else np.zeros(0)
         samples.refuse(~np.isin(names, ["", *known]), "ageing", "data.ageing_error has no such name.")
         used, place = np.unique(names[first], return_inverse=True)

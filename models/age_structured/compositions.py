@@ -6,17 +6,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, DirichletMultinomial, Estimates, Findings, InputError, Multinomial, Output
+from assess import Data, Estimates, Findings, InputError, Output
 
 from ..common.bins import shares_between, shares_in_cells
 from ..common.curves.equations import length_shares
+from ..common.dimensions import column, pick
 from ..common.messages import rows_of
+from ..common.observations.compositions import CompositionLikelihood
 from ..common.observations.sample_bins import SampleBins
-from ..common.observations.sample_sizes import sample_sizes
+from ..common.time_varying import by_year
 from .ageing import Ageing
 from .fishery import Fishery
-from .pooling import Pooling
-from .sampling import Run, by_fleet, distinct, read_rows, sex_shares
+from .predictions import Run, by_fleet, distinct, read_rows, sex_shares
 from .schedules import Schedules
 
 _SAMPLE = ("part", "sample", "ageing", "length_from", "length_below")
@@ -26,52 +27,49 @@ class Samples:
     """One fleet's samples of one kind. The females and males of a sample are one composition."""
 
     def __init__(
-        self, name: str, column: str, table: Data, fleet: int, fishery: Fishery, schedules: Schedules, ageing: Ageing
+        self, name: str, kind: str, table: Data, fleet: int, fishery: Fishery, schedules: Schedules, ageing: Ageing
     ) -> None:
-        self.name, self.column, self.fleet, self.schedules = name, column, fleet, schedules
+        self.name, self.kind, self.fleet, self.schedules = name, kind, fleet, schedules
         self.notes: list[str] = []
-        ages, options = schedules.ages, getattr(fishery.options[fleet], f"{column}s")
-        self.distribution = options.distribution or schedules.settings.compositions
-        if column == "age":
+        ages, options = schedules.ages, getattr(fishery.options[fleet], f"{kind}s")
+        if kind == "age":
             table = self._within_ages(table, ages)
         first, sample, self.labels = distinct(table, fishery.timing[fleet], _SAMPLE)
         self.rows = read_rows(table, first, fleet, fishery)
         self.timing = self.rows.timing
 
-        sex = table["sex"] if "sex" in table else np.full(len(table), "")
+        sex = column(table, "sex")
         sexes, of_sex = np.unique(sex.astype(str), return_inverse=True)
         self.sex_shares = sex_shares(table, sexes, schedules)
         unsexed = np.isin(sample, sample[sex == ""])
         table.refuse(unsexed & (sex != ""), "sex", "the same sample has rows with no sex. Part them by `sample`.")
         self.bins = SampleBins(
             table,
-            column,
+            kind,
             sample * len(sexes) + of_sex,
             len(first) * len(sexes),
             trailing_blanks=schedules.settings.trailing_blanks,
-            least=ages[0] if column == "age" else 0.0,
-            last_edge=ages[-1] if column == "age" else np.inf,
+            least=ages[0] if kind == "age" else 0.0,
+            last_edge=ages[-1] if kind == "age" else np.inf,
         )
-        bins = self.bins.labels.astype(table[column].dtype)
-        self.labels[column] = (
+        bins = self.bins.labels.astype(table[kind].dtype)
+        self.labels[kind] = (
             np.array([f"{one or 'both'} {edge:g}" for one in sexes for edge in bins]) if len(sexes) > 1 else bins
         )
-        if column == "age":
+        if kind == "age":
             self.read_as = ageing.keys(table, first, self.bins.edges)
             self.of_lengths = self._of_lengths(table, first)
 
-        counts = self.bins.counts.reshape(len(first), len(sexes), -1)
-        total = np.nansum(counts, axis=(1, 2))
-        all_zero = (total == 0) & ~np.isnan(counts).all(axis=(1, 2))
-        table.refuse(np.isin(np.arange(len(table)), first[all_zero]), "year", "this year's composition is all zero.")
-        self.pooling, self.size = Pooling(counts, list(sexes), options), sample_sizes(table, sample, total)
-        self.size_given = "sample_size" in table
+        by_sex = dict(zip(sexes, self.bins.counts.reshape(len(first), len(sexes), -1).swapaxes(0, 1), strict=True))
+        distribution = options.distribution or schedules.settings.compositions
+        self.likelihood = CompositionLikelihood(table, sample, by_sex, options, distribution, options.sexes_together)
+        self.size = self.likelihood.size
 
     def _of_lengths(self, table: Data, first: np.ndarray) -> np.ndarray | None:
         """For ages at length: by sample, sex and length class, the share that could be in the sample."""
         lower, upper = (
-            np.nan_to_num(table[column], nan=end) if column in table else np.full(len(table), end)
-            for column, end in (("length_from", -np.inf), ("length_below", np.inf))
+            np.nan_to_num(column(table, name, np.nan), nan=end)
+            for name, end in (("length_from", -np.inf), ("length_below", np.inf))
         )
         if np.isinf(lower).all() and np.isinf(upper).all():
             return None
@@ -92,37 +90,36 @@ class Samples:
             self.notes.append(f"Ages past max_age are pooled in the plus group, {ages[-1]}+: {rows_of(table, old)}.")
         return table.select(~young)
 
-    def observe(self, theta: jax.Array | None, run: Run, out: Output) -> None:
-        if self.column == "length":
+    def observe(self, run: Run, with_theta: list[str], out: Output) -> None:
+        if self.kind == "length":
             in_cells, unit = self._lengths(run), self.schedules.settings.length_unit
         else:
             in_cells, unit = jnp.einsum("rsa,rac->rsc", self.rows.by_age(run, self.of_lengths), self.read_as), "years"
         in_cells = in_cells / in_cells.sum((1, 2), keepdims=True)
         if self.sex_shares.size > 1:
             in_cells = jnp.einsum("ks,rsc->rkc", self.sex_shares, in_cells)
-        shares = self.pooling.expected(self.bins.total(in_cells.reshape(-1, in_cells.shape[-1])))
-        size = self.size if self.size_given else None
-        if theta is not None and self.distribution.startswith("saturating"):
-            theta = theta / np.maximum(self.size, 1e-9)
-        distribution = Multinomial(shares, size) if theta is None else DirichletMultinomial(shares, theta, size)
-        out.observe(self.name, self.pooling.counts, distribution, by=self.labels, unit=unit)
+        shares, theta = self.bins.total(in_cells.reshape(-1, in_cells.shape[-1])).reshape(len(self.size), -1), None
+        if self.likelihood.has_theta:
+            theta = pick(by_year(run.biology.p, "theta"), self.rows.year, with_theta.index(self.name))
+        self.likelihood.observe(self.name, shares, theta, self.labels, unit, out)
 
     def _lengths(self, run: Run) -> jax.Array:
-        """By sample, sex and cell."""
-        schedules, p, edges = self.schedules, run.animals.p, self.bins.edges
+        """The numbers sampled, by [sample, sex, cell of length] (equations 14 and 15)."""
+        schedules, p, edges = self.schedules, self.rows.biology(run).p, self.bins.edges
         if schedules.classes:
             return self.rows.by_length(run) @ shares_in_cells(edges, schedules.classes.lower)
-        times, time = np.unique(self.rows.times(run), return_inverse=True)
+        times = self.rows.times(run)
+        times = times[:1] if (times == times[0]).all() else times
         length = jnp.maximum(schedules.length(p, times), 1e-6)
-        key = length_shares(length, schedules.structure.value(p, "length_cv") * length, edges)
-        return jnp.einsum("rsa,rsac->rsc", self.rows.by_age(run), key if len(times) == 1 else key[time])
+        key = length_shares(length, schedules.dimensions.by_sex(p, "length_cv") * length, edges)
+        return jnp.einsum("rsa,rsac->rsc", self.rows.by_age(run), key)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.notes:
             out.note(note)
         for warning in self.bins.warnings:
             out.warn(warning)
-        if self.column == "length":
+        if self.kind == "length":
             self._review_time(out)
             self._warn_of_other_unit(fit, out)
 
@@ -154,7 +151,7 @@ class Samples:
 
 def read_samples(data: Mapping[str, Data], fishery: Fishery, schedules: Schedules, ageing: Ageing) -> list[Samples]:
     return [
-        Samples(name, column, rows, fleet, fishery, schedules, ageing)
-        for column in ("length", "age")
-        for name, rows, fleet in by_fleet(data, f"{column}s", fishery)
+        Samples(name, kind, rows, fleet, fishery, schedules, ageing)
+        for kind in ("length", "age")
+        for name, rows, fleet in by_fleet(data, f"{kind}s", fishery)
     ]

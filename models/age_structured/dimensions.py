@@ -1,72 +1,67 @@
-"""The classes of animals, and arrays over them and over the years.
+"""The seasons, areas, sexes and ages of `age_structured`, and the parameters that tell areas and sexes apart."""
 
-The dynamics keep one flat axis of classes: sector, then sex, then age. Biology is worked out by sex and age, and an
-array that may change over the years has them on its first axis. An axis along which nothing changes has length 1.
-"""
-
-from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import permutations
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import InputError, Parameter
+from assess import Data, InputError, Parameter
 
+from ..common.dimensions import Array, Values, named, refuse_repeats, season_names, season_shares
 from ..common.messages import listed
-from .settings import AgeStructuredSettings
-
-Array = jax.Array | np.ndarray
-Values = Mapping[str, jax.Array]
-Pick = Callable[[Array], Array]
-"""From an array over all the years to the rows that are wanted."""
+from ..common.time_varying import by_year
+from .settings import AgeStructuredSettings, FleetSettings
 
 
-def every_year(array: Array) -> Array:
-    return array
-
-
-def in_years(positions: np.ndarray | slice) -> Pick:
-    return lambda array: array if len(array) == 1 else array[positions]
-
-
-def mean_over(positions: np.ndarray) -> Pick:
-    return lambda array: array if len(array) == 1 else array[positions].mean(0, keepdims=True)
-
-
-class Structure:
-    def __init__(self, settings: AgeStructuredSettings, ages: np.ndarray) -> None:
-        self.ages, self._males = ages, settings.sexes
+class Dimensions:
+    def __init__(self, settings: AgeStructuredSettings, at_age: Data | None) -> None:
+        max_age = settings.max_age or (at_age["age"].max() if at_age else None)
+        if max_age is None or not settings.min_age < max_age <= 500:
+            raise InputError("settings.max_age: give the age of the plus group, above min_age and at most 500.")
+        if settings.sectors and settings.areas:
+            raise InputError("settings.sectors: they are two areas, so give either them or settings.areas.")
+        if settings.movement and not settings.areas:
+            raise InputError("settings.movement: it needs settings.areas.")
+        self.settings, self.ages = settings, np.arange(settings.min_age, max_age + 1)
         self.sexes = ["female", "male"] if settings.sexes else [""]
-        self.sectors = ["fished", "unfished"] if settings.sectors else [""]
-        self.shape = len(self.sectors), len(self.sexes), len(ages)
-        self.size = int(np.prod(self.shape))
-        self._moves = bool(settings.sectors and settings.sectors.movement)
+        self.areas = ["fished", "unfished"] if settings.sectors else settings.areas or [""]
+        self.area_word = "sector" if settings.sectors else "area"
+        refuse_repeats(self.areas, "areas")
+        self.seasons = season_names(settings.seasons)
+        shares = season_shares(settings.season_shares, len(self.seasons))
+        if not shares.all():
+            raise InputError("settings.season_shares: every season needs a share above 0.")
+        self.season_lengths = shares / shares.sum()
+        self.season_starts = np.cumsum(self.season_lengths) - self.season_lengths
+        self.shape = len(self.seasons), len(self.areas), len(self.sexes), len(self.ages)
+        self._routes = np.array(list(permutations(range(len(self.areas)), 2))).T if settings.movement else None
 
-    def spread(self, array: Array, sector: str = "both") -> Array:
-        """From sex and age to classes, with zeros outside `sector`."""
-        lead = array.shape[:-2]
-        if self.size == len(self.ages):
-            return array.reshape(*lead, self.size)
-        return (array[..., None, :, :] * self._reach(sector) * np.ones(self.shape)).reshape(*lead, self.size)
+    def season_at(self, times: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """The season in which each time of year falls, and the share of that season that has passed."""
+        season = np.searchsorted(self.season_starts, np.add(times, 1e-9), side="right") - 1
+        return season, np.maximum(times - self.season_starts[season], 0.0) / self.season_lengths[season]
 
-    def by_sex(self, numbers: Array, sector: str = "both") -> Array:
-        """From classes to sex and age, summed over `sector`."""
-        if len(self.sectors) == 1:
-            return numbers.reshape(*numbers.shape[:-1], *self.shape[1:])
-        return (numbers.reshape(*numbers.shape[:-1], *self.shape) * self._reach(sector)).sum(-3)
-
-    def _reach(self, sector: str) -> np.ndarray:
-        return np.array([float(name == "" or sector in (name, "both")) for name in self.sectors])[:, None, None]
+    def reach(self, name: str, fleet: FleetSettings) -> np.ndarray:
+        """1 in each area where a fleet fishes or samples, and 0 elsewhere."""
+        chosen = self.areas
+        if self.settings.sectors and fleet.sector != "both":
+            chosen = [fleet.sector]
+        elif self.settings.areas and not fleet.areas:
+            raise InputError(f"settings.fleets.{name}.areas: say where it fishes or samples, among {listed(chosen)}.")
+        elif self.settings.areas:
+            chosen = fleet.areas
+        return 1.0 * np.isin(np.arange(len(self.areas)), named(chosen, self.areas, f"fleets.{name}.areas"))
 
     def parameters(self, biology: dict[str, Parameter]) -> dict[str, Parameter]:
-        """Those of `biology`, with the males' beside them, and the shares of recruits."""
-        declared = dict(biology)
-        if males := self._males:
+        """Those of `biology` with the males' beside them, the shares of recruits, and movement."""
+        declared, settings, areas = dict(biology), self.settings, np.array(self.areas)
+        if males := settings.sexes:
             allowed = [name for name in biology if not name.startswith(("maturity", "fecundity"))]
-            named = [*males.own, *males.offset]
-            for name in named:
-                if name not in allowed or named.count(name) > 1:
+            given = [*males.own, *males.offset]
+            for name in given:
+                if name not in allowed or given.count(name) > 1:
                     raise InputError(
                         f"settings.sexes: '{name}' must be named once, and be one of {listed(allowed, 20)}."
                     )
@@ -76,25 +71,61 @@ class Structure:
                 else:
                     declared[f"{name}_male_offset"] = Parameter(0.0, description=f"ln of male over female {name}")
             declared["female_share"] = Parameter(0.5, scale="logit", fixed=True, description="females among recruits")
-        if len(self.sectors) > 1:
+        if settings.sectors:
             declared["fished_share"] = Parameter(0.5, scale="logit", description="recruits to the fished sector")
-        if self._moves:
-            declared["mixing"] = Parameter(0.1, scale="logit", description="the share that settles afresh each year")
+            if settings.sectors.movement:
+                about = "the share that settles afresh each year"
+                declared["mixing"] = Parameter(0.1, scale="logit", description=about)
+        if settings.areas:
+            about = "recruits to this area over those to the first"
+            declared["recruit_area_ratio"] = Parameter(1.0, scale="log", by={"area": areas[1:]}, description=about)
+        if self._routes is not None:
+            by = {"from": areas[self._routes[0]], "to": areas[self._routes[1]]}
+            start, about = np.full(len(by["to"]), 0.1), "animals that take this route over those that stay"
+            declared["movement_odds"] = Parameter(start, scale="log", by=by, phase=2, description=about)
         return declared
 
-    def value(self, p: Values, name: str) -> jax.Array:
-        """A number; or, if the sexes differ, a column with one for each."""
+    def by_sex(self, p: Values, name: str) -> jax.Array:
+        """A parameter of biology, by [year, sex, 1]."""
+        value = by_year(p, name)[:, None, None]
         if f"{name}_male" in p:
-            return jnp.stack([p[name], p[f"{name}_male"]])[:, None]
+            return jnp.concatenate(jnp.broadcast_arrays(value, by_year(p, f"{name}_male")[:, None, None]), axis=1)
         if f"{name}_male_offset" in p:
-            return p[name] * jnp.exp(p[f"{name}_male_offset"] * np.array([[0.0], [1.0]]))
-        return p[name]
+            return value * jnp.exp(by_year(p, f"{name}_male_offset")[:, None, None] * np.array([[0.0], [1.0]]))
+        return value
 
-    def recruit_shares(self, p: Values) -> jax.Array | None:
-        """By sector and sex; None if there is one of each."""
-        if self.size == len(self.ages):
+    def recruit_shares(self, p: Values) -> Array:
+        """[year, area, sex]"""
+        return self._area_shares(p)[:, :, None] * _share_and_rest(p, "female_share")[:, None]
+
+    def movement(self, p: Values) -> jax.Array | None:
+        """[year, season, age, from area, to area]. Outside the seasons and ages of movement, all animals stay."""
+        if "mixing" not in p and "movement_odds" not in p:
             return None
-        sector, sex = (
-            jnp.stack([p[name], 1 - p[name]]) if name in p else jnp.ones(1) for name in ("fished_share", "female_share")
-        )
-        return jnp.outer(sector, sex)
+        options = self.settings.movement
+        seasons = named((options and options.seasons) or self.seasons[-1:], self.seasons, "movement.seasons")
+        moves = np.isin(np.arange(len(self.seasons)), seasons)[:, None]
+        if options and options.ages:
+            moves = moves & (self.ages >= options.ages[0]) & (self.ages <= options.ages[1])
+        return jnp.where(moves[..., None, None], self.movement_matrix(p)[:, None, None], np.eye(len(self.areas)))
+
+    def movement_matrix(self, p: Values) -> jax.Array:
+        """[year, from area, to area]: the share that goes from each area to each. Its rows sum to 1."""
+        staying = np.eye(len(self.areas))
+        if self._routes is None:
+            mixing = by_year(p, "mixing")[:, None, None]
+            return (1 - mixing) * staying + mixing * self._area_shares(p)[:, None]
+        odds = by_year(p, "movement_odds")
+        odds = jnp.tile(staying, (len(odds), 1, 1)).at[:, *self._routes].set(odds)
+        return odds / odds.sum(-1, keepdims=True)
+
+    def _area_shares(self, p: Values) -> Array:
+        if "recruit_area_ratio" not in p:
+            return _share_and_rest(p, "fished_share")
+        ratios = jnp.pad(by_year(p, "recruit_area_ratio"), [(0, 0), (1, 0)], constant_values=1.0)
+        return ratios / ratios.sum(1, keepdims=True)
+
+
+def _share_and_rest(p: Values, name: str) -> Array:
+    """By year, a share and 1 minus it; or just 1, in a model that has no such parameter."""
+    return jnp.stack([by_year(p, name), 1 - by_year(p, name)], axis=1) if name in p else np.ones((1, 1))

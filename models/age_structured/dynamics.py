@@ -1,202 +1,241 @@
-"""Numbers by class through time (equations 1-8 and 17-19 of Müller et al.), and in equilibrium."""
+"""Survival, catch and recruitment. The equation numbers are those of Müller, Butterworth and Johnston's delagoae paper.
 
-from collections.abc import Callable
+Numbers are N[area, sex, age]. In each season animals die, and as it ends the survivors may move. As the year ends
+they all grow a year older, and the recruits join them. With fleets f, ages a and the plus group m:
+
+    Z = M × the season's share of the year + Σ_f F_f S_f
+    survivors = N exp(-Z)                                                   (2)
+    N'[a + 1] = survivors[a];   N'[m] = survivors[m - 1] + survivors[m]     (2, 3)
+    C_f = F_f Σ w_f S_f N (1 - exp(-Z))/Z                                   (17, 18), solved for F by (19)
+    B = Σ maturity × weight × N, at the time of spawning                    (5)
+    N'[0] = R0 × curve(B/B0) × exp(deviation)                               (1), with the curve (6-8)
+
+An axis along which nothing changes has length 1, so a model with one area and one season does no extra work.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..common.fishing import mean_survival, solve_f
-from ..common.recruitment.stock_recruit import (
-    beverton_holt,
-    equilibrium_recruitment,
-    equilibrium_ricker,
-    ricker,
-    survivorship,
-)
-from .structure import Array
+from ..common.dimensions import Array, scan
+from ..common.fishing import Exposure, mean_survival, solve_f
+from ..common.matrices import inverse
+from ..common.recruitment.stock_recruit import StockRecruit, survivorship
 
 
 class Life(NamedTuple):
-    """How animals arrive, die of natural causes and move."""
+    """One year's biology. For a run of years, each array has the year as a first axis."""
 
     natural: Array
+    """[season, area, sex, age]: M times the season's share of the year."""
+    movement: Array | None
+    """[season, age, from area, to area]: the share of the survivors that ends the season in each area."""
+    spawning: Array
+    """[sex, age]: what one spawner adds to spawning biomass."""
+    r0: Array
     steepness: Array
-    """Or the β of a Ricker curve."""
-    lag: int
-    ricker: bool = False
-    spawning_time: float = 0.0
-    shares: jax.Array | None = None
-    """The animals that each recruit stands for as the year starts, by sector and sex; None for just one."""
-    mixing: jax.Array | None = None
+    """Beverton-Holt steepness, or Ricker's β."""
+    settlement: Array
+    """[area, sex]: the animals that begin the year for each recruit."""
 
-    def newest(self, classes: int) -> np.ndarray:
-        """Which classes are of the first age."""
-        return np.arange(classes) % (classes // (1 if self.shares is None else self.shares.size)) == 0
 
-    def recruited(self, numbers: Array, recruits: Array) -> jax.Array:
-        classes = numbers.shape[-1]
-        if self.shares is not None:
-            recruits = recruits * jnp.repeat(self.shares.ravel(), classes // self.shares.size)
-        return jnp.where(self.newest(classes), recruits, numbers)
+class Fishing(NamedTuple):
+    """One year's fishing. For a run of years, each array has the year as a first axis."""
 
-    def curve(self, depletion: Array) -> jax.Array:
-        return (ricker if self.ricker else beverton_holt)(depletion, self.steepness)
-
-    def at_spawning(self, numbers: Array, mortality: Array) -> Array:
-        return numbers * jnp.exp(-self.spawning_time * mortality) if self.spawning_time else numbers
-
-    def parents(self, spawning: Array) -> Array:
-        """Recruits of the same year cannot be among their own parents."""
-        return spawning if self.lag else spawning * ~self.newest(spawning.shape[-1])
-
-    def mixed(self, numbers: jax.Array) -> jax.Array:
-        """By sector, sex and any other axis. Those that move settle as recruits do."""
-        assert self.mixing is not None
-        return numbers + self.mixing * (self._sector_shares * numbers.sum(0) - numbers)
-
-    @property
-    def _sector_shares(self) -> jax.Array:
-        assert self.shares is not None
-        return self.shares.sum(1)[:, None, None] / self.shares.sum()
-
-    def per_recruit(self, mortality: jax.Array) -> jax.Array:
-        """Numbers in equilibrium, from total mortality by class along the last axis."""
-        if self.shares is None:
-            return survivorship(mortality)
-        by_age = mortality.reshape(-1, *self.shares.shape, mortality.shape[-1] // self.shares.size)
-        if self.mixing is None:
-            return (self.shares[..., None] * survivorship(by_age)).reshape(mortality.shape)
-        survival = jnp.exp(-by_age.transpose(3, 1, 2, 0))
-        recruits = jnp.broadcast_to(self.shares[..., None], survival.shape[1:])
-        arriving, younger = jax.lax.scan(lambda n, s: (self.mixed(n * s), n), recruits, survival[:-1])
-        # The plus group n solves n = arriving + (1 - mixing) s n + mixing × share × Σ s n.
-        s, settling = survival[-1], self.mixing * self._sector_shares
-        stay = 1 / (1 - (1 - self.mixing) * s)
-        survivors = (s * stay * arriving).sum(0) / (1 - (s * stay * settling).sum(0))
-        oldest = stay * (arriving + settling * survivors)
-        return jnp.concatenate([younger, oldest[None]]).transpose(3, 1, 2, 0).reshape(mortality.shape)
+    amount: Array
+    """[season, fleet]: the catch of a fleet whose F is solved for, and the F of any other."""
+    dead: Array
+    """[season, fleet, area, sex, age]: S, the share that each unit of F kills."""
+    counted: Array
+    """[season, fleet, area, sex, age]: w S, what one animal adds to the catch for each unit of F."""
 
 
 class Stock(NamedTuple):
+    """One year's biology, and the unfished stock that it gives."""
+
     life: Life
-    recruits: Array
-    """R0."""
     unfished: Array
-    """Numbers by class."""
-    spawning: Array
-    """What an animal of each class adds to spawning biomass."""
+    """[area, sex, age]: numbers as the year begins."""
+    unfished_spawning: Array
     unfished_parents: Array
-    """The spawning biomass at which the curve gives R0."""
-
-    @classmethod
-    def of(cls, life: Life, recruits: Array, spawning: Array) -> "Stock":
-        unfished = recruits * life.per_recruit(jnp.broadcast_to(life.natural, spawning.shape))
-        return cls(
-            life, recruits, unfished, spawning, life.at_spawning(unfished, life.natural) @ life.parents(spawning)
-        )
-
-    @property
-    def unfished_spawning(self) -> Array:
-        return self.life.at_spawning(self.unfished, self.life.natural) @ self.spawning
-
-
-class Equilibrium(NamedTuple):
-    alive: jax.Array
-    """Numbers per recruit at the start of the year."""
-    exposed: jax.Array
-    """Their mean during the year. Yield per recruit is F × this @ what is landed."""
-    spr: jax.Array
-    recruitment: jax.Array
-    """Over R0; negative where the stock would die out."""
-
-
-def equilibrium(stock: Stock, fishing: Array) -> Equilibrium:
-    """Under fishing mortality by class, along the last axis."""
-    life, mortality = stock.life, jnp.asarray(stock.life.natural + fishing)
-    alive = life.per_recruit(mortality)
-    spawners = life.at_spawning(alive, mortality)
-    spr = spawners @ stock.spawning * (stock.recruits / stock.unfished_spawning)
-    replaced = spawners @ life.parents(stock.spawning) * (stock.recruits / stock.unfished_parents)
-    recruitment = (equilibrium_ricker if life.ricker else equilibrium_recruitment)(replaced, life.steepness)
-    return Equilibrium(alive, alive * mean_survival(mortality), jnp.asarray(spr), recruitment)
-
-
-class Years(NamedTuple):
-    """Each is by year, or holds one year that serves for all."""
-
-    dead: Array
-    """By fleet and class, the deaths for each unit of F."""
-    counted: Array
-    """By fleet and class, what one animal adds to the catch for each unit of F."""
-    spawning: Array
-    """By class. It runs on to the year after the last."""
+    """B0, the spawning biomass at which the curve gives R0."""
 
 
 class History(NamedTuple):
     numbers: jax.Array
-    """At the start of each year, and of the year after the last."""
+    """[year, season, area, sex, age], as each season begins. The year after the last has the last year's Z."""
     f: jax.Array
-    """By year and fleet."""
+    """[year, season, fleet]"""
     mortality: jax.Array
-    """By year and class."""
+    """[year, season, area, sex, age]: Z."""
     last_state: jax.Array
 
-    def taken(self, per_animal: Array) -> jax.Array:
-        """The catch by year and fleet."""
-        exposed = self.numbers[:-1] * mean_survival(self.mortality)
-        return self.f * jnp.einsum("yc,yfc->yf", exposed, per_animal[: len(exposed)])
-
-    def mortality_in(self, positions: np.ndarray) -> jax.Array:
-        """The year after the last is taken to be as the last."""
-        return self.mortality[np.minimum(positions, len(self.mortality) - 1)]
+    def catch(self, per_animal: Array) -> jax.Array:
+        """Equations 17 and 18, by year, season and fleet. `per_animal` is as `Fishing.counted`, by year."""
+        exposed = self.numbers[: len(self.f)] * mean_survival(self.mortality)
+        return self.f * jnp.einsum("yspxa,ysfpxa->ysf", exposed, per_animal[: len(exposed)])
 
 
-Fishing = Callable[[jax.Array, jax.Array, jax.Array], jax.Array]
-"""Each fleet's F, from the amounts, what is available to it, and the deaths for each unit of F."""
+class Equilibrium(NamedTuple):
+    alive: jax.Array
+    """[..., season, area, sex, age]: numbers per recruit as each season begins."""
+    exposed: jax.Array
+    """Their mean during the season. Yield per recruit is the sum of F × this × what is landed."""
+    spr: jax.Array
+    recruitment: jax.Array
+    """R/R0, which is negative where the stock would die out."""
 
 
-def fishing(stock: Stock, given_f: bool, max_f: float) -> Fishing:
-    if given_f:
-        return lambda f, available, dead: f
-    return lambda catch, available, dead: solve_f(catch, available, dead, stock.life.natural, max_f)
+def total(by_class: Array) -> jax.Array:
+    """The sum over areas, sexes and ages."""
+    return jnp.sum(by_class, (-3, -2, -1))
 
 
-def run(stock: Stock, state: Array, years: Years, fishing: Fishing, amounts: Array, multipliers: Array) -> History:
-    """Step through the years. `multipliers` scale the recruitment of the year after each step.
+def survive(numbers: Array, mortality: Array, movement: Array | None) -> jax.Array:
+    """Equation 2 for one season, after which the survivors move."""
+    survivors = jnp.exp(-mortality) * numbers
+    return survivors if movement is None else jnp.einsum("...ixa,aij->...jxa", survivors, movement)
 
-    The state is one array, which a scan carries faster than several: numbers by class, then the spawning depletion
-    of the last `lag` years.
-    """
-    life, classes, steps = stock.life, len(stock.unfished), len(amounts)
-    oldest = np.roll(life.newest(classes), -1)
-    parents = life.parents(years.spawning) / stock.unfished_parents
-    yearly = (years.dead, years.counted, parents if life.lag or len(parents) == 1 else parents[1:])
-    fixed = [jnp.asarray(array[0]) for array in yearly]
 
-    def year(
-        state: jax.Array, inputs: tuple[jax.Array, jax.Array, list[jax.Array | None]]
+def grow_older(survivors: jax.Array) -> jax.Array:
+    """Equations 2 and 3, along the last axis. The first age is left empty, and the last is a plus group."""
+    plus_group = np.arange(survivors.shape[-1]) == survivors.shape[-1] - 1
+    return jnp.pad(survivors[..., :-1], [(0, 0), (0, 0), (1, 0)]) + jnp.where(plus_group, survivors, 0.0)
+
+
+def with_recruits(numbers: Array, recruits: Array, life: Life) -> jax.Array:
+    """Equation 1."""
+    return jnp.where(np.arange(numbers.shape[-1]) == 0, (recruits * life.settlement)[..., None], numbers)
+
+
+def through_seasons(numbers: Array, mortality: Array, movement: Array | None) -> tuple[jax.Array, Array]:
+    """The numbers as each season begins and as the last one ends, under a known Z[..., season, area, sex, age]."""
+    starts = []
+    for season in range(mortality.shape[-4]):
+        starts.append(numbers)
+        numbers = survive(numbers, mortality[..., season, :, :, :], None if movement is None else movement[season])
+    return jnp.stack(jnp.broadcast_arrays(*starts), axis=-4), numbers
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """The yearly step. Its state is one flat array, which a scan carries faster than several: the numbers as the
+    year begins, and then B/B0 in each of the last `lag` years."""
+
+    shape: tuple[int, int, int, int]
+    """The number of seasons, areas, sexes and ages."""
+    curve: StockRecruit
+    lag: int
+    """The years from spawning to recruitment."""
+    spawning_time: tuple[int, float]
+    """The season of spawning, and the share of it that has passed."""
+    max_f: float
+
+    def step(
+        self, state: jax.Array, life: Life, fishing: Fishing, solved: np.ndarray, next_life: Life, b0: Array
     ) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-        numbers, (amount, recruits, own) = state[:classes], inputs
-        dead, counted, parents = (same if now is None else now for same, now in zip(fixed, own, strict=True))
-        f = fishing(amount, counted * numbers, dead)
-        log_survival = -life.natural - (f[:, None] * dead).sum(0)
-        survivors = numbers * jnp.exp(log_survival)
-        older = jnp.pad(survivors[:-1], (1, 0)) + jnp.where(oldest, survivors, 0.0)
-        if life.mixing is not None and life.shares is not None:
-            older = life.mixed(older.reshape(*life.shares.shape, -1)).ravel()
-        if life.lag:
-            waiting = jnp.append(state[classes + 1 :], (life.at_spawning(numbers, -log_survival) * parents).sum())
-            depletion = waiting[0]
-        else:
-            depletion = (older * parents).sum()
-        older = life.recruited(older, recruits * life.curve(depletion))
-        return jnp.concatenate([older, waiting]) if life.lag else older, (numbers, f)
+        """One year: the next state; and by season, the numbers at its start and each fleet's F.
 
-    changing = [None if len(array) == 1 else jnp.asarray(array[:steps]) for array in yearly]
-    inputs = jnp.asarray(amounts), jnp.asarray(stock.recruits * multipliers), changing
-    last, by_year = jax.lax.scan(year, jnp.asarray(state), inputs)
-    numbers, f = by_year
-    mortality = jnp.einsum("yf,yfc->yc", f, years.dead[:steps]) + life.natural
-    return History(jnp.vstack([numbers, last[:classes]]), f, mortality, last)
+        `solved` marks the fleets whose amount is a catch. `next_life.r0` includes the deviation of recruitment.
+        """
+
+        def season(numbers: jax.Array, this: tuple[Array, Array | None, Fishing]) -> tuple[jax.Array, tuple]:
+            natural, movement, fishing = this
+            f = self._fishing_mortality(numbers, natural, fishing, solved)
+            mortality = natural + (f[:, None, None, None] * fishing.dead).sum(0)
+            return survive(numbers, mortality, movement), (numbers, f, mortality)
+
+        numbers, earlier = self.unpack(state)
+        survivors, (starts, f, z) = scan(season, numbers, (life.natural, life.movement, fishing), self.shape[0])
+        older = grow_older(survivors)
+        if self.lag:
+            earlier = jnp.append(earlier[1:], self.spawning_biomass(starts, z, life.spawning) / b0)
+        depletion = earlier[0] if self.lag else total(older * next_life.spawning) / b0
+        recruits = next_life.r0 * self.curve.recruitment(depletion, next_life.steepness)
+        return self.pack(with_recruits(older, recruits, next_life), earlier), (starts, f)
+
+    def _fishing_mortality(self, numbers: jax.Array, natural: Array, fishing: Fishing, solved: np.ndarray) -> jax.Array:
+        """Equation 19 for one season. The fleets whose F is known add to the natural mortality that the rest face."""
+        amount = jnp.asarray(fishing.amount)
+        if not solved.any():
+            return amount
+        if not solved.all():
+            natural = natural + ((amount * ~solved)[:, None, None, None] * fishing.dead).sum(0)
+            fishing = Fishing(*(array[solved] for array in fishing))
+        available, dead = (array.reshape(len(array), -1) for array in (fishing.counted * numbers, fishing.dead))
+        natural = natural.reshape(()) if natural.size == 1 else jnp.broadcast_to(natural, numbers.shape).ravel()
+        f = solve_f(jnp.asarray(fishing.amount), Exposure(available, dead, natural), self.max_f)
+        return f if solved.all() else amount.at[np.flatnonzero(solved)].set(f)
+
+    def spawning_biomass(self, numbers: Array, mortality: Array, per_spawner: Array) -> jax.Array:
+        """Equation 5, from N and Z by [..., season, area, sex, age], and `per_spawner` by [..., sex, age]."""
+        return total(self.spawners(numbers, mortality) * per_spawner[..., None, :, :])
+
+    def spawners(self, numbers: Array, mortality: Array) -> Array:
+        season, passed = self.spawning_time
+        alive = numbers[..., season, :, :, :]
+        return alive * jnp.exp(-passed * mortality[..., season, :, :, :]) if passed else alive
+
+    def parents(self, life: Life) -> Array:
+        """As `life.spawning`, but the recruits of the same year cannot be among their own parents."""
+        return life.spawning if self.lag else life.spawning * (np.arange(self.shape[-1]) > 0)
+
+    def pack(self, numbers: Array, earlier: Array) -> jax.Array:
+        return jnp.concatenate([numbers.ravel(), earlier]) if self.lag else jnp.ravel(numbers)
+
+    def unpack(self, state: jax.Array) -> tuple[jax.Array, jax.Array]:
+        size = len(state) - self.lag
+        return state[:size].reshape(self.shape[1:]), state[size:]
+
+    def run(
+        self, state: jax.Array, life: Life, fishing: Fishing, solved: np.ndarray, multipliers: Array, b0: Array
+    ) -> History:
+        """Take the step in each year of `fishing`. `multipliers` scale the recruits that follow each step."""
+        years = len(fishing.amount)
+        following = jax.tree.map(lambda array: array[1:] if len(array) > 1 else array, life)
+        following = following._replace(natural=None, movement=None, r0=following.r0 * multipliers)
+
+        def year(state: jax.Array, this: tuple[Life, Fishing, Life]) -> tuple[jax.Array, tuple]:
+            return self.step(state, this[0], this[1], solved, this[2], b0)
+
+        last, (numbers, f) = scan(year, state, (life, fishing, following), years)
+        mortality = jnp.einsum("ysf,ysfpxa->yspxa", f, fishing.dead[:years]) + life.natural[:years]
+        movement = None if life.movement is None else life.movement[-1]
+        after, _ = through_seasons(self.unpack(last)[0], mortality[-1], movement)
+        return History(jnp.concatenate([numbers, after[None]]), f, mortality, last)
+
+    def per_recruit(self, life: Life, mortality: Array) -> jax.Array:
+        """Numbers in equilibrium under Z[..., season, area, sex, age], with the same axes."""
+        mortality = jnp.broadcast_to(mortality, mortality.shape[:-4] + self.shape)
+        if life.movement is None:
+            return through_seasons(life.settlement[..., None] * survivorship(mortality.sum(-4)), mortality, None)[0]
+        # A[age, ..., sex, from, to] carries animals through the year. The plus group n solves n = arriving + n A.
+        areas = np.eye(self.shape[1])
+        _, carried = through_seasons(areas[..., None, None], mortality[..., None, :, :, :, :], life.movement)
+        by_age = jnp.moveaxis(carried, (-1, -2), (0, -3))
+
+        def one_year(numbers: jax.Array, matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
+            return jnp.einsum("...i,...ij->...j", numbers, matrix), numbers
+
+        arriving, younger = jax.lax.scan(one_year, jnp.broadcast_to(life.settlement.T, by_age.shape[1:-1]), by_age[:-1])
+        oldest, _ = one_year(arriving, inverse(-by_age[-1] + areas))
+        first = jnp.moveaxis(jnp.concatenate([younger, oldest[None]]), 0, -1).swapaxes(-3, -2)
+        return through_seasons(first, mortality, life.movement)[0]
+
+    def stock(self, life: Life) -> Stock:
+        unfished = life.r0 * self.per_recruit(life, life.natural)
+        spawning = (self.spawning_biomass(unfished, life.natural, each) for each in (life.spawning, self.parents(life)))
+        return Stock(life, unfished[0], *spawning)
+
+    def equilibrium(self, stock: Stock, fishing: Array) -> Equilibrium:
+        """Under the fishing mortality Σ F S, by [..., season, area, sex, age]."""
+        life, mortality = stock.life, stock.life.natural + fishing
+        alive = self.per_recruit(life, mortality)
+        spr = self.spawning_biomass(alive, mortality, life.spawning) * life.r0 / stock.unfished_spawning
+        replaced = self.spawning_biomass(alive, mortality, self.parents(life)) * life.r0 / stock.unfished_parents
+        return Equilibrium(
+            alive, alive * mean_survival(mortality), spr, self.curve.equilibrium(replaced, life.steepness)
+        )

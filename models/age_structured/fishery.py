@@ -1,20 +1,23 @@
-"""Years, fleets and catches."""
+"""The years, the fleets and their catches, and where a table's rows fall among them."""
 
 import numpy as np
 
 from assess import Data, InputError
 
+from ..common.dimensions import column, positions
 from ..common.messages import listed
 from ..common.units import CatchMeasure
+from .dimensions import Dimensions
 from .settings import AgeStructuredSettings, FleetSettings
 
 _RECENT_YEARS = 5
 
 
 class Fishery:
-    """Fleets with a catch come first, then surveys."""
+    """Fleets with a catch come first, then surveys. `catch` is by [year, season, fishing fleet]."""
 
-    def __init__(self, settings: AgeStructuredSettings, table: Data) -> None:
+    def __init__(self, settings: AgeStructuredSettings, table: Data, dimensions: Dimensions) -> None:
+        self.table, self.dimensions, self.weight_unit = table, dimensions, settings.catch_unit
         self.years = np.arange(table["year"].min(), table["year"].max() + 1)
         if "fleet" in table:
             owners = table["fleet"]
@@ -29,16 +32,24 @@ class Fishery:
         self.options = [settings.fleets.get(name, FleetSettings()) for name in self.fleets]
         self.timing = [self._timing(name, settings) for name in self.fleets]
         self.in_numbers = np.array([fleet.catch_in == "numbers" for fleet in self.options[: len(self.fishing)]])
-        self.catch = np.zeros((len(self.years), len(self.fishing)))
+        self.units = ["numbers" if counted else settings.catch_unit for counted in self.in_numbers]
+        self.reach = np.array([dimensions.reach(*fleet) for fleet in zip(self.fleets, self.options, strict=True)])
+        """[fleet, area]: 1 where it fishes or samples."""
+        self.table_rows = np.full((len(self.years), len(dimensions.seasons), len(self.fishing)), -1)
+        """The row of the table that gives each catch, or -1."""
+        fleet = np.array([self.fishing.index(name) for name in owners])
+        season = positions(table, "season", dimensions.seasons)
+        self.table_rows[table["year"] - self.years[0], season, fleet] = np.arange(len(table))
+        self.catch = np.where(self.table_rows < 0, 0.0, table["catch"][self.table_rows])
+        self.main_season = np.pad(self.catch.sum(0).argmax(0), (0, len(self.fleets) - len(self.fishing)))
+        """By fleet, the season of most of its catch."""
         self.notes: list[str] = []
-        for column, name in enumerate(self.fishing):
+        for name, unit in zip(self.fishing, self.units, strict=True):
             rows = table.select(owners == name)
-            counted = self.in_numbers[column]
-            rows.require_unit("catch", *(("numbers", "catch_in") if counted else (settings.catch_unit, "catch_unit")))
+            rows.require_unit("catch", unit, "catch_in" if unit == "numbers" else "catch_unit")
             gap = np.diff(rows["year"], prepend=rows["year"][0]) > 1
             rows.refuse(gap, "year", f"the fleet '{name}' skips the year before. Write 0 for a year with no catch.")
-            self.catch[rows["year"] - self.years[0], column] = rows["catch"]
-            if len(rows) < len(self.years):
+            if np.ptp(rows["year"]) + 1 < len(self.years):
                 self.notes.append(f"The fleet '{name}' catches nothing outside {rows['year'][0]}-{rows['year'][-1]}.")
         undeclared = [name for name in self.fishing if name not in settings.fleets]
         for name in self.fleets[len(self.fishing) :]:
@@ -49,7 +60,7 @@ class Fishery:
                     f"{listed(undeclared)}, which settings.fleets does not name. Check the spelling."
                 )
             self.notes.append(f"The fleet '{name}' has no row of catch, so it is a survey.")
-        self.recent = np.flatnonzero(self.catch.any(axis=1))[-_RECENT_YEARS:]
+        self.recent = np.flatnonzero(self.catch.any((1, 2)))[-_RECENT_YEARS:]
         self.shares = self._given_shares(settings.fleet_shares) if settings.fleet_shares else None
         self.projected_in = settings.projection_catch_in or self._projected_in()
 
@@ -71,7 +82,7 @@ class Fishery:
 
     def _projected_in(self) -> CatchMeasure:
         """The unit of the fleets that go on fishing; weight if they differ."""
-        active = self.catch[self.recent].any(axis=0) if self.shares is None else self.shares > 0
+        active = self.catch[self.recent].any((0, 1)) if self.shares is None else self.shares > 0
         counted = self.in_numbers[active] if active.any() else self.in_numbers
         if counted.any() and not counted.all():
             self.notes.append(
@@ -109,8 +120,23 @@ class Fishery:
         table.refuse(outside, "year", f"{cause} Only what has a timing of 0 may come from {last + 1}.")
         return table["year"] - first
 
+    def seasons_of_rows(self, table: Data, timing: np.ndarray, fleet: np.ndarray) -> np.ndarray:
+        """The season of each row: that of its timing; or the table's; or the only one in which its fleet fishes."""
+        seasons, timed = np.array(self.dimensions.seasons, dtype=object), ~np.isnan(timing)
+        of_timing = self.dimensions.season_at(np.nan_to_num(timing))[0]
+        one_season = np.pad(self.catch.any(0).sum(0) == 1, (0, len(self.fleets) - len(self.fishing)))
+        usual = np.where(timed, seasons[of_timing], np.where(one_season[fleet], seasons[self.main_season[fleet]], ""))
+        season = positions(table, "season", self.dimensions.seasons, usual)
+        table.refuse(timed & (season != of_timing), "season", "the time of year of this row falls in another season.")
+        return season
+
+    def time_labels(self, year: np.ndarray, season: np.ndarray) -> dict[str, np.ndarray]:
+        """From the positions of years and seasons. A model with one season has no label for it."""
+        seasons = self.dimensions.seasons
+        return {"year": self.years[0] + year} | ({"season": np.array(seasons)[season]} if len(seasons) > 1 else {})
+
 
 def row_timings(table: Data, otherwise: float | None) -> np.ndarray:
-    """The time of year of each row: the table's own, where it has one. NaN where nothing gives one."""
-    own = table["timing"] if "timing" in table else np.full(len(table), np.nan)
-    return own if otherwise is None else np.where(np.isnan(own), otherwise, own)
+    """The time of year of each row: the table's own, where it has one. NaN stands for the mean over a season."""
+    own = column(table, "timing", np.nan)
+    return own if otherwise is None else np.where(np.isnan(own) & (column(table, "season") == ""), otherwise, own)

@@ -1,23 +1,34 @@
 """The fishery and the biology that reference points and projections assume."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from assess import InputError
 
-from .dynamics import Stock
-from .reference_points import Pattern
-from .sampling import Rows, Run
-from .selection import Selection
-from .structure import mean_over
+from ..common.dimensions import mean_over
+from .dynamics import Life, Stock
+from .predictions import Rows, Run
+from .selectivity import Selectivity
 
 
-class Outlook:
-    def __init__(self, selection: Selection, projected: bool) -> None:
-        self.selection, self.fishery = selection, (fishery := selection.fishery)
-        settings, schedules = selection.schedules.settings, selection.schedules
-        self.options, self.projected, last = settings.reference_points, projected, len(fishery.years) - 1
+class Pattern(NamedTuple):
+    """The fleets fishing as one, in their shares of a yearly F of 1. Each is by [season, area, sex, age]."""
+
+    dead: jax.Array
+    weight: jax.Array
+    """What is landed, or what else a yield counts."""
+    numbers: jax.Array
+
+
+class ForecastAssumptions:
+    def __init__(self, selectivity: Selectivity, biology_varies: bool, curves_vary: bool, projected: bool) -> None:
+        self.selectivity, self.fishery = selectivity, (fishery := selectivity.fishery)
+        settings, last = selectivity.schedules.settings, len(fishery.years) - 1
+        self.options, self.projected = settings.reference_points, projected
+        self.biology_varies, self.varies = biology_varies, biology_varies or curves_vary
 
         def positions(key: str, matters: bool, otherwise: np.ndarray) -> np.ndarray:
             if not matters or (projected and key == "biology_years"):
@@ -27,40 +38,48 @@ class Outlook:
             span = getattr(self.options, key)
             return fishery.span_positions(span, f"reference_points.{key}") if span else otherwise
 
-        self.weights_vary = any(len(table) > 1 for table in schedules.tabled.values())
-        self.biology = mean_over(positions("biology_years", self.weights_vary, np.array([last + 1])))
-        self.years = mean_over(positions("selectivity_years", bool(settings.varying), np.array([last])))
-        self.varies, self.shared = (
-            self.weights_vary or bool(settings.varying),
-            len(fishery.fishing) > 1 and fishery.shares is None,
-        )
-        self.recent = positions("share_years", self.shared, fishery.recent)
+        self.biology_years = mean_over(positions("biology_years", biology_varies, np.array([last + 1])))
+        self.curve_years = mean_over(positions("selectivity_years", curves_vary, np.array([last])))
+        self.from_history = fishery.catch.shape[1] > 1 or (len(fishery.fishing) > 1 and fishery.shares is None)
+        self.recent = positions("share_years", self.from_history, fishery.recent)
         if self.recent.size and not fishery.catch[self.recent].any():
             raise InputError("The years that give the fleets' shares of F have no catch. Give settings.fleet_shares.")
 
-    def stock(self, run: Run) -> Stock:
-        stock, spawning = run.stock, self.biology(run.years.spawning)[0]
-        if self.weights_vary and not self.projected and self.options.rescale_curve:
-            return Stock.of(stock.life, stock.recruits, spawning)
-        return stock._replace(spawning=spawning)
+    def life(self, run: Run) -> Life:
+        """With a year axis of length 1."""
+        return jax.tree.map(self.biology_years, run.life)
 
-    def sample(self, fleet: int, timing: float) -> Rows:
-        """Of what a fleet keeps in the first year of a future run."""
-        rows = Rows(self.fishery, fleet, np.zeros(1, dtype=int), np.array([timing]), np.array(["retained"]))
-        rows.years, rows.biology = self.years, self.biology
+    def stock(self, run: Run) -> Stock:
+        """B0, and so the stock-recruit curve, stay those of the first year unless they are to be rescaled."""
+        if not self.biology_varies:
+            return run.stock
+        stock = run.dynamics.stock(jax.tree.map(lambda array: array[0], self.life(run)))
+        return stock if self.options.rescale_curve else stock._replace(unfished_parents=run.stock.unfished_parents)
+
+    def sample(self, fleet: int, timing: np.ndarray, season: np.ndarray) -> Rows:
+        """Samples of what a fleet keeps, in the first year of a run into the future."""
+        count = len(season)
+        rows = Rows(self.fishery, fleet, np.zeros(count, dtype=int), timing, season, np.full(count, "retained"))
+        rows.curve_years, rows.biology_years = self.curve_years, self.biology_years
         return rows
 
     def shares(self, run: Run) -> jax.Array:
-        """Each fleet's, of F."""
+        """[season, fleet]: the shares of the year's F."""
         fishery = self.fishery
-        shares: jax.Array = jnp.ones(len(fishery.fishing)) if fishery.shares is None else jnp.asarray(fishery.shares)
-        if self.shared and self.recent.size:
+        shares = jnp.ones(fishery.catch.shape[1:])
+        if self.from_history and self.recent.size:
             shares = run.history.f[self.recent].sum(0)
+        if fishery.shares is not None:
+            # A fleet with no recent catch spreads its share evenly over the seasons.
+            shares = shares + ~fishery.catch[self.recent].any((0, 1))
+            shares = fishery.shares * shares / shares.sum(0)
         return shares / shares.sum()
 
     def pattern(self, run: Run) -> Pattern:
-        shares = self.shares(run)
-        gear = self.selection.gear(run.animals, run.fates, self.years, self.biology) if self.varies else run.gear
-        dead = not self.projected and any(fate.retained for fate in run.fates) and self.options.yield_of == "dead_catch"
-        numbers, weight = (take.dead if dead else take.kept for take in gear)
-        return Pattern(shares @ gear.numbers.dead[0], shares @ weight[0], shares @ numbers[0])
+        gear = run.gear
+        if self.varies:
+            gear = self.selectivity.gear(run.biology.of(self.biology_years), run.curves, self.curve_years)
+        dead = not self.projected and run.has_discards and self.options.yield_of == "dead_catch"
+        numbers, weight = (each.dead if dead else each.kept for each in gear)
+        shares = self.shares(run)[..., None, None, None]
+        return Pattern(*((shares * each[0]).sum(1) for each in (gear.numbers.dead, weight, numbers)))

@@ -10,8 +10,9 @@ from assess import Parameter
 
 from ..common.bins import midpoints
 from ..common.curves.equations import length_shares, von_bertalanffy
-from .parts import Growth
-from .structure import Array, Structure, Values
+from ..common.dimensions import Array, Values
+from .biology_settings import Growth
+from .dimensions import Dimensions
 
 _FECUNDITY: dict[str, Callable[[np.ndarray, Array, Array, Array], Array]] = {
     "per_weight": lambda length, weight, a, b: weight * (a + b * weight),
@@ -28,8 +29,8 @@ def known(description: str, unit: str = "", positive: bool = True) -> Parameter:
 
 
 class LengthClasses:
-    def __init__(self, settings: Growth, structure: Structure) -> None:
-        self.settings, self.structure = settings, structure
+    def __init__(self, settings: Growth, dimensions: Dimensions) -> None:
+        self.settings, self.ages, self.by_sex = settings, dimensions.ages, dimensions.by_sex
         self.lower = np.array(settings.length_classes)
         self.middle = midpoints(self.lower)
 
@@ -44,7 +45,7 @@ class LengthClasses:
         }
 
     def asymptote(self, p: Values) -> jax.Array:
-        young, old, kappa = (self.structure.value(p, name) for name in ("length_young", "length_old", "kappa"))
+        young, old, kappa = (self.by_sex(p, name) for name in ("length_young", "length_old", "kappa"))
         if self.settings.old_age is None:
             return old
         return young + (old - young) / -jnp.expm1(-kappa * (self.settings.old_age - self.settings.young_age))
@@ -54,13 +55,9 @@ class LengthClasses:
         return times if steps is None else np.floor(times * steps + 1e-4) / steps
 
     def mean(self, p: Values, times: np.ndarray) -> jax.Array:
-        """By time of year, sex and age."""
-        settings, ages, time = self.settings, self.structure.ages, self.stepped(times)[:, None, None]
-        young, kappa, linf = (
-            self.structure.value(p, "length_young"),
-            self.structure.value(p, "kappa"),
-            self.asymptote(p),
-        )
+        """The mean length, by [year or time of year, sex, age]."""
+        settings, ages, time = self.settings, self.ages, self.stepped(times)[:, None, None]
+        young, kappa, linf = self.by_sex(p, "length_young"), self.by_sex(p, "kappa"), self.asymptote(p)
         age = np.maximum(ages + time, settings.from_age)
         length = von_bertalanffy(age - settings.young_age, linf, kappa, young)
         if span := settings.young_age - settings.from_age:
@@ -77,10 +74,10 @@ class LengthClasses:
         return jnp.where(ages == ages[-1], linf - (linf - length) * mean_left, length)
 
     def key(self, p: Values, times: np.ndarray) -> jax.Array:
-        """By time of year, sex, age and length class: the share of that age in that class."""
-        settings, ages, mean = self.settings, self.structure.ages, self.mean(p, times)
+        """The age-length key: by [year or time, sex, age, length class], the share of that age in that class."""
+        settings, ages, mean = self.settings, self.ages, self.mean(p, times)
         young, old, first, last = (
-            self.structure.value(p, name) for name in ("length_young", "length_old", "spread_young", "spread_old")
+            self.by_sex(p, name) for name in ("length_young", "length_old", "spread_young", "spread_old")
         )
         age = ages + self.stepped(times)[:, None, None]
         old_age = min(settings.old_age or np.inf, ages[-1] + settings.from_age)
@@ -92,10 +89,12 @@ class LengthClasses:
         return length_shares(mean, sd, self.lower)
 
     def weight(self, p: Values) -> jax.Array:
-        """By sex and length class, in weight_unit."""
-        return self.structure.value(p, "weight_a") * self.middle[None] ** self.structure.value(p, "weight_b")
+        """By [year, sex, length class], in weight_unit."""
+        return self.by_sex(p, "weight_a") * self.middle ** self.by_sex(p, "weight_b")
 
     def fecundity(self, p: Values) -> Array:
-        """Of a mature female, by length class."""
-        weight, form = self.weight(p)[0], self.settings.fecundity
-        return weight if form == "weight" else _FECUNDITY[form](self.middle, weight, p["fecundity_a"], p["fecundity_b"])
+        """The spawning output of a mature female, by [year, 1, length class]."""
+        weight, form = self.weight(p)[:, :1], self.settings.fecundity
+        if form == "weight":
+            return weight
+        return _FECUNDITY[form](self.middle, weight, self.by_sex(p, "fecundity_a"), self.by_sex(p, "fecundity_b"))

@@ -8,10 +8,11 @@ import numpy as np
 
 from assess import Data, Distribution, InputError, Lognormal, Normal, Output, StudentT
 
+from ..common.dimensions import column
 from ..common.observations.index_errors import log_variances, standard_errors
 from .ageing import Ageing
 from .fishery import Fishery
-from .sampling import Run, by_fleet, distinct, read_rows, sex_shares
+from .predictions import Run, by_fleet, distinct, read_rows, sex_shares
 from .schedules import Schedules
 
 # It keeps a mean finite in a bin that holds no animals.
@@ -26,7 +27,7 @@ class Discards:
                 f"{table.source}: '{fishery.fleets[fleet]}' needs a catch and a retention to have discards."
             )
         self.positions = fishery.year_positions(table)
-        table.refuse(fishery.catch[self.positions, fleet] == 0, "year", "the fleet has no catch in this year.")
+        table.refuse(~fishery.catch[self.positions, :, fleet].any(1), "year", "the fleet has no catch in this year.")
         self.sd = (
             np.sqrt(log_variances(table)) if self.options.discard_errors == "lognormal" else standard_errors(table)
         )
@@ -34,8 +35,9 @@ class Discards:
 
     def observe(self, run: Run, out: Output) -> None:
         measure, errors = self.options.discards_in, self.options.discard_errors
-        take = getattr(run.gear, self.options.catch_in if measure == "fraction" else measure)
-        caught, kept = (run.history.taken(part)[self.positions, self.fleet] for part in (take.caught, take.kept))
+        per_f = getattr(run.gear, self.options.catch_in if measure == "fraction" else measure)
+        by_year = (run.history.catch(part).sum(1) for part in (per_f.caught, per_f.kept))
+        caught, kept = (amount[self.positions, self.fleet] for amount in by_year)
         mean = 1 - kept / caught if measure == "fraction" else caught - kept
         distribution: Distribution = (
             Lognormal(mean, self.sd)
@@ -64,7 +66,7 @@ class Sizes:
         self.rows, self.weighed = read_rows(table, first, fleet, fishery), table["measure"][first] == "weight"
         _, place, labels = distinct(table, timing, (*keys, "sex", "age"))
         self.labels = {label: values[place] for label, values in labels.items()}
-        self.sexes = sex_shares(table, table["sex"] if "sex" in table else np.full(len(table), ""), schedules)
+        self.sexes = sex_shares(table, column(table, "sex"), schedules)
         self.ages = np.ones((len(table), len(schedules.ages)))
         """By row, the share of each true age that it holds."""
         if ageing:
@@ -81,14 +83,14 @@ class Sizes:
 
         table, size = self.table, jnp.asarray(self.classes.middle[None, None])
         if self.weighed.any():
-            size = jnp.where(self.weighed[:, None, None], self.classes.weight(run.animals.p), size)
+            size = jnp.where(self.weighed[:, None, None], self.classes.weight(self.rows.biology(run).p), size)
         number = total(None) + _FEW
         mean = total(size) / number
         if self.by_age:
             variance = jnp.maximum(total(size**2) / number - mean**2, _FEW)
             distribution: Distribution = Normal(mean, jnp.sqrt(variance / np.nan_to_num(table["sample_size"], nan=1.0)))
         else:
-            distribution = _around(mean, table["cv"] * table["mean"], run.animals.schedules.settings.mean_size_df)
+            distribution = _around(mean, table["cv"] * table["mean"], run.biology.schedules.settings.mean_size_df)
         out.observe(self.name, table["mean"], distribution, by=self.labels)
 
 

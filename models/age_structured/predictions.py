@@ -1,4 +1,4 @@
-"""What a fleet meets at the times of its samples."""
+"""The numbers that a fleet selects at the times of its samples, from which observations are predicted."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -10,86 +10,99 @@ import pandas as pd
 
 from assess import Data
 
+from ..common.dimensions import Array, column, in_years, pick
 from ..common.fishing import mean_survival
-from .animals import Animals, Chance
-from .dynamics import History, Stock, Years
+from .biology import Biology, Factors
+from .dynamics import Dynamics, Fishing, History, Life, Stock
 from .fishery import Fishery, row_timings
 from .schedules import Schedules
-from .selection import Fate, Gear
-from .structure import Array, in_years
+from .selectivity import FleetCurves, Gear
 
 
 class Run(NamedTuple):
     """The stock through the years, at one set of parameters."""
 
-    animals: Animals
-    fates: list[Fate]
+    dynamics: Dynamics
+    biology: Biology
+    curves: list[FleetCurves]
     gear: Gear
+    life: Life
+    fishing: Fishing
     stock: Stock
-    years: Years
+    """The unfished stock of the first year's biology."""
     history: History
     deviations: jax.Array
     """exp(deviation of recruitment) in each year."""
 
-    def recruitment(self) -> jax.Array:
-        schedules, shares = self.animals.schedules, self.stock.life.shares
-        youngest = self.history.numbers[:, :: len(schedules.ages)].sum(1)
-        return youngest / shares.sum() if schedules.settings.recruitment_time and shares is not None else youngest
+    @property
+    def has_discards(self) -> bool:
+        return any(own.retention for own in self.curves)
 
-    def spawning(self) -> Array:
-        """By year and class, what an animal at the start of the year will add to spawning biomass."""
-        every = np.arange(len(self.history.numbers))
-        return self.stock.life.at_spawning(self.years.spawning, self.history.mortality_in(every))
+    def recruitment(self) -> jax.Array:
+        return self.history.numbers[:, 0, :, :, 0].sum((1, 2)) / self.life.settlement.sum((1, 2))
+
+    def spawning_biomass(self) -> jax.Array:
+        """[year, area]"""
+        numbers = self.history.numbers
+        spawners = self.dynamics.spawners(numbers, pick(self.history.mortality, np.arange(len(numbers))))
+        return (spawners * jnp.asarray(self.life.spawning)[:, None]).sum((2, 3))
 
 
 class Rows:
-    """Samples of one fleet. Those with no timing are of the year's catch. Results are by row and sex."""
+    """Samples of one fleet. Those with no timing are of their season's catch. Results are by [row, sex, age]."""
 
     def __init__(
-        self, fishery: Fishery, fleet: int, positions: np.ndarray, timing: np.ndarray, part: np.ndarray
+        self, fishery: Fishery, fleet: int, year: np.ndarray, timing: np.ndarray, season: np.ndarray, part: np.ndarray
     ) -> None:
-        self.fishery, self.fleet, self.positions, self.timing, self.part = fishery, fleet, positions, timing, part
-        self.years = self.biology = in_years(positions)
-        """The years whose curves apply, and those whose weights do."""
+        self.fishery, self.fleet, self.part = fishery, fleet, part
+        self.year, self.timing, self.season = year, timing, season
+        self.curve_years = self.biology_years = in_years(year)
+
+    def biology(self, run: Run) -> Biology:
+        return run.biology.of(self.biology_years)
 
     def times(self, run: Run) -> np.ndarray:
-        """At which lengths and weights are taken."""
-        return np.where(np.isnan(self.timing), run.animals.schedules.catch_times[self.fleet], self.timing)
+        """The times of year at which lengths and weights are taken."""
+        return np.where(np.isnan(self.timing), run.biology.schedules.catch_times[self.season, self.fleet], self.timing)
 
-    def alive(self, run: Run, sector: str | None = None) -> Array:
-        numbers, timed, schedules = run.history.numbers[self.positions], ~np.isnan(self.timing), run.animals.schedules
-        if self.timing.any():
-            mortality = run.history.mortality_in(self.positions)
-            alive = jnp.exp(-np.nan_to_num(self.timing)[:, None] * mortality) if timed.any() else 1.0
-            numbers *= alive if timed.all() else jnp.where(timed[:, None], alive, mean_survival(mortality))
-        if (early := self.times(run) < schedules.settings.recruitment_time).any():
-            numbers *= ~(early[:, None] & run.stock.life.newest(schedules.structure.size))
-        sector = sector or (self.fishery.options[self.fleet].sector if schedules.settings.sectors else "both")
-        return schedules.structure.by_sex(numbers, sector)
+    def alive(self, run: Run, everywhere: bool = False) -> Array:
+        """N exp(-Z t) when the share t of the season has passed, or its mean over the season, in the fleet's areas."""
+        numbers, timed = pick(run.history.numbers, self.year, self.season), ~np.isnan(self.timing)[:, None, None, None]
+        passed = self.fishery.dimensions.season_at(np.nan_to_num(self.timing))[1][:, None, None, None]
+        if passed.any() or not timed.all():
+            mortality = pick(run.history.mortality, self.year, self.season)
+            alive = jnp.exp(-passed * mortality) if timed.any() else 1.0
+            numbers *= alive if timed.all() else jnp.where(timed, alive, mean_survival(mortality))
+        reach = self.fishery.reach[self.fleet]
+        numbers = (numbers if everywhere or reach.all() else numbers * reach[:, None, None]).sum(1)
+        if (early := self.times(run) < run.biology.schedules.settings.recruitment_time).any():
+            numbers *= ~(early[:, None, None] & (np.arange(numbers.shape[-1]) == 0))
+        return numbers
 
-    def _chances(self, run: Run) -> list[Chance]:
+    def _shares_sampled(self, run: Run) -> list[Factors]:
         """Their sum is the chance of being in the sample: discards are those selected less those kept."""
-        fate = run.fates[self.fleet]
-        if fate.retained is None:
-            return [fate.selected.of(self.years)]
+        curves = run.curves[self.fleet]
+        if curves.retention is None:
+            return [curves.selectivity.of(self.curve_years)]
         retained, discarded = (1.0 * (self.part == part)[:, None, None] for part in ("retained", "discarded"))
-        signed = ((fate.selected, 1 - retained), (fate.kept, retained - discarded))
-        return [chance.of(self.years).times(Chance(sign)) for chance, sign in signed if sign.any()]
+        signed = ((curves.selectivity, 1 - retained), (curves.kept, retained - discarded))
+        return [factors.of(self.curve_years).times(Factors(sign)) for factors, sign in signed if sign.any()]
 
     def by_age(self, run: Run, at_length: Array | None = None, weighed: bool = False) -> jax.Array:
-        """Numbers, each counted as `at_length` or as its weight."""
-        animals, times, name = run.animals, self.times(run), self.fishery.fleets[self.fleet]
+        """The numbers sampled, each counted as `at_length` or as its weight."""
+        biology, times, name = self.biology(run), self.times(run), self.fishery.fleets[self.fleet]
         purpose = "catch_weight" if name in self.fishery.fishing else "weight"
-        chances = [chance.times(Chance(None, at_length)) for chance in self._chances(run)]
+        shares = [factors.times(Factors(None, at_length)) for factors in self._shares_sampled(run)]
         first, *others = (
-            animals.weighed(c, times, self.biology, name, purpose) if weighed else animals.counted(c, times)
-            for c in chances
+            biology.mean_weight(share, times, name, purpose) if weighed else biology.mean(share, times)
+            for share in shares
         )
         return jnp.asarray(self.alive(run) * sum(others, first))
 
     def by_length(self, run: Run) -> jax.Array:
-        alive, key, parts = self.alive(run), run.animals.key(self.times(run)), []
-        for age, length in self._chances(run):
+        """The numbers sampled, by [row, sex, length class] (equation 14)."""
+        alive, key, parts = self.alive(run), self.biology(run).age_length_key(self.times(run)), []
+        for age, length in self._shares_sampled(run):
             spread = jnp.einsum("rsa,rsal->rsl", alive if age is None else alive * age, key)
             parts.append(spread if length is None else spread * length)
         return sum(parts[1:], parts[0])
@@ -109,29 +122,28 @@ def distinct(
 ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
     """The first row of each sample, the sample of each row, and as many labels as tell the samples apart."""
     keys = pd.DataFrame({"year": table["year"], "time": row_timings(table, timing)})
-    keys = keys.assign(**{column: table[column] for column in columns if column in table})
+    keys = keys.assign(**{name: table[name] for name in ("season", *columns) if name in table})
     groups = keys.groupby(list(keys), dropna=False).ngroup().to_numpy()
     _, first, sample = np.unique(groups, return_index=True, return_inverse=True)
     keys, shown = keys.iloc[first], ["year"]
-    for column in keys.columns[1:]:
-        if keys.duplicated([*shown, column]).sum() < keys.duplicated(shown).sum():
-            shown.append(column)
-    return first, sample, {column: keys[column].to_numpy() for column in shown}
+    for name in keys.columns[1:]:
+        if keys.duplicated([*shown, name]).sum() < keys.duplicated(shown).sum():
+            shown.append(name)
+    return first, sample, {name: keys[name].to_numpy() for name in shown}
 
 
 def read_rows(table: Data, first: np.ndarray, fleet: int, fishery: Fishery) -> Rows:
     timing = row_timings(table, fishery.timing[fleet])
-    positions = fishery.year_positions(table, at_start=timing == 0)
-    part = table["part"] if "part" in table else np.full(len(table), "")
+    year, part = fishery.year_positions(table, at_start=timing == 0), column(table, "part")
+    season = fishery.seasons_of_rows(table, timing, np.full(len(table), fleet))
     table.refuse(~np.isin(part, ["", "retained", "discarded"]), "part", "write retained, discarded or nothing.")
     if fishery.options[fleet].retention is None:
         table.refuse(part == "discarded", "part", f"settings.fleets.{fishery.fleets[fleet]} has no retention.")
-    return Rows(fishery, fleet, positions[first], timing[first], part[first])
+    return Rows(fishery, fleet, year[first], timing[first], season[first], part[first])
 
 
 def sex_shares(table: Data, sexes: np.ndarray, schedules: Schedules) -> np.ndarray:
     """For each of `sexes`, which of the model's it holds. A blank holds all."""
-    modelled = schedules.structure.sexes
-    if "sex" in table:
-        table.refuse(~np.isin(table["sex"], ["", *modelled]), "sex", "samples by sex need settings.sexes.")
+    modelled = schedules.dimensions.sexes
+    table.refuse(~np.isin(column(table, "sex"), ["", *modelled]), "sex", "samples by sex need settings.sexes.")
     return np.array([[float(sex in ("", own)) for own in modelled] for sex in sexes])

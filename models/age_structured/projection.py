@@ -1,113 +1,83 @@
-"""The years after the data. The fleets fish as one, in their shares, and animals keep their latest weights."""
+"""The years after the data. The fleets fish as one, in their shares, and animals keep their latest biology."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Index, OperatingModel, Output, Plan, Step
+from assess import OperatingModel, Output, Step
 
-from ..common.observations.index_errors import continued_index
-from . import derived, dynamics
-from .dynamics import Years
+from . import derived
+from .dynamics import Fishing, total
+from .forecast_assumptions import ForecastAssumptions
 from .indices import Indices
-from .outlook import Outlook
-from .sampling import Run
-
-_NOT_ABUNDANCE = ("effort", "recruitment_deviation")
+from .predictions import Run
 
 
-class Future:
-    """`drawn` multiplies the recruits of each future year."""
+def operating_model(
+    past: Run, assumed: ForecastAssumptions, indices: Indices | None, multipliers: jax.Array
+) -> OperatingModel:
+    """`multipliers` scale the recruits of each future year."""
+    fishery, dynamics, schedules = assumed.fishery, past.dynamics, past.biology.schedules
+    life, pattern, shares = assumed.life(past), assumed.pattern(past), assumed.shares(past)
+    # The one fleet has an F of its own in each season.
+    of_season = shares.sum(1)
+    per_f = {
+        name: (array / jnp.where(of_season > 0, of_season, 1.0)[:, None, None, None])[None, :, None]
+        for name, array in pattern._asdict().items()
+    }
+    catchable = total(getattr(pattern, fishery.projected_in) * past.history.numbers[-1])
+    seasonal = {"F": of_season, "catch": catchable / catchable.sum() if len(of_season) > 1 else of_season}
+    continued = indices.continued(past) if indices else {}
 
-    def __init__(self, past: Run, outlook: Outlook, drawn: jax.Array) -> None:
-        self.past, self.outlook, self.drawn, self.fishery = past, outlook, drawn, outlook.fishery
-        self.schedules, self.pattern = past.animals.schedules, outlook.pattern(past)
-        self.per_animal = {"weight": self.pattern.weight[None, None], "numbers": self.pattern.numbers[None, None]}
-        counted = self.per_animal[self.fishery.projected_in]
-        self.years = Years(self.pattern.dead[None, None], counted, outlook.biology(past.years.spawning))
+    def step(state: jax.Array, year: Step, out: Output) -> jax.Array:
+        # This year's recruits are already in the state.
+        numbers, earlier = dynamics.unpack(state)
+        state = dynamics.pack(numbers.at[..., 0].multiply(year.recruitment * multipliers[year.number]), earlier)
+        fishing = Fishing(year.amount * seasonal[year.kind][None, :, None], per_f["dead"], per_f[fishery.projected_in])
+        solved = np.array([year.kind == "catch"])
+        history = dynamics.run(state, life, fishing, solved, jnp.ones(1), past.stock.unfished_parents)
+        for measure, unit in (("weight", schedules.settings.catch_unit), ("numbers", "numbers")):
+            name = "catch" if measure == fishery.projected_in else f"catch_{measure}"
+            out.derive(name, history.catch(per_f[measure]).sum(), unit=unit, description=f"Catch in {measure}")
+        out.derive("F", history.f.sum(), unit="per year", description="Fishing mortality")
+        run = past._replace(life=life, history=history._replace(numbers=history.numbers[:-1]))
+        derived.derive_stock(run, pattern, fishery.years[-1:] + 1, assumed.biology_years, out)
+        for index, row in continued.values():
+            assert indices
+            sample = assumed.sample(indices.fleet[row], indices.timing[[row]], indices.season[[row]])
+            out.derive(index.follows, indices.abundance(run, indices.measure[row], sample)[0])
+        if schedules.has_lengths:
+            out.derive("mean_length", _mean_length(run, assumed, shares), unit=schedules.settings.length_unit)
+        return history.last_state
 
-    def project(self, plan: Plan, out: Output) -> None:
-        """Spawners may be counted late in a year, so the plan's last amount goes on for one year more."""
-        amounts = jnp.append(plan.amounts, plan.amounts[-1])
-        self._run_on(self.past.history.last_state, plan.kind, amounts, self.drawn, len(plan.amounts), out)
+    # The past catch is as it was reported, but for a fleet that reports in the other measure.
+    fitted = past.history.catch(getattr(past.gear, fishery.projected_in).kept)
+    catch = jnp.where(fishery.in_numbers == (fishery.projected_in == "numbers"), fishery.catch, fitted).sum((1, 2))
+    return OperatingModel(
+        step,
+        past.history.last_state,
+        fishery.years,
+        catch,
+        indices={name: index for name, (index, _) in continued.items()},
+        stock="spawning_biomass",
+        unfished="unfished_spawning_biomass",
+        target="spawning_biomass_msy",
+        f_target="f_msy",
+        stock_measures=derived.STOCK_MEASURES,
+        only_for_rules=["mean_length", *(index.follows for index, _ in continued.values())],
+    )
 
-    def operating_model(self, indices: Indices | None) -> OperatingModel:
-        going_on = self._going_on(indices) if indices else {}
 
-        def step(state: jax.Array, year: Step, out: Output) -> jax.Array:
-            recruitment = year.recruitment * self.drawn[year.number]
-            run = self._run_on(state, year.kind, year.amount[None], recruitment[None], 1, out)
-            for index, row in going_on.values():
-                assert indices
-                sample = self.outlook.sample(indices.fleet[row], indices.timing[row])
-                out.derive(index.follows, indices.abundance(run, indices.measure[row], sample)[0])
-            if self.schedules.grows or "length" in self.schedules.given:
-                out.derive("mean_length", self._mean_length(run), unit=self.schedules.settings.length_unit)
-            return run.history.last_state
-
-        return OperatingModel(
-            step,
-            self.past.history.last_state,
-            self.fishery.years,
-            self._past_catch(),
-            indices={name: index for name, (index, _) in going_on.items()},
-            stock="spawning_biomass",
-            unfished="unfished_spawning_biomass",
-            target="spawning_biomass_msy",
-            f_target="f_msy",
-        )
-
-    def _run_on(
-        self, state: jax.Array, kind: str, amounts: jax.Array, recruitment: jax.Array, fished: int, out: Output
-    ) -> Run:
-        """Derives the stock in each year, and the fishery in the first `fished`."""
-        stock, settings = self.past.stock, self.schedules.settings
-        # The first year's recruits are already in the state.
-        state = state.at[np.flatnonzero(stock.life.newest(len(stock.unfished)))].multiply(recruitment[0])
-        fishing = dynamics.fishing(stock, kind == "F", settings.max_f)
-        history = dynamics.run(stock, state, self.years, fishing, amounts[:, None], jnp.append(recruitment[1:], 1.0))
-        years = self.fishery.years[-1] + 1 + np.arange(len(amounts))
-        by = {"year": years[:fished]}
-        for measure, unit in (("weight", settings.catch_unit), ("numbers", "numbers")):
-            name = "catch" if measure == self.fishery.projected_in else f"catch_{measure}"
-            taken = history.taken(self.per_animal[measure])[:fished, 0]
-            out.derive(name, taken, by=by, unit=unit, description=f"Catch in {measure}")
-        out.derive("F", history.f[:fished, 0], by=by, unit="per year", description="Fishing mortality")
-        run = self.past._replace(years=self.years, history=history._replace(numbers=history.numbers[:-1]))
-        derived.derive_stock(run, self.pattern.numbers, years, self.outlook.biology, out)
-        return run
-
-    def _past_catch(self) -> jax.Array:
-        """As it was reported, but for a fleet that reports in the other measure."""
-        in_numbers, gear = self.fishery.projected_in == "numbers", self.past.gear
-        fitted = self.past.history.taken((gear.numbers if in_numbers else gear.weight).kept)
-        return jnp.where(self.fishery.in_numbers == in_numbers, self.fishery.catch, fitted).sum(1)
-
-    def _going_on(self, indices: Indices) -> dict[str, tuple[Index, int]]:
-        """Each index of abundance, and its last row. Of several times within a year, the last row's goes on."""
-        years, values = indices.table["year"], indices.table["value"]
-        distribution, ratio = indices.distribution(self.past.animals.p, self.past)
-        # A series that has no weight in the fit still needs a q and an error.
-        weight, found = np.where(indices.weight > 0, indices.weight, 1e-12), {}
-        fitted = distribution.given(values, weight)
-        for number, name in enumerate(indices.names):
-            rows = np.flatnonzero(indices.series == number)
-            if indices.measure[last := rows[-1]] not in _NOT_ABUNDANCE:
-                if len(set(years[rows])) < len(rows):
-                    rows = rows[np.isclose(indices.timing[rows], indices.timing[last], equal_nan=True)]
-                index = continued_index(name, years, values, fitted, rows)
-                found[name] = index._replace(q=jnp.asarray(index.q) * ratio[number]), last
-        return found
-
-    def _mean_length(self, run: Run) -> jax.Array:
-        """Of what the fleets keep, or in a closed year would keep."""
-        classes, lengths, numbers = self.schedules.classes, [], []
-        for fleet in range(len(self.fishery.fishing)):
-            sample = self.outlook.sample(fleet, np.nan)
-            numbers.append((kept := sample.by_age(run)).sum())
-            if classes:
-                lengths.append(sample.by_age(run, at_length=classes.middle[None, None]).sum())
-            else:
-                lengths.append((kept * self.schedules.length(run.animals.p, sample.times(run))).sum())
-        shares = self.outlook.shares(self.past)
-        return shares @ jnp.stack(lengths) / (shares @ jnp.stack(numbers))
+def _mean_length(run: Run, assumed: ForecastAssumptions, shares: jax.Array) -> jax.Array:
+    """The mean length of the animals that the fleets keep, or in a closed year would keep."""
+    schedules, seasons, lengths, numbers = run.biology.schedules, len(shares), [], []
+    for fleet in range(shares.shape[1]):
+        sample = assumed.sample(fleet, np.full(seasons, np.nan), np.arange(seasons))
+        kept = sample.by_age(run)
+        if schedules.classes:
+            length = sample.by_age(run, at_length=schedules.classes.middle[None, None])
+        else:
+            length = kept * schedules.length(sample.biology(run).p, sample.times(run))
+        numbers.append(kept.sum((1, 2)))
+        lengths.append(length.sum((1, 2)))
+    return (shares.T * jnp.stack(lengths)).sum() / (shares.T * jnp.stack(numbers)).sum()

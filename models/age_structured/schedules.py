@@ -9,12 +9,12 @@ import numpy as np
 from assess import Data, Findings, InputError, Parameter
 
 from ..common.curves.equations import von_bertalanffy, weight_at_length
-from ..common.curves.forms import basis
+from ..common.curves.forms import interpolation
+from ..common.dimensions import Array, Values
 from ..common.units import weight_factor
 from .fishery import Fishery
 from .growth import LengthClasses, known
 from .settings import AgeStructuredSettings
-from .structure import Array, Structure, Values
 from .weights import read_weights
 
 _UNITS = (
@@ -28,28 +28,29 @@ _UNITS = (
 
 
 class Schedules:
-    """What is given at `times` of year has them on its first axis. Weights are in the unit of the catch."""
+    """Results are by [year or row, sex, age], at one of `times` of year for each. Weights are in the catch's unit."""
 
     def __init__(self, settings: AgeStructuredSettings, data: Mapping[str, Data], fishery: Fishery) -> None:
-        self.settings, self.fleets = settings, fishery.fleets
+        self.settings, self.dimensions, self.ages = settings, fishery.dimensions, fishery.dimensions.ages
         table = data.get("at_age")
-        max_age = settings.max_age or (table["age"].max() if table else None)
-        if max_age is None or not settings.min_age < max_age <= 500:
-            raise InputError("settings.max_age: give the age of the plus group, above min_age and at most 500.")
-        self.ages = np.arange(settings.min_age, max_age + 1)
-        self.structure = Structure(settings, self.ages)
         for name, column, setting in _UNITS:
             if name in data:
                 data[name].require_unit(column, getattr(settings, setting), setting)
         self.given = {column: self.by_age(table, column) for column in table.frame} if table else {}
         self.unit = weight_factor(settings.weight_unit, settings.catch_unit)
-        self.tabled = read_weights(data["weights"], fishery, self.structure) if "weights" in data else {}
-        self.classes = LengthClasses(settings.growth, self.structure) if settings.growth else None
+        self.tabled = read_weights(data["weights"], fishery) if "weights" in data else {}
+        self.classes = LengthClasses(settings.growth, self.dimensions) if settings.growth else None
+        growth = tuple(self.classes.parameters("")) if self.classes else ()
+        self.growth_varies = any(name.startswith(growth) for name in settings.varying)
         self.weighed = "weight" in self.given or ("stock", "") in self.tabled
         self.grows = "length" not in self.given and (not self.weighed or "lengths" in data or bool(self.classes))
+        self.has_lengths = self.grows or "length" in self.given
         self.matures = ("spawning_output", "") not in self.tabled
         offset = settings.catch_weight_offset
-        self.catch_times = np.array([(timing or 0.0) if offset is None else offset for timing in fishery.timing])
+        in_season = self.dimensions.season_starts + (offset or 0.0) * self.dimensions.season_lengths
+        own = np.array([np.nan if timing is None or offset is not None else timing for timing in fishery.timing])
+        self.catch_times = np.where(np.isnan(own), in_season[:, None], own)
+        """[season, fleet]: the time of year of the lengths and weights in the catch."""
         self.length_moves = self.grows or ("length" in self.given and settings.at_age_timing is not None)
         self.weight_moves = settings.at_age_timing is not None if self.weighed else self.length_moves
         self._check()
@@ -139,31 +140,27 @@ class Schedules:
         return parameters
 
     def natural(self, p: Values) -> Array:
-        """One number, or one for each class."""
-        structure, mortality = self.structure, self.settings.natural_mortality
-        natural: Array
+        """M per year."""
+        by_sex, mortality = self.dimensions.by_sex, self.settings.natural_mortality
         if "M" in self.given:
-            natural = np.array([self.given[name] for name in ("M", "M_male") if name in self.given])
-        elif mortality is None:
-            natural = structure.value(p, "M")
-        elif mortality.lorenzen_age is None:
-            shares = basis("interpolated", self.ages, mortality.at)[:, None]
-            terms = zip(self.mortality_parameters(), shares, strict=True)
-            natural = jnp.asarray(sum(structure.value(p, name) * share for name, share in terms))
-        else:
-            assert self.classes
-            # The integral of 1/length over the year of growth that follows mid-year.
-            gain = self.classes.asymptote(p) * jnp.expm1(structure.value(p, "kappa"))
-            shape = jnp.log1p(gain / self.length(p, np.array([0.5]))[0])
-            natural = structure.value(p, "M") * shape / shape[:, [mortality.lorenzen_age - self.ages[0]]]
-        return structure.spread(natural * np.ones(len(self.ages))) if natural.ndim else natural
+            return np.array([[self.given[name] for name in ("M", "M_male") if name in self.given]])
+        if mortality is None:
+            return by_sex(p, "M")
+        if mortality.lorenzen_age is None:
+            terms = zip(self.mortality_parameters(), interpolation(self.ages, mortality.at), strict=True)
+            return jnp.asarray(sum(by_sex(p, name) * share for name, share in terms))
+        assert self.classes
+        # The integral of 1/length over the year of growth that follows mid-year.
+        gain = self.classes.asymptote(p) * jnp.expm1(by_sex(p, "kappa"))
+        shape = jnp.log1p(gain / self.length(p, np.array([0.5])))
+        return by_sex(p, "M") * shape / shape[..., [mortality.lorenzen_age - self.ages[0]]]
 
     def length(self, p: Values, times: np.ndarray) -> Array:
         if self.classes:
             return self.classes.mean(p, times)
         if not self.grows:
             return self._from_table("length", times)
-        terms = (self.structure.value(p, name) for name in ("linf", "kappa", "length_at_zero"))
+        terms = (self.dimensions.by_sex(p, name) for name in ("linf", "kappa", "length_at_zero"))
         return von_bertalanffy(times[:, None, None] + self.ages, *terms)
 
     def weight(self, p: Values, times: np.ndarray, purpose: str = "weight") -> Array:
@@ -172,7 +169,7 @@ class Schedules:
             return self.unit * self.given[purpose][None, None]
         if "weight" in self.given:
             return self.unit * self._from_table("weight", times)
-        a, b = self.structure.value(p, "weight_a"), self.structure.value(p, "weight_b")
+        a, b = self.dimensions.by_sex(p, "weight_a"), self.dimensions.by_sex(p, "weight_b")
         return self.unit * weight_at_length(self.length(p, times), a, b)
 
     def _from_table(self, column: str, times: np.ndarray) -> jax.Array:

@@ -1,41 +1,41 @@
 """What each fleet selects, keeps and kills."""
 
 from collections.abc import Mapping
-from functools import reduce
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
-from assess import Data, InputError, Parameter
+from assess import Data, Parameter
 
+from ..common.curves.curve import CurveContext
 from ..common.curves.equations import logistic
-from ..common.curves.library import Product
-from ..common.messages import listed
-from .animals import Animals, Chance
-from .curves import Curves
+from ..common.curves.forms import Axis
+from ..common.curves.library import CurveLibrary, Lookup, Use
+from ..common.dimensions import Array, Values, Years, compact, every_year
+from ..common.time_varying import by_year
+from .biology import Biology, Factors
 from .fishery import Fishery
 from .schedules import Schedules
-from .structure import Pick, Values, every_year
 
 
-class Fate(NamedTuple):
-    """Of an animal that meets one fleet."""
+class FleetCurves(NamedTuple):
+    """The selectivity, retention and discard mortality of one fleet. With no retention, it keeps all it catches."""
 
-    selected: Chance
-    retained: Chance | None
-    """Of those selected; None if all are."""
-    dying: Chance
-    """Of those discarded."""
+    selectivity: Factors
+    retention: Factors | None = None
+    discard_mortality: Factors = Factors()
 
     @property
-    def kept(self) -> Chance:
-        return self.selected.times(self.retained) if self.retained else self.selected
+    def kept(self) -> Factors:
+        return self.selectivity.times(self.retention) if self.retention else self.selectivity
 
 
-class Take(NamedTuple):
-    """For each unit of F, by year, fishing fleet and class: in numbers, or in weight."""
+class PerUnitF(NamedTuple):
+    """What one animal adds for each unit of F, by [year, season, fishing fleet, area, sex, age]."""
 
     caught: jax.Array
     kept: jax.Array
@@ -43,119 +43,96 @@ class Take(NamedTuple):
 
 
 class Gear(NamedTuple):
-    numbers: Take
-    weight: Take
+    numbers: PerUnitF
+    weight: PerUnitF
 
 
-class Selection:
+class Selectivity:
     def __init__(self, schedules: Schedules, data: Mapping[str, Data], fishery: Fishery) -> None:
-        self.schedules, self.fishery, self.curves = schedules, fishery, Curves(schedules, fishery.years)
-        named = {
-            name for name, fleet in zip(fishery.fleets, fishery.options, strict=True) if fleet.selectivity is not None
-        }
-        self.given = {
-            name: schedules.given["selectivity"]
-            for name in fishery.fleets
-            if "selectivity" in schedules.given and name not in named
-        }
+        self.schedules, self.fishery, settings = schedules, fishery, schedules.settings
+        axes = {"age": Axis("age", schedules.ages, schedules.ages.astype(float))}
+        if schedules.classes:
+            axes["length"] = Axis("length", schedules.classes.lower, schedules.classes.middle)
+        context = CurveContext(axes, fishery.years, bool(settings.sexes), settings.varying, 2, "_value")
+        self.library = CurveLibrary(settings.curves, context)
+        self.uses: dict[str, dict[str, list[Lookup]]] = {}
+        """By fleet and setting, the factors at age and at length."""
+        for name, fleet in zip(fishery.fleets, fishery.options, strict=True):
+            keys = ["selectivity"] if fleet.retention is None else FleetCurves._fields
+            uses = {key: use for key in keys if (use := getattr(fleet, key)) is not None}
+            self.uses[name] = {key: self._use(use, name, key) for key, use in uses.items()}
+        unnamed = [name for name in fishery.fleets if "selectivity" not in self.uses[name]]
+        self.given = dict.fromkeys(unnamed, schedules.given["selectivity"]) if "selectivity" in schedules.given else {}
         if table := data.get("selectivity"):
             owners = fishery.fleet_of_rows(table)
-            table.refuse(np.isin(owners, list(named)), "fleet", "settings.fleets gives it a selectivity too.")
+            table.refuse(~np.isin(owners, unnamed), "fleet", "settings.fleets gives it a selectivity too.")
             for name in dict.fromkeys(owners):
                 self.given[name] = schedules.by_age(table.select(owners == name), "selectivity")
-        self.logistic = [name for name in fishery.fleets if name not in self.given and name not in named]
-        self.sectors = [fleet.sector if schedules.settings.sectors else "both" for fleet in fishery.options]
-        self._check_uses()
+        self.logistic = [name for name in unnamed if name not in self.given]
 
-    def _check_uses(self) -> None:
-        used = set()
-        for name, fleet in zip(self.fishery.fleets, self.fishery.options, strict=True):
-            for key in ("selectivity", *(() if fleet.retention is None else ("retention", "discard_mortality"))):
-                for factor in _factors(getattr(fleet, key)):
-                    if isinstance(factor, str) and factor not in self.curves.settings:
-                        raise InputError(
-                            f"settings.fleets.{name}.{key}: there is no curve '{factor}' under settings.curves."
-                        )
-                    if not isinstance(factor, str) and key != "selectivity" and factor > 1:
-                        raise InputError(f"settings.fleets.{name}.{key}: {factor:g} is not a probability.")
-                    used.add(factor)
-        if idle := [name for name in self.curves.settings if name not in used]:
-            raise InputError(f"No fleet uses the curves {listed(idle)}. Name them where they apply, or remove them.")
+    def _use(self, use: Use, fleet: str, key: str) -> list[Lookup]:
+        years, sexes = np.append(self.fishery.years, self.fishery.years[-1] + 1), self.schedules.dimensions.sexes
+        cells = pd.MultiIndex.from_product([years, sexes], names=["year", "sex"]).to_frame(index=False)
+        setting, probability = f"settings.fleets.{fleet}.{key}", key != "selectivity"
+        lookups = (self.library.use(use, cells, setting, probability, over) for over in self.library.axes)
+        return [replace(lookup, index=compact(lookup.index.reshape(len(years), -1))) for lookup in lookups]
 
-    def parameters(self, sampled: set[str]) -> dict[str, Parameter]:
-        """`sampled` fleets have compositions."""
-        parameters, several = dict(self.curves.declared), len(self.fishery.fleets) > 1
-        if self.logistic:
-            unseen = [name not in sampled for name in self.logistic]
-            by, fixed = (
-                {"fleet": self.logistic} if several else None,
-                True if all(unseen) else unseen if several else False,
-            )
-            parameters["selectivity_age"] = Parameter(
+    def logistic_parameters(self, sampled: set[str]) -> dict[str, Parameter]:
+        """For the fleets that have no other selectivity (equation 4). Only those with samples are estimated."""
+        if not self.logistic:
+            return {}
+        by = {"fleet": self.logistic} if len(self.fishery.fleets) > 1 else None
+        unseen = [name not in sampled for name in self.logistic]
+        fixed = unseen if by and not all(unseen) else all(unseen)
+        return {
+            "selectivity_age": Parameter(
                 None, by=by, fixed=fixed, phase=2, unit="years", description="age at half selection"
-            )
-            parameters["selectivity_width"] = Parameter(
-                None,
-                scale="log",
-                by=by,
-                fixed=fixed,
-                phase=2,
-                unit="years",
-                description="width of the selectivity curve",
-            )
-        return parameters
+            ),
+            "selectivity_width": Parameter(
+                None, scale="log", by=by, fixed=fixed, phase=2, unit="years", description="width of selectivity"
+            ),
+        }
 
-    def fates(self, p: Values) -> list[Fate]:
-        ages, curves = self.schedules.ages, self.curves.values(p)
+    def curves(self, p: Values) -> list[FleetCurves]:
+        def factors(lookups: list[Lookup]) -> Factors:
+            return Factors(*(None if one.is_one().all() else self.library.values(one, p) for one in lookups))
 
-        def product(use: Product | None) -> Chance:
-            chances = (
-                curves[f] if isinstance(f, str) else Chance(np.full((1, 1, len(ages)), f)) for f in _factors(use)
-            )
-            return reduce(Chance.times, chances, Chance())
-
-        own = {name: Chance(values[None, None]) for name, values in self.given.items()}
+        own = {name: Factors(values[None, None]) for name, values in self.given.items()}
         if self.logistic:
-            rows = logistic(ages, *(p[f"selectivity_{term}"].reshape(-1, 1, 1) for term in ("age", "width")))
-            own |= {name: Chance(rows[row : row + 1]) for row, name in enumerate(self.logistic)}
-        fates = []
-        for name, fleet in zip(self.fishery.fleets, self.fishery.options, strict=True):
-            selected = own[name] if name in own else product(fleet.selectivity)
-            if fleet.retention is None:
-                fates.append(Fate(selected, None, Chance()))
-            else:
-                fates.append(Fate(selected, product(fleet.retention), product(fleet.discard_mortality)))
-        return fates
+            terms = (by_year(p, f"selectivity_{term}").reshape(-1, len(self.logistic), 1) for term in ("age", "width"))
+            rows = logistic(self.schedules.ages, *terms)
+            own |= {name: Factors(rows[:, row : row + 1]) for row, name in enumerate(self.logistic)}
+        return [
+            FleetCurves(**{"selectivity": own.get(name, Factors())} | {key: factors(use) for key, use in uses.items()})
+            for name, uses in self.uses.items()
+        ]
 
-    def gear(self, animals: Animals, fates: list[Fate], years: Pick = every_year, biology: Pick = every_year) -> Gear:
-        """With the curves of `years`, and the weights of `biology`."""
+    def gear(self, biology: Biology, curves: list[FleetCurves], years: Years = every_year) -> Gear:
+        """With the curves of `years`."""
+        fishery, (_, *classes) = self.fishery, self.schedules.dimensions.shape
 
-        def take(fleet: int, weighed: bool) -> list[jax.Array | np.ndarray]:
-            fate, time, name = fates[fleet], self.schedules.catch_times[[fleet]], self.fishery.fleets[fleet]
+        def mean(factors: Factors, fleet: int, weighed: bool) -> jax.Array:
+            factors, name = factors.of(years), fishery.fleets[fleet]
+            by_season = [
+                biology.mean_weight(factors, time, name, "catch_weight") if weighed else biology.mean(factors, time)
+                for time in self.schedules.catch_times[:, [fleet]]
+            ]
+            amount: Array = jnp.stack(by_season, axis=1)[:, :, None]
+            amount = amount if fishery.reach[fleet].all() else amount * fishery.reach[fleet, :, None, None]
+            return jnp.broadcast_to(amount, (*amount.shape[:2], *classes))
 
-            def mean(chance: Chance) -> jax.Array | np.ndarray:
-                chance = chance.of(years)
-                amount = (
-                    animals.weighed(chance, time, biology, name, "catch_weight")
-                    if weighed
-                    else animals.counted(chance, time)
-                )
-                return self.schedules.structure.spread(amount, self.sectors[fleet])
+        def of_fleet(fleet: int, weighed: bool) -> PerUnitF:
+            own = curves[fleet]
+            caught = mean(own.selectivity, fleet, weighed)
+            if own.retention is None:
+                return PerUnitF(caught, caught, caught)
+            kept = mean(own.kept, fleet, weighed)
+            if_all_discarded = mean(own.selectivity.times(own.discard_mortality), fleet, weighed)
+            if_kept_discarded = mean(own.kept.times(own.discard_mortality), fleet, weighed)
+            return PerUnitF(caught, kept, kept + if_all_discarded - if_kept_discarded)
 
-            caught = mean(fate.selected)
-            if fate.retained is None:
-                return [caught] * 3
-            kept = mean(fate.kept)
-            return [caught, kept, kept + mean(fate.selected.times(fate.dying)) - mean(fate.kept.times(fate.dying))]
-
-        def of_fleets(weighed: bool) -> Take:
-            takes = [take(fleet, weighed) for fleet in range(len(self.fishery.fishing))]
-            parts = list(zip(*takes, strict=True)) if any(fate.retained for fate in fates) else [[t[0] for t in takes]]
-            stacked = [jnp.stack(jnp.broadcast_arrays(*part), axis=1) for part in parts]
-            return Take(*(stacked * 3)[:3])
+        def of_fleets(weighed: bool) -> PerUnitF:
+            fleets = [of_fleet(fleet, weighed) for fleet in range(len(fishery.fishing))]
+            return PerUnitF(*(jnp.stack(jnp.broadcast_arrays(*part), axis=2) for part in zip(*fleets, strict=True)))
 
         return Gear(of_fleets(weighed=False), of_fleets(weighed=True))
-
-
-def _factors(use: Product | None) -> list[float | str]:
-    return [] if use is None else use if isinstance(use, list) else [use]

@@ -6,26 +6,26 @@ from pydantic import Field, PositiveFloat
 
 from assess import Settings
 
-from ..common.curves.library import Product
+from ..common.curves.curve import CurveSettings
+from ..common.curves.library import Use
+from ..common.dimensions import Fraction, Seasons, Span
+from ..common.fishing import FleetFishing
 from ..common.observations.bin_labels import TrailingBlanks
-from ..common.observations.sample_sizes import TRAILING_BLANKS
-from ..common.recruitment.bias_ramp import Ramp
+from ..common.observations.compositions import TRAILING_BLANKS, CompositionFitting, CompositionName
+from ..common.observations.indices import IndexFitting
+from ..common.recruitment.deviations import DeviationSettings
+from ..common.recruitment.stock_recruit import CurveName
+from ..common.reference_points import Targets
+from ..common.time_varying import Varying
 from ..common.units import CatchMeasure, WeightUnit
-from .parts import (
-    AgeCurve,
-    Distribution,
-    Growth,
-    Mortality,
-    ReferencePoints,
-    SampleSettings,
-    Sectors,
-    Sexes,
-    Span,
-    Varying,
-)
+from .biology_settings import Growth, Mortality, Movement, Sectors, Sexes
 
 
-class FleetSettings(Settings):
+class SampleSettings(CompositionFitting):
+    sexes_together: int = Field(0, ge=0, description="In this many of the first bins, males count as females.")
+
+
+class FleetSettings(FleetFishing):
     catch_in: CatchMeasure = Field("weight", description="What the fleet's catch measures.")
     timing: float | None = Field(
         None,
@@ -34,18 +34,19 @@ class FleetSettings(Settings):
         description="The time of year of its samples, of its animals' length and weight, and by default of its "
         "indices. By default a survey has its index's, and other compositions are of the year's catch.",
     )
-    selectivity: Product | None = Field(
-        None, description="A number, a curve's name, or a list to multiply; by default a logistic curve at age."
+    selectivity: Use | None = Field(
+        None, description="A number, a curve's name or a list to multiply, or those by sex; by default logistic at age."
     )
-    retention: Product | None = Field(None, description="The share that is kept, in the same forms; by default all.")
-    discard_mortality: Product = Field(1.0, description="The share of discards that die, in the same forms.")
+    retention: Use | None = Field(None, description="The share that is kept, in the same forms; by default all.")
+    discard_mortality: Use = Field(1.0, description="The share of discards that die, in the same forms.")
     discards_in: Literal["weight", "numbers", "fraction"] = Field(
         "weight", description="What data.discards measures. A fraction is of all that is caught, as catch_in measures."
     )
     discard_errors: Literal["normal", "lognormal"] | PositiveFloat = Field(
         "normal", description="Their distribution; a number is the degrees of freedom of Student's t."
     )
-    sector: Literal["fished", "unfished", "both"] = Field("fished", description="Where it fishes or samples.")
+    areas: list[str] = Field([], description="Where it fishes or samples; needed with settings.areas.")
+    sector: Literal["fished", "unfished", "both"] = Field("fished", description="The same, with settings.sectors.")
     fished_before: bool = Field(False, description="The stock starts in equilibrium with its `initial_F`.")
     initial_catch: PositiveFloat | None = Field(None, description="Its yearly catch in that equilibrium.")
     initial_catch_sd: PositiveFloat = Field(0.05, description="The SD of the logarithm of that catch.")
@@ -53,7 +54,7 @@ class FleetSettings(Settings):
     ages: SampleSettings = Field(default_factory=SampleSettings, description="How its ages are fitted.")
 
 
-class IndexSettings(Settings):
+class IndexSettings(IndexFitting):
     measure: Literal[
         "numbers", "biomass", "spawning_biomass", "depletion", "recruitment", "recruitment_deviation", "effort"
     ] = Field(
@@ -68,17 +69,8 @@ class IndexSettings(Settings):
         description="The time of year, from 0 to 1. By default the fraction of a year such as 2001.25, or else its "
         "fleet's timing, or else 0.5.",
     )
-    whole_year: bool = Field(False, description="Rows with no timing of their own follow the mean over the year.")
-    weight: PositiveFloat = Field(1.0, description="It multiplies the log likelihood of the series.")
+    whole_year: bool = Field(False, description="Rows with no timing follow the mean over the year or season.")
     fleet: str | None = Field(None, description="Whose selectivity it has; needed if there are several fleets.")
-    q: Literal["closed_form", "estimated"] = Field("closed_form", description="estimated makes the parameter `q`.")
-    q_ratio_of: str | None = Field(None, description="Its q is `q_ratio` times the q of this series.")
-    sigma: Literal["closed_form", "estimated", "given", "given_plus_estimated", "given_plus_added_sd"] = Field(
-        "closed_form",
-        description="given takes the table's errors; estimated makes the parameter `sigma`. given_plus_estimated adds "
-        "their variances, and given_plus_added_sd their SDs.",
-    )
-    sigma_of: str | None = Field(None, description="It shares the sigma, and the sigma setting, of this series.")
 
 
 class HighF(Settings):
@@ -86,18 +78,20 @@ class HighF(Settings):
     weight: float = Field(1.0, ge=0, description="The weight of that penalty.")
 
 
-class Deviations(Settings):
-    first_year: int | None = Field(None, description="By default, the second year of catch.")
-    last_year: int | None = Field(None, description="By default, the last year of catch.")
-    bias_correction: Ramp | bool = Field(
-        False,
-        description="true subtracts sigma_r²/2, so the curve is the mean, not the median. A ramp subtracts less in "
-        "years of which the data say little.",
-    )
-    sum_to_zero: bool = Field(False, description="Those from first_year to last_year sum to zero.")
+class Deviations(DeviationSettings):
     initial_ages: bool = Field(False, description="Years up to the first have them too, which shape the first stock.")
     early_from: int | None = Field(None, description="The start of `early_deviations`, which run up to first_year.")
     late: bool = Field(False, description="`late_deviations` run from after last_year to the last year of catch.")
+
+
+class ReferencePoints(Targets):
+    yield_of: Literal["landings", "dead_catch"] = Field("landings", description="What yields count.")
+    biology_years: Span | None = Field(None, description="The years whose biology is averaged; by default the latest.")
+    selectivity_years: Span | None = Field(None, description="The same for selectivity; by default the last.")
+    share_years: Span | None = Field(None, description="The years that give the shares of F, unless fleet_shares does.")
+    rescale_curve: bool = Field(
+        False, description="R0 and steepness apply to the biology of biology_years, not to that of the first year."
+    )
 
 
 class AgeStructuredSettings(Settings):
@@ -112,16 +106,20 @@ class AgeStructuredSettings(Settings):
     recruitment_time: float = Field(
         0.0, ge=0, lt=1, description="Recruits are counted at this time of year, and no earlier sample holds them."
     )
-    stock_recruitment: Literal["beverton_holt", "ricker"] = Field("beverton_holt", description="The curve.")
+    stock_recruitment: CurveName = Field("beverton_holt", description="The curve.")
     initial_recruitment: Literal["equilibrium", "unfished"] = Field(
         "equilibrium", description="Of a stock that was fished before: on the curve, or R0."
     )
     sexes: Sexes | None = Field(None, description="Follow females and males apart. Only females spawn.")
-    sectors: Sectors | None = Field(None, description="Part the stock into a fished and an unfished sector.")
+    seasons: Seasons = Field(1, description="Their number, or their names in order.")
+    season_shares: list[Fraction] | None = Field(None, description="Each season's share of the year; by default equal.")
+    areas: list[str] | None = Field(None, min_length=2, description="Their names. All their spawners make recruits.")
+    movement: Movement | None = Field(None, description="Animals move between the areas, by `movement_odds`.")
+    sectors: Sectors | None = Field(None, description="Two ready-made areas: a fished and an unfished sector.")
     growth: Growth | None = Field(None, description="Growth between two ages, with animals spread over length classes.")
     natural_mortality: Mortality | None = Field(None, description="M that changes with age.")
-    curves: dict[str, AgeCurve] = Field({}, description="By name, for the fleets to use. Two uses share parameters.")
-    varying: dict[str, Varying] = Field({}, description="By name, the parameters of curves that change over the years.")
+    curves: dict[str, CurveSettings] = Field({}, description="By name, for fleets to use. Uses share parameters.")
+    varying: dict[str, Varying] = Field({}, description="By name, the parameters that change over the years.")
     reference_points: ReferencePoints = Field(default_factory=ReferencePoints, description="Their years and targets.")
     projection_years: Span | None = Field(
         None,
@@ -139,8 +137,8 @@ class AgeStructuredSettings(Settings):
         None,
         ge=0,
         le=1,
-        description="Animals are caught at the length and weight of their age plus this; by default, plus their "
-        "fleet's timing, or 0.",
+        description="Animals are caught at the length and weight that they have when this share of the year, or of the "
+        "season, has passed; by default at their fleet's timing, or as it begins.",
     )
     spawning_weight_offset: float = Field(0.0, ge=0, le=1, description="Spawners weigh as at their age plus this.")
     at_age_timing: float | None = Field(
@@ -171,5 +169,5 @@ class AgeStructuredSettings(Settings):
         None, description="What a projected catch measures; by default numbers if all its fleets' do, or else weight."
     )
     indices: dict[str, IndexSettings] = Field({}, description="By the name in the table's series column.")
-    compositions: Distribution = Field("multinomial", description="The distribution of length and age samples.")
+    compositions: CompositionName = Field("multinomial", description="The distribution of length and age samples.")
     trailing_blanks: TrailingBlanks = Field(None, description=TRAILING_BLANKS)

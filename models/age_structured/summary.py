@@ -5,25 +5,15 @@ import pandas as pd
 
 from assess import Chart, Data, Estimates, Findings, Layer
 
+from ..common.dimensions import column
+from ..common.reference_points import warn_of_limits
+from .dimensions import Dimensions
 from .fishery import Fishery
 from .settings import AgeStructuredSettings
 
 
-def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out: Findings) -> None:
-    asked = fishery.catch
-    miss = np.abs(fit.value("predicted_catch").reshape(asked.shape) - asked) / np.where(asked > 0, asked, 1.0)
-    if (years := fishery.years[(miss > (1e-6 if settings.f_method == "solve" else 0.01)).any(axis=1)]).size:
-        out.warn(
-            f"The fitted stock does not yield the catch of {', '.join(map(str, years))}: it misses by up to "
-            f"{100 * miss.max():.2g}%. The estimates rest on settings.max_f or the catch penalty, not on the data."
-        )
-    if fit.value("f_msy") > settings.max_f * 0.999:
-        out.warn(f"Yield still rises at F = {settings.max_f:g}, so msy and f_msy are the values at that limit.")
-    for target in ("spr", "depletion"):
-        if f"f_{target}_target" in fit and fit.value(f"f_{target}_target") > settings.max_f * 0.999:
-            out.warn(
-                f"No F up to {settings.max_f:g} reaches the {target} target, so its values are those at that limit."
-            )
+def warn(fit: Estimates, settings: AgeStructuredSettings, out: Findings) -> None:
+    warn_of_limits(fit, settings.max_f, out)
     if "msy_numbers" in fit:
         out.note(
             f"msy and the yield curves are weights, in {settings.catch_unit}. That MSY is "
@@ -33,15 +23,16 @@ def warn(fit: Estimates, settings: AgeStructuredSettings, fishery: Fishery, out:
         out.note("Spawning biomass passes total biomass in some years, since spawners have weights of their own.")
 
 
-def status_measures(sectors: bool) -> list[str]:
-    """An unfished sector keeps the whole stock high, however little is left in the fished one."""
-    stock = ["spawning_biomass", *["sector_spawning_biomass"] * sectors, "depletion_spawning_biomass"]
+def status_measures(dimensions: Dimensions) -> list[str]:
+    """An unfished area keeps the whole stock high, however little is left in a fished one."""
+    by_area = [f"{dimensions.area_word}_spawning_biomass"] if len(dimensions.areas) > 1 else []
+    stock = ["spawning_biomass", *by_area, "depletion_spawning_biomass"]
     return [*stock, "spawning_over_spawning_msy", "F", "f_over_f_msy", "msy"]
 
 
-def tabulate_catch(fishery: Fishery, unit: str, out: Findings) -> None:
-    fleets = zip(fishery.fishing, fishery.catch.T, np.where(fishery.in_numbers, "numbers", unit), strict=True)
-    rows = [{"fleet": name, "year": fishery.years, "catch": catch, "unit": own} for name, catch, own in fleets]
+def tabulate_catch(fishery: Fishery, out: Findings) -> None:
+    fleets = zip(fishery.fishing, fishery.catch.sum(1).T, fishery.units, strict=True)
+    rows = [{"fleet": name, "year": fishery.years, "catch": catch, "unit": unit} for name, catch, unit in fleets]
     out.table("catch_history", pd.concat(map(pd.DataFrame, rows)))
 
 
@@ -66,16 +57,16 @@ def chart_reference_points(fit: Estimates, unit: str, out: Findings) -> None:
                 x_lines=marked if np.isfinite(marked[0]) else [],
                 log_x=True,
                 from_zero=True,
-                caption="The dotted line is F at MSY. The band is the 95% interval.",
+                caption="The dotted line is F_MSY. The band is the 95% interval.",
             )
         )
 
 
 def compare(fit: Estimates, other: Data, out: Findings) -> None:
     """Set another program's results beside these."""
-    year = other["year"].astype(float) if "year" in other else np.full(len(other), np.nan)
+    year = column(other, "year", np.nan).astype(float)
     theirs = pd.DataFrame({"quantity": other["quantity"], "year": year, "other": other["value"]})
-    theirs["other_se"] = other["se"] if "se" in other else np.full(len(other), np.nan)
+    theirs["other_se"] = column(other, "se", np.nan)
     ours = [fit.table(name).assign(quantity=name) for name in dict.fromkeys(other["quantity"]) if name in fit]
     ours = [table for table in ours if set(table) <= {"quantity", "year", "value", "se", "lower", "upper"}]
     if unknown := sorted(set(other["quantity"]) - {table["quantity"].iloc[0] for table in ours}):

@@ -1,12 +1,17 @@
 """The tables of `age_structured`."""
 
+from dataclasses import replace
+
 from assess import Integer, Number, Sex, Table, Text, Year
 
+from ..common.observations.compositions import COUNTS
 from ..common.observations.index_errors import ERRORS
-from ..common.observations.sample_sizes import COUNTS
+from ..common.time_varying import COVARIATES
+from .settings import AgeStructuredSettings
 
 _WHEN = {
     "year": Year("It may carry the time of year, as 2001.25 does.", fraction="timing"),
+    "season": Text("With settings.seasons: the row is of this whole season.", optional=True, missing=True),
     "timing": Number("The time of year, in place of the settings'.", minimum=0, maximum=1, optional=True, missing=True),
 }
 _FLEET = Text("Needed if there are several fleets.", optional=True)
@@ -40,9 +45,11 @@ TABLES = {
         {
             "fleet": Text("Needed if there are several fleets, surveys included.", optional=True),
             "year": Year(consecutive=True),
+            "season": Text("Needed with settings.seasons. A season with no row has no catch.", optional=True),
             "catch": Number("In catch_unit, or in numbers.", minimum=0),
+            "cv": Number("Its error, if the fleet has `f: estimated`.", minimum=0, optional=True, missing=True),
         },
-        key=["fleet", "year"],
+        key=["fleet", "year", "season"],
         description="Its years are the model's. With discards, it is what was landed.",
     ),
     "index": Table(
@@ -52,7 +59,7 @@ TABLES = {
             "value": Number(positive=True, missing=True, aliases=["obs", "index", "cpue"]),
             **ERRORS,
         },
-        key=["series", "year", "timing"],
+        key=["series", *_WHEN],
         optional=True,
         description="Indices of abundance. A row's error is its se_log, or else its cv, or else its se.",
     ),
@@ -137,6 +144,7 @@ TABLES = {
         optional=True,
         description="Mean length or weight at age. The first and last bins are open.",
     ),
+    "covariates": COVARIATES,
     "other_results": Table(
         {
             "quantity": Text("A parameter or derived quantity of this model."),
@@ -148,3 +156,16 @@ TABLES = {
         description="Another program's results, which the report sets beside these. They are not fitted.",
     ),
 }
+
+
+def tables_for(settings: AgeStructuredSettings) -> dict[str, Table]:
+    """A column that the settings give no use is not read, since its header may mean something else to the user."""
+
+    def without(table: Table, unused: str) -> Table:
+        columns = {name: kind for name, kind in table.columns.items() if name != unused}
+        return replace(table, columns=columns, key=[name for name in table.key if name != unused])
+
+    tables = {name: without(table, "season") if settings.seasons == 1 else table for name, table in TABLES.items()}
+    if all(fleet.f == "solved" for fleet in settings.fleets.values()):
+        tables["catch"] = without(tables["catch"], "cv")
+    return tables

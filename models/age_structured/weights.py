@@ -5,23 +5,23 @@ import pandas as pd
 
 from assess import Data, InputError
 
-from ..common.blocks import rule_in_force
+from ..common.dimensions import rule_in_force
 from .fishery import Fishery
-from .structure import Structure
 
 _PURPOSES = ["stock", "catch", "spawning_output"]
 
 
-def read_weights(table: Data, fishery: Fishery, structure: Structure) -> dict[tuple[str, str], np.ndarray]:
+def read_weights(table: Data, fishery: Fishery) -> dict[tuple[str, str], np.ndarray]:
     """By purpose and fleet, an array by year, sex and age. The years run to the one after the last catch."""
     table.refuse(~np.isin(table["purpose"], _PURPOSES), "purpose", f"choose from {', '.join(_PURPOSES)}.")
-    ages, span = structure.ages, f"{structure.ages[0]}-{structure.ages[-1]}"
+    dimensions = fishery.dimensions
+    ages, span = dimensions.ages, f"{dimensions.ages[0]}-{dimensions.ages[-1]}"
     table.refuse(~np.isin(table["age"], ages), "age", f"outside the model's ages, {span}.")
     if "fleet" in table:
         fishery.fleet_of_rows(table.select(table["fleet"] != ""))
         table.refuse((table["fleet"] != "") & (table["purpose"] != "catch"), "fleet", "only a catch has a fleet.")
     if "sex" in table:
-        table.refuse(~np.isin(table["sex"], ["", *structure.sexes]), "sex", "it needs settings.sexes.")
+        table.refuse(~np.isin(table["sex"], ["", *dimensions.sexes]), "sex", "it needs settings.sexes.")
     keys = [key for key in ("purpose", "fleet", "sex", "year") if key in table]
     frame = pd.DataFrame({key: table[key] for key in keys})
     row, rules = frame.groupby(keys, sort=False).ngroup().to_numpy(), frame.drop_duplicates()
@@ -31,7 +31,7 @@ def read_weights(table: Data, fishery: Fishery, structure: Structure) -> dict[tu
 
     weights, years = {}, np.append(fishery.years, fishery.years[-1] + 1)
     for purpose, fleet in [("stock", ""), ("spawning_output", ""), *(("catch", name) for name in fishery.fleets)]:
-        sexes = structure.sexes[:1] if purpose == "spawning_output" else structure.sexes
+        sexes = dimensions.sexes[:1] if purpose == "spawning_output" else dimensions.sexes
         cells = pd.MultiIndex.from_product([years, sexes], names=["year", "sex"]).to_frame(index=False)
         found = rule_in_force(rules, cells.assign(purpose=purpose, fleet=fleet), ["purpose", "fleet", "sex"])
         if (found < 0).all():

@@ -13,6 +13,8 @@ from ..common.curves.equations import logistic, weight_at_length
 from .dynamics import History, Stock
 from .growth import length_at_age, share_above
 
+STOCK_MEASURES = [name + end for name in ("biomass", "egg_production", "legal_numbers") for end in ("", "_by_region")]
+
 
 class Yearly:
     """Derives each quantity for the whole stock and, if there are several regions, for each."""
@@ -36,23 +38,18 @@ class Yearly:
             )
 
 
-def derive_years(
-    stock: Stock, history: History, landed: jax.Array, first_year: int, fished_years: int, out: Output
-) -> None:
-    """The stock in every year of `history`, and the fishery in the first `fished_years` of them.
-
-    `landed` is the monthly catch in numbers.
-    """
+def derive_years(stock: Stock, history: History, landed: jax.Array, first_year: int, out: Output) -> None:
+    """The stock and the fishery in every year of `history`. `landed` is the monthly catch in numbers."""
     fishery, grid, unit = stock.fishery, stock.grid, stock.fishery.settings.catch_unit
     yearly, opening = Yearly(fishery.regions, first_year, out), fishery.steps[:1]
     number = landed.sum(-1)
     at_opening, legal = _at_length(stock, history, opening), grid.legal[history.legal]
     numbers, biomass = ((at_opening * legal * each).sum((0, -1)) for each in (1.0, stock.weight[:, None, None]))
-    when, cut = f"on 1 {month_name[fishery.months[0]]}", np.s_[:, :fished_years]
+    when = f"on 1 {month_name[fishery.months[0]]}"
 
     yearly.derive("biomass", biomass, f"Legal biomass {when}", unit)
-    yearly.derive("recruitment", _recruitment(stock, history, number)[cut], "Recruitment to legal size", "animals")
-    yearly.derive("exploitation_rate", number[cut], "Exploitation rate", "catch / legal numbers", per=numbers[cut])
+    yearly.derive("recruitment", _recruitment(stock, history, number), "Recruitment to legal size", "animals")
+    yearly.derive("exploitation_rate", number, "Exploitation rate", "catch / legal numbers", per=numbers)
     if "female" in fishery.settings.sexes:
         p, month = stock.p, fishery.settings.spawning_month
         spawning = at_opening if month is None else _at_length(stock, history, np.array([fishery.step_of(month)]))
@@ -61,7 +58,7 @@ def derive_years(
         females = spawning[fishery.settings.sexes.index("female")]
         yearly.derive("egg_production", (females * eggs).sum(-1), "Egg production", "eggs")
     yearly.derive("legal_numbers", numbers, f"Legal numbers {when}", "animals")
-    f = history.f.sum(-1)[cut]
+    f = history.f.sum(-1)
     yearly.derive("F", f, "Fishing mortality", "per year", per=np.ones(f.shape))
 
 

@@ -76,6 +76,12 @@ class Stock:
         numbers = _along_cohorts(first, self.by_class(recruits), self.yearly_mortality(fished[:, :, -1]))
         return History(f, legal, numbers.reshape(*numbers.shape[:3], -1), fished)
 
+    def left_by(self, history: History) -> Any:
+        """The survivors of the last year, a year older, with room for the recruits."""
+        numbers = history.numbers[:, :, -1].reshape(*history.numbers.shape[:2], *self.grid.shape)
+        survivors = numbers * jnp.exp(-self.yearly_mortality(history.fished[:, :, -1, -1]))
+        return jnp.roll(survivors, 1, axis=-1).at[..., 0].set(0.0).at[..., -1].add(survivors[..., -1])
+
     def catch_at_length(self, history: History) -> Any:
         """The Baranov catch in numbers, undersized animals included, by sex, region, year, month and cell."""
         before, after = history.fished[:, :, :-1], history.fished[:, :, 1:]

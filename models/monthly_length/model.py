@@ -7,15 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Estimates, Findings, Lognormal, Model, Normal, OperatingModel, Output, Parameter, Plan
+from assess import Estimates, Findings, Lognormal, Model, Normal, OperatingModel, Output, Parameter
 
 from ..common.recruitment.bias_ramp import corrected_shares, review_correction
-from . import derived, parameters, summary
+from . import derived, parameters, projection, summary
 from .dynamics import History, Stock
 from .fishery import Fishery
 from .grid import COHORTS, Grid
 from .growth import Growth
-from .projection import Future
 from .samples import Samples
 from .settings import TABLES, MonthlyLengthSettings
 
@@ -60,24 +59,21 @@ class MonthlyLength(Model):
             self.samples.observe(
                 (retained if settings.lengths_of == "retained" else caught) @ self.grid.to_bins, p, out
             )
-        deviations = jnp.append(p["recruitment_deviations"], p["initial_deviation"])
-        out.penalise("recruitment", -Normal(0.0, p["sigma_r"]).log_density(deviations))
+        for name in ("recruitment_deviations", "initial_deviation"):
+            out.process(name, Normal(0.0, p["sigma_r"]), component="recruitment")
         if "q" in p:
             out.penalise("effort", -Normal(0.0, p["sigma_f"]).log_density(p["f_deviations"]))
         self.growth.penalise(p, out)
 
-        derived.derive_years(stock, history, number, fishery.years[0], len(fishery.years), out)
+        derived.derive_years(stock, history, number, fishery.years[0], out)
         derived.derive_catch(weight, "catch", settings.catch_unit, fishery.years[0], out)
         by = {"region": fishery.regions, "year": fishery.years, "cohort": COHORTS}
         out.derive("recruits", recruits, by=by, scale="log", unit="animals", description="Size of each cohort")
         derived.derive_schedules(stock, history, out)
 
-    def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
-        """A catch is what is landed in all regions; an F is the mean over regions of the yearly F."""
-        Future(*self._history(p), plan.key, len(plan.amounts)).project(plan, out)
-
     def operating_model(self, p: Mapping[str, Any], key: jax.Array, years: int) -> OperatingModel:
-        return Future(*self._history(p), key, years).operating_model()
+        """A catch is what is landed in all regions; an F is the mean over regions of the yearly F."""
+        return projection.operating_model(*self._history(p), key, years)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.fishery.notes + (self.samples.notes if self.samples else []):

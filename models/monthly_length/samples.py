@@ -8,8 +8,8 @@ import numpy as np
 from assess import Data, DirichletMultinomial, InputError, Multinomial, Output
 
 from ..common.bins import bin_of
+from ..common.observations.compositions import sample_sizes
 from ..common.observations.sample_bins import SampleBins
-from ..common.observations.sample_sizes import sample_sizes
 from .fishery import Fishery, positions
 from .moments import LEAST_FOR_VARIANCE, Moments, sample_moments
 

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 from assess import Integer, Number, Settings, Sex, Table, Text, Year
 
 from ..common.observations.bin_labels import TrailingBlanks
-from ..common.observations.sample_sizes import COUNTS, TRAILING_BLANKS
+from ..common.observations.compositions import COUNTS, TRAILING_BLANKS
 from ..common.recruitment.bias_ramp import Ramp
 from ..common.units import CatchMeasure, WeightUnit
 

@@ -37,14 +37,18 @@ class Population:
         """Eq. 5.2.1 and 5.2.2: next year's state, before its recruits."""
         return self._aged(state * self.survival * (1 - self._killed * rate))
 
+    def recruited(self, survivors: Any, recruits: Any) -> jax.Array:
+        return jnp.where(self.first, recruits, survivors)
+
+    def step(self, survivors: Any, recruits: Any, rate: Any) -> tuple[jax.Array, jax.Array]:
+        """One year under the exploitation rate U: its survivors, and the state at its start."""
+        state = self.recruited(survivors, recruits)
+        return self.survivors(state, rate), state
+
     def run(self, survivors: Any, recruits: Any, rates: Any) -> jax.Array:
         """The state at the start of each year."""
-
-        def year(survivors: Any, drivers: Any) -> tuple[Any, Any]:
-            state = jnp.where(self.first, drivers[0], survivors)
-            return self.survivors(state, drivers[1]), state
-
-        return jax.lax.scan(year, survivors, jnp.stack([recruits, rates], axis=1))[1]
+        yearly = jnp.stack([recruits, rates], axis=1)
+        return jax.lax.scan(lambda before, year: self.step(before, *year), survivors, yearly)[1]
 
 
 class NumbersAtAge(Population):

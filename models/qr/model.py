@@ -19,7 +19,6 @@ from assess import (
     OperatingModel,
     Output,
     Parameter,
-    Plan,
     Step,
     Table,
 )
@@ -29,6 +28,8 @@ from .dynamics import DelayDifference, NumbersAtAge, Population
 from .inputs import Inputs
 from .settings import QRSettings, tables
 from .starts import DEFAULT_M, growth_line, steady_states
+
+_STOCK_MEASURES = ("recruitment", "exploitable_biomass", "numbers", "egg_production")
 
 
 class QR(Model):
@@ -112,65 +113,30 @@ class QR(Model):
             "numbers_at_age", at_age, by={**by, "age": self.inputs.weights.ages}, unit="animals", description="Numbers"
         )
 
-    def project(self, p: Mapping[str, Any], plan: Plan, out: Output) -> None:
-        """A catch is in weight, and F is -ln(1 - U)."""
-        recruits, amounts = self._drawn(p, plan.key, len(plan.amounts)), jnp.append(plan.amounts, 0.0)
-        self._run_on(p, self._survivors(p), plan.kind, amounts, recruits, len(plan.amounts), out)
-
     def operating_model(self, p: Mapping[str, Any], key: jax.Array, years: int) -> OperatingModel:
-        catches, drawn = self.inputs.catches, self._drawn(p, key, years)
+        """A catch is in weight, and F is -ln(1 - U). Recruits are drawn from the past years with a catch."""
+        catches, drawn = self.inputs.catches, jax.random.choice(key, p["R"][~self.inputs.unseen], (years + 1,))
+        # The delay-difference form has numbers at age beside it, for what needs weights or eggs at age.
+        forms = [self._population(p), *([self._by_age(p)] if self.settings.form == "delay_difference" else [])]
+        per_rate, by = forms[0].landed * forms[0].weight, catches.years[-1:] + 1
 
         def step(survivors: list[jax.Array], year: Step, out: Output) -> list[jax.Array]:
             recruits = year.recruitment * drawn[year.number]
-            return self._run_on(p, survivors, year.kind, year.amount[None], recruits[None], 1, out)
+            exploitable, rate = per_rate @ forms[0].recruited(survivors[0], recruits), -jnp.expm1(-year.amount)
+            if year.kind == "catch":
+                rate = jnp.minimum(year.amount / exploitable, self.settings.max_projected_rate)
+            steps = (form.step(before, recruits, rate) for form, before in zip(forms, survivors, strict=True))
+            after, states = zip(*steps, strict=True)
+            out.derive("catch", rate * exploitable, unit=self.settings.catch_unit, description="Catch")
+            _derive_rates(rate[None], by, out)
+            self._derive_stock(forms[0], states[0][None], states[-1][None], by, out)
+            return list(after)
 
         cpue = catches.weight / np.where(catches.effort > 0, catches.effort, np.nan)
         indices = {"cpue": Index("exploitable_biomass", catches.years, cpue)} if (cpue > 0).sum() > 1 else {}
+        first = [self._last_survivors(form, p, self.inputs.exploitation.rates(p)) for form in forms]
         landed = np.where(catches.closed, 0.0, catches.weight)
-        return OperatingModel(step, self._survivors(p), catches.years, landed, indices=indices)
-
-    def _drawn(self, p: Mapping[str, Any], key: jax.Array, years: int) -> jax.Array:
-        """Recruits, from the years with a catch."""
-        return jax.random.choice(key, p["R"][np.flatnonzero(~self.inputs.unseen)], (years + 1,))
-
-    def _survivors(self, p: Mapping[str, Any]) -> list[jax.Array]:
-        """Of the last year: in the model's own form, and then by age if that is another."""
-        forms = [self._population(p), *[self._by_age(p)] * (self.settings.form == "delay_difference")]
-        return [self._last_survivors(form, p, self.inputs.exploitation.rates(p)) for form in forms]
-
-    def _run_on(
-        self,
-        p: Mapping[str, Any],
-        first: list[jax.Array],
-        kind: str,
-        amounts: jax.Array,
-        recruits: jax.Array,
-        fished: int,
-        out: Output,
-    ) -> list[jax.Array]:
-        """Derives the stock in each year, and the fishery in the first `fished`. Returns the last survivors."""
-        population = self._population(p)
-        per_rate = population.landed * population.weight
-
-        def year(survivors: jax.Array, drivers: jax.Array) -> tuple[jax.Array, tuple]:
-            state = jnp.where(population.first, drivers[0], survivors)
-            rate = -jnp.expm1(-drivers[1])
-            if kind == "catch":
-                rate = jnp.minimum(drivers[1] / (per_rate @ state), self.settings.max_projected_rate)
-            return population.survivors(state, rate), (state, rate)
-
-        survivors, (states, rates) = jax.lax.scan(year, first[0], jnp.stack([recruits, amounts], axis=1))
-        at_age, last = states, [survivors]
-        if len(first) > 1:
-            by_age = self._by_age(p)
-            at_age = by_age.run(first[1], recruits, rates)
-            last.append(by_age.survivors(at_age[-1], rates[-1]))
-        years = self.inputs.catches.years[-1] + 1 + np.arange(len(recruits))
-        catch, unit = (rates * (states @ per_rate))[:fished], self.settings.catch_unit
-        out.derive("catch", catch, by={"year": years[:fished]}, unit=unit, description="Catch")
-        _derive_rates(rates[:fished], years[:fished], out)
-        self._derive_stock(population, states, at_age, years, out)
-        return last
+        return OperatingModel(step, first, catches.years, landed, indices=indices, stock_measures=_STOCK_MEASURES)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         remarks.explain(self.inputs, fit, out)

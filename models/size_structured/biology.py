@@ -7,16 +7,16 @@ import numpy as np
 
 from assess import Data, InputError
 
-from ..common.blocks import rule_in_force
 from ..common.curves.library import Lookup
+from ..common.dimensions import Values, compact, rule_in_force, season_shares
 from ..common.units import weight_factor
 from .dynamics import Changes
-from .grid import Grid, Values, compact
+from .grid import Grid
 from .growth import GivenMatrices, Increments
 from .settings import SizeStructuredSettings
 
 
-class Life:
+class Biology:
     def __init__(self, settings: SizeStructuredSettings, data: Mapping[str, Data], grid: Grid) -> None:
         self.grid, use = grid, grid.use
         self.shares = _season_shares(settings, data.get("seasons"), grid)
@@ -74,9 +74,7 @@ def _season_shares(settings: SizeStructuredSettings, table: Data | None, grid: G
     """By year and season."""
     count, given = len(grid.seasons), settings.season_shares
     if table is None:
-        if given is not None and (len(given) != count or abs(sum(given) - 1) > 0.005):
-            raise InputError(f"settings.season_shares: give one for each of the {count} seasons, which sum to 1.")
-        return np.array([given or [1 / count] * count])
+        return season_shares(given, count)[None]
     if given is not None:
         raise InputError("Give settings.season_shares or data.seasons, but not both.")
     cells = grid.cells()[:: len(grid.groups)]

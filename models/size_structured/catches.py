@@ -7,13 +7,13 @@ import pandas as pd
 
 from assess import Data, InputError, Lognormal, Output, Parameter, RelativeIndex
 
-from ..common.fishing import shortfall_penalty
+from ..common.dimensions import Values, column, distinguishing_labels, pick, positions
+from ..common.fishing import catch_log_sd, estimated_f, shortfall_penalty
 from ..common.messages import listed_years, rows_of
 from .dynamics import Gear, Targets
 from .fleets import CATCH_TYPES, TYPE_SHARES, Fleets
-from .grid import Values, column, pick, positions, varying
+from .predictions import Rows, State
 from .settings import SizeStructuredSettings
-from .sightings import Sightings, State
 
 _MEASURES = ["catch_weight", "catch_number"]
 
@@ -28,7 +28,7 @@ class Catches:
         table.require_unit("catch_weight", settings.catch_unit, "catch_unit")
         table.require_unit("catch_number", "numbers")
         fleet, kind = positions(table, "fleet", fleets.names), positions(table, "type", CATCH_TYPES)
-        self.rows = rows = Sightings(table, fleets, fleet, kind, np.full(len(table), np.nan))
+        self.rows = rows = Rows(table, fleets, fleet, kind, np.full(len(table), np.nan))
         self.shape = len(self.grid.years), len(self.grid.seasons), fleets.fishing, len(self.grid.regions)
         self.region = self.grid.region[rows.groups[:, 0]]
         self.cell = np.ravel_multi_index((rows.year, rows.season, fleet, self.region), self.shape)
@@ -65,10 +65,8 @@ class Catches:
 
     def parameters(self) -> dict[str, Parameter]:
         parameters = {}
-        if count := len(self.estimated[0]):
-            limit, by = self.settings.max_f, self._labels(self.estimated)
-            start = np.full(count, min(0.1, limit / 2))
-            parameters["free_F"] = Parameter(start, upper=limit, scale="log", by=by, description="F, as estimated")
+        if len(self.estimated[0]):
+            parameters["free_F"] = estimated_f(self._labels(self.estimated), self.settings.max_f)
         for fleet, cells in self.deviating.items():
             parameters[f"{self.fleets.names[fleet]}_female_deviations"] = Parameter(
                 np.zeros(cells.size),
@@ -83,7 +81,7 @@ class Catches:
         return f.at[self.estimated].set(p["free_F"]) if len(self.estimated[0]) else f
 
     def female_multiplier(self, p: Values) -> jax.Array | float:
-        """Of selectivity, in which the deviations are carried."""
+        """exp(deviation of the females' F), which multiplies their selectivity."""
         if not self.deviating:
             return 1.0
         places = np.unravel_index(np.concatenate(list(self.deviating.values())), self.shape)
@@ -182,15 +180,10 @@ class Catches:
         out.observe(f"{name}_effort", effort[gaps], distribution, by=self._by(gaps))
 
     def _log_sd(self, row: np.ndarray) -> np.ndarray:
-        cv = column(self.table, "cv", np.nan)[row]
-        if np.isnan(cv).any():
-            cv = np.where(np.isnan(cv), self.fleets.options[self.rows.fleet[row[0]]].catch_cv or np.nan, cv)
-        bad = np.isin(np.arange(len(self.table)), row[~(cv > 0)])
-        self.table.refuse(bad, "cv", "this catch is fitted, so it needs a cv above zero, or the fleet a catch_cv.")
-        return np.sqrt(np.log1p(cv**2))
+        return catch_log_sd(self.table, row, self.fleets.options[self.rows.fleet[row[0]]])
 
     def _by(self, row: np.ndarray) -> dict[str, np.ndarray]:
-        return varying(self.rows.labels.iloc[row], ["year"])
+        return distinguishing_labels(self.rows.labels.iloc[row], ["year"])
 
     def _labels(self, places: tuple[np.ndarray, ...]) -> dict[str, np.ndarray]:
         year, season, fleet, region = places

@@ -1,5 +1,9 @@
 """The yearly cycle. In each season animals die; as it ends they may moult, and then recruits may join.
 
+    Z = τ M + Σ F s (r + (1 - r) d)     for the season's share τ of the year, selectivity s, retention r and discard
+    n = N exp(-Z)                       mortality d
+    N' = (n m) G + n (1 - m) + R        for the chance m of moulting, the growth matrix G and the recruits R
+
 Arrays are by year, season, fleet, group and size, as far as each applies. A year or season axis of length 1 stands
 for all of them.
 """
@@ -12,7 +16,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..common.fishing import mean_survival, solve_f
+from ..common.dimensions import scan
+from ..common.fishing import Exposure, mean_survival, solve_f
+from ..common.recruitment.stock_recruit import StockRecruit
 from .grid import Grid
 
 # Keeps (1 - exp(-Z))/Z finite in a season with no mortality.
@@ -34,6 +40,18 @@ class Changes(NamedTuple):
     """From the last axis but one, to the last."""
     maturing: jax.Array | None
     recruits: jax.Array | None
+    """Before any stock-recruit curve scales them."""
+    spawning: jax.Array | None = None
+    """With a curve, by year, group and size: what one animal adds to its region's B/B0."""
+    steepness: jax.Array | None = None
+
+
+class Population(NamedTuple):
+    """The state as a year begins."""
+
+    numbers: jax.Array
+    earlier: jax.Array | None = None
+    """With a stock-recruit curve: B/B0 by region, in each year of the recruitment lag."""
 
 
 class Rates(NamedTuple):
@@ -59,37 +77,49 @@ class Targets(NamedTuple):
 class History(NamedTuple):
     numbers: jax.Array
     """As each season begins."""
-    last: jax.Array
+    last: Population
     """As the year after the last begins."""
     f: jax.Array
     deaths: jax.Array
     """-ln(survival) over the season."""
     exposed: jax.Array
     """The mean share of `numbers` that is there to be caught: catch is F × selectivity × numbers × this."""
+    on_curve: jax.Array | None
+    """By year and group, the R/R0 that the stock-recruit curve gives."""
 
 
 class Cycle:
-    """A leg is a run of seasons with no moult or recruitment inside it."""
+    """A leg is a run of seasons with no moult or recruitment inside it, nor any spawning that makes recruits."""
 
-    def __init__(self, grid: Grid, moults: np.ndarray, arrivals: np.ndarray, instantaneous: np.ndarray) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        moults: np.ndarray,
+        arrivals: np.ndarray,
+        instantaneous: np.ndarray,
+        curve: StockRecruit | None,
+        spawning_season: int,
+    ) -> None:
         self.grid, self.moults, self.arrivals = grid, moults.tolist(), arrivals.tolist()
-        seasons = np.arange(len(grid.seasons))
-        self.ends = np.unique([*moults, *arrivals, seasons[-1]])
+        self.curve, self.spawning_season, seasons = curve, spawning_season, np.arange(len(grid.seasons))
+        before_spawning = [spawning_season - 1] if curve and spawning_season else []
+        self.ends = np.unique([*moults, *arrivals, *before_spawning, seasons[-1]])
         self.leg = np.searchsorted(self.ends, seasons)
         self.instantaneous = np.isin(seasons, instantaneous)[:, None, None] if len(instantaneous) else None
 
-    def run(self, first: jax.Array, rates: Rates, targets: Targets | None = None) -> History:
-        """From the numbers `first`, through every year of `rates.f`."""
+    def run(self, first: Population, rates: Rates, targets: Targets | None = None) -> History:
+        """Take the step from `first`, through every year of `rates.f`."""
         if targets is None:
             mortality = self.mortality(rates)
-            last, (starts, _) = _scan_years(self.known_year, first, (self.leg_survival(mortality[0]), rates.changes))
+            inputs = self.leg_survival(mortality[0]), rates.changes
+            last, (starts, _, on_curve) = scan(self.known_year, first, inputs, len(rates.f))
         else:
-            last, starts, solved = self._solved_years(first, rates, targets)
-            rates = rates._replace(f=rates.f.at[:, :, targets.fleets].set(solved))
+            last, (starts, solved, on_curve) = self._solved_years(first, rates, targets)
+            rates = rates._replace(f=rates.f.at[:, :, targets.fleets].set(jnp.concatenate(solved, axis=1)))
             mortality = self.mortality(rates)
         earlier = np.tril(self.leg == self.leg[:, None], -1).astype(float)
         numbers = starts[:, self.leg] * jnp.exp(-jnp.einsum("ts,ysgl->ytgl", earlier, mortality[0]))
-        return History(numbers, last, rates.f, *mortality)
+        return History(numbers, last, rates.f, *mortality, on_curve)
 
     def mortality(self, rates: Rates) -> tuple[jax.Array, jax.Array]:
         """The `deaths` and `exposed` of a History."""
@@ -99,29 +129,29 @@ class Cycle:
     def leg_survival(self, deaths: jax.Array) -> jax.Array:
         return jnp.exp(-jnp.einsum("se,...sgl->...egl", np.eye(len(self.ends))[self.leg], deaths))
 
-    def known_year(
-        self, numbers: jax.Array, this: tuple[jax.Array, Changes]
-    ) -> tuple[jax.Array, tuple[jax.Array, list[jax.Array | None]]]:
+    def known_year(self, state: Population, this: tuple[jax.Array, Changes]) -> tuple[Population, tuple]:
         survival, changes = this
-        return self._year(numbers, lambda leg, numbers: (numbers * survival[leg], None), changes)
+        return self.step(state, lambda leg, numbers: (numbers * survival[leg], None), changes)
 
-    def _year(
-        self,
-        numbers: jax.Array,
-        survive: Callable[[int, jax.Array], tuple[jax.Array, jax.Array | None]],
-        changes: Changes,
-    ) -> tuple[jax.Array, tuple[jax.Array, list[jax.Array | None]]]:
-        """Next year's numbers; and for each leg, those at its start and any F that `survive` found."""
-        starts, found = [], []
+    def step(
+        self, state: Population, survive: Callable[[int, jax.Array], tuple], changes: Changes
+    ) -> tuple[Population, tuple]:
+        """One year: the next state; and the numbers as each leg begins, any F that `survive` found, and R/R0."""
+        (numbers, earlier), starts, found, on_curve = state, [], [], None
         for leg, season in enumerate(self.ends.tolist()):
+            if earlier is not None and changes.spawning is not None and leg == self.leg[self.spawning_season]:
+                earlier = jnp.vstack([earlier, self.grid.by_region((numbers * changes.spawning).sum(-1))])
             starts.append(numbers)
             numbers, f = survive(leg, numbers)
             found.append(f)
             if season in self.moults:
                 numbers = self._moult(numbers, changes, self.moults.index(season))
             if season in self.arrivals and changes.recruits is not None:
-                numbers += changes.recruits[self.arrivals.index(season)]
-        return numbers, (jnp.stack(starts), found)
+                if self.curve and earlier is not None:
+                    on_curve = self.curve.recruitment(earlier[0], changes.steepness)[self.grid.region]
+                recruits = changes.recruits[self.arrivals.index(season)]
+                numbers += recruits if on_curve is None else recruits * on_curve[:, None]
+        return Population(numbers, None if earlier is None else earlier[1:]), (jnp.stack(starts), found, on_curve)
 
     def _moult(self, numbers: jax.Array, changes: Changes, moult: int) -> jax.Array:
         """(n m) G + n (1 - m). Those that moult may mature, and have a new shell."""
@@ -155,7 +185,7 @@ class Cycle:
             return gear.lethal
         return jnp.where(self.instantaneous[:, None], gear.selectivity, gear.lethal)
 
-    def _solved_years(self, first: jax.Array, rates: Rates, targets: Targets) -> tuple[jax.Array, jax.Array, jax.Array]:
+    def _solved_years(self, first: Population, rates: Rates, targets: Targets) -> tuple[Population, tuple]:
         regions, seasons = len(self.grid.regions), len(self.leg)
 
         def by_region(array: jax.Array) -> jax.Array:
@@ -163,28 +193,26 @@ class Cycle:
 
         def season(numbers: jax.Array, this: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
             catch, counted, lethal, reach, killing, removing, instantaneous = this
-            stock = map(by_region, (counted * numbers, reach, removing))
-            f = jax.vmap(partial(solve_f, max_f=targets.max_f))(catch.T, *stock).T
+            stock = Exposure(*map(by_region, (counted * numbers, reach, removing)))
+            f = jax.vmap(partial(solve_f, max_f=targets.max_f))(catch.T, stock).T
             each = f[:, self.grid.region, None]
             when = None if self.instantaneous is None else instantaneous
             deaths = _deaths(killing + (each * lethal).sum(0), removing + (each * reach).sum(0), when)
             return numbers * jnp.exp(-deaths), f
 
-        def year(numbers: jax.Array, this: tuple[tuple[jax.Array, ...], Changes]) -> tuple[jax.Array, tuple]:
+        def year(state: Population, this: tuple[tuple[jax.Array, ...], Changes]) -> tuple[Population, tuple]:
             every = [jnp.broadcast_to(array, (seasons, *array.shape[1:])) for array in this[0]]
 
             def survive(leg: int, numbers: jax.Array) -> tuple[jax.Array, jax.Array]:
                 start, end = np.searchsorted(self.leg, [leg, leg + 1])
                 return jax.lax.scan(season, numbers, tuple(array[start:end] for array in every))
 
-            numbers, (starts, f) = self._year(numbers, survive, this[1])
-            return numbers, (starts, jnp.concatenate(f))  # type: ignore[arg-type]
+            return self.step(state, survive, this[1])
 
         gear = [array[:, :, targets.fleets] for array in (rates.gear.lethal, self._removing(rates.gear))]
         instantaneous = np.zeros((1, 1), bool) if self.instantaneous is None else self.instantaneous[None]
         inputs = (targets.catch, targets.counted, *gear, *self._hazards(rates), instantaneous)
-        last, (starts, f) = _scan_years(year, first, (inputs, rates.changes))
-        return last, starts, f
+        return scan(year, first, (inputs, rates.changes), len(rates.f))
 
 
 def _deaths(killing: jax.Array, removing: jax.Array, instantaneous: jax.Array | np.ndarray | None) -> jax.Array:
@@ -194,15 +222,3 @@ def _deaths(killing: jax.Array, removing: jax.Array, instantaneous: jax.Array | 
     return jnp.where(
         instantaneous, -jnp.log1p(-jnp.where(instantaneous, killing * mean_survival(removing), 0)), killing
     )
-
-
-def _scan_years(year: Callable[..., tuple], first: jax.Array, inputs: tuple) -> tuple:
-    """Arrays that are the same in every year are not copied for each. The first of `inputs` sets the years."""
-    leaves, tree = jax.tree.flatten(inputs)
-    years = len(leaves[0])
-
-    def step(numbers: jax.Array, own: list[jax.Array | None]) -> tuple:
-        this = [leaf[0] if part is None else part for leaf, part in zip(leaves, own, strict=True)]
-        return year(numbers, jax.tree.unflatten(tree, this))
-
-    return jax.lax.scan(step, first, [leaf[:years] if len(leaf) > 1 else None for leaf in leaves], length=years)

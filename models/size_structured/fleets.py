@@ -6,10 +6,10 @@ import pandas as pd
 
 from assess import Data
 
-from ..common.blocks import holding, rule_in_force
 from ..common.curves.library import stacked
+from ..common.dimensions import Values, column, compact, holding, positions, rule_in_force
 from .dynamics import Gear
-from .grid import GROUP_LABELS, Grid, Values, column, compact, positions
+from .grid import GROUP_LABELS, Grid
 from .settings import Fleet, SizeStructuredSettings
 
 CATCH_TYPES = ["retained", "total", "discarded"]
@@ -40,8 +40,8 @@ class Fleets:
         self.selectivity, self._retention = stacked(selectivity, 2), stacked(retention, 2)
         self._legal, self._handling = (compact(np.stack(np.broadcast_arrays(*a), 2)) for a in (legal, handling))
         caught = ~self.selectivity.is_zero()
-        keeps_all = np.array([product == (1.0,) for product in self._retention.products])[self._retention.index]
-        kept, returned = ~self._retention.is_zero() & self._legal.any(-1), ~keeps_all | (self._legal < 1).any(-1)
+        kept = ~self._retention.is_zero() & self._legal.any(-1)
+        returned = ~self._retention.is_one() | (self._legal < 1).any(-1)
         self.possible = np.stack(np.broadcast_arrays(caught & kept, caught, caught & returned))
         """Whether a catch can be above zero, by type, year, season, fleet and group."""
 
@@ -51,7 +51,7 @@ class Fleets:
         return Gear(selectivity, retention, selectivity * (retention + (1 - retention) * self._handling[..., None]))
 
     def timing(self, fleet: int, own: float | str | None) -> float:
-        """Of a series, which may have its own. NaN stands for the season's average."""
+        """The timing of a series, which may have its `own`. NaN stands for the season's average."""
         usual = "average" if fleet < self.fishing else 0.0
         timing = next(one for one in (own, self.options[fleet].timing, usual) if one is not None)
         return np.nan if isinstance(timing, str) else timing
@@ -68,7 +68,7 @@ def _rules(name: str, fleet: Fleet, table: Data | None, cells: pd.DataFrame) -> 
         "legal_size": holding(sizes, cells["year"].to_numpy(), sizes[min(sizes)] if sizes else 0.0),
         "maximum_size": np.full(len(cells), np.inf),
         "protected": np.zeros(len(cells)),
-        "handling_mortality": np.full(len(cells), fleet.handling_mortality),
+        "handling_mortality": np.full(len(cells), fleet.discard_mortality),
     }
     for rule in rules:
         if table is not None and rule in table:

@@ -1,7 +1,6 @@
 """The model's years, seasons, groups of animals and size classes, and where a table's rows fall among them."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
 
 import jax
 import numpy as np
@@ -10,49 +9,17 @@ import pandas as pd
 from assess import Data, InputError
 
 from ..common.bins import bin_of, midpoints
+from ..common.curves.curve import CurveContext, CurveSettings
+from ..common.curves.forms import Axis
 from ..common.curves.library import CurveLibrary, Lookup, Use
-from ..common.curves.named import Axis, CurveSettings
+from ..common.dimensions import column, compact, named, refuse_repeats, season_names
 from ..common.messages import listed
 from .settings import EvenClasses, SexName, SizeStructuredSettings
-
-Values = Mapping[str, jax.Array]
-"""The parameters."""
-A = TypeVar("A", jax.Array, np.ndarray)
 
 GROUP_LABELS = ["region", "sex", "maturity", "shell"]
 _SIZES = ("size", "release_size", "recapture_size", "from_class", "to_class", "legal_size", "maximum_size")
 _USUAL_CURVES = {"M": CurveSettings(form="constant"), "weight": CurveSettings(form="power")}
 _MOST_CELLS = 5_000_000
-
-
-def column(table: Data, name: str, absent: str | float = "") -> np.ndarray:
-    return table[name] if name in table else np.full(len(table), absent, dtype=object if absent == "" else None)
-
-
-def positions(table: Data, name: str, known: Sequence[str], default: np.ndarray | str = "") -> np.ndarray:
-    """Where each row's label stands in `known`. A blank takes the default, or the only one that there is."""
-    labels = column(table, name)
-    labels = np.where(labels == "", known[0] if len(known) == 1 else default, labels)
-    found = pd.Index(known).get_indexer(pd.Index(labels))
-    table.refuse(found < 0, name, f"it must be one of {listed(known, 24)}.")
-    return found
-
-
-def compact(array: np.ndarray) -> np.ndarray:
-    """The year and season axes, cut to length 1 where nothing changes along them."""
-    array = array[:1] if (array == array[:1]).all() else array
-    return array[:, :1] if (array == array[:, :1]).all() else array
-
-
-def pick(array: A, *places: np.ndarray | int) -> A:
-    """Index the leading axes. One of length 1 stands for all, and the last year for the year after."""
-    leading, rest = array.shape[: len(places)], array.shape[len(places) :]
-    return array.reshape(-1, *rest)[np.ravel_multi_index(np.broadcast_arrays(*places), leading, mode="clip")]
-
-
-def varying(frame: pd.DataFrame, always: Sequence[str] = ()) -> dict[str, np.ndarray]:
-    """As labels, the columns that tell the rows apart."""
-    return {name: frame[name].to_numpy() for name in frame if name in always or frame[name].nunique() > 1}
 
 
 class Grid:
@@ -63,8 +30,7 @@ class Grid:
         first = catch["year"].min() if settings.first_year is None else settings.first_year
         catch.refuse(catch["year"] < first, "year", "it is before settings.first_year.")
         self.years = np.arange(first, catch["year"].max() + 1)
-        seasons = settings.seasons
-        self.seasons = seasons if isinstance(seasons, list) else [str(n + 1) for n in range(seasons)]
+        self.seasons = season_names(settings.seasons)
         self.regions = list(dict.fromkeys(column(catch, "region")))
         if isinstance(classes, EvenClasses):
             classes = [classes.first + classes.width * number for number in range(classes.count)]
@@ -72,9 +38,7 @@ class Grid:
         if (np.diff(self.edges) <= 0).any():
             raise InputError("settings.classes: the lower edges must rise.")
         self.sizes = midpoints(self.edges)
-        for name, names in (("seasons", self.seasons), ("sexes", settings.sexes)):
-            if len(set(names)) < len(names):
-                raise InputError(f"settings.{name}: a name is given twice.")
+        refuse_repeats(settings.sexes, "sexes")
         for name in ("maturing", "largest_size", "spawning_sexes"):
             if absent := set(getattr(settings, name) or ()) - set(settings.sexes):
                 raise InputError(f"settings.{name}: {absent.pop()} is not one of settings.sexes.")
@@ -87,7 +51,7 @@ class Grid:
         ]
         self.groups = pd.DataFrame(groups, columns=GROUP_LABELS)
         self.region = np.repeat(np.arange(len(self.regions)), len(groups) // len(self.regions))
-        """Of each group."""
+        """The position of each group's region."""
         self.top = self.class_of(settings.largest_size)
         """Each group's open class."""
         cells = len(self.years) * len(self.seasons) * len(settings.fleets) * len(groups) * len(self.edges)
@@ -106,9 +70,7 @@ class Grid:
         return bin_of(np.array([np.inf if one is None else one for one in sizes]), self.edges)
 
     def season_numbers(self, names: Sequence[str], setting: str) -> np.ndarray:
-        if unknown := [name for name in names if name not in self.seasons]:
-            raise InputError(f"settings.{setting}: '{unknown[0]}' is not one of {listed(self.seasons, 24)}.")
-        return np.flatnonzero(np.isin(self.seasons, names))
+        return named(names, self.seasons, setting)
 
     def cells(self, seasons: np.ndarray | None = None) -> pd.DataFrame:
         """A row for each year, season and group. The year after the last is there too, for its survey."""
@@ -132,11 +94,13 @@ class Grid:
         cells = self.cells(seasons)
         inside = np.resize(True if groups is None else groups, len(cells))
         if not inside.any():
-            return Lookup([(0.0,)], self.shaped(np.zeros(len(cells), dtype=int)))
+            return Lookup([((0.0, 0),)], self.shaped(np.zeros(len(cells), dtype=int)), "length")
         found = self.curves.use(use, cells[inside], f"settings.{setting}", probability)
         index = np.full(len(cells), len(found.products))
         index[inside] = found.index
-        return Lookup(found.products if inside.all() else [*found.products, (0.0,)], self.shaped(index))
+        return Lookup(
+            found.products if inside.all() else [*found.products, ((0.0, 0),)], self.shaped(index), found.over
+        )
 
     def members(self, table: Data) -> np.ndarray:
         """Which groups each row speaks of."""
@@ -173,8 +137,9 @@ class Grid:
             )
             if name not in given and name in _names(use)
         }
-        axis = Axis("size", self.edges, self.sizes)
-        return CurveLibrary(usual | settings.curves, table, axis, [*GROUP_LABELS, "season"], self.years[-1])
+        axes = {"length": Axis("size", self.edges, self.sizes)}
+        context = CurveContext(axes, self.years, len(settings.sexes) > 1, settings.varying)
+        return CurveLibrary(usual | settings.curves, context, table, [*GROUP_LABELS, "season"])
 
 
 def _names(use: Use) -> list[str | float]:

@@ -7,8 +7,8 @@ from jax.scipy.special import ndtr
 
 from assess import Data, InputError, gamma_cdf
 
-from ..common.blocks import rule_in_force
-from .grid import GROUP_LABELS, Grid, Values
+from ..common.dimensions import Values, rule_in_force
+from .grid import GROUP_LABELS, Grid
 from .settings import Growth
 
 

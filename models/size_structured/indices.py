@@ -1,4 +1,4 @@
-"""Surveys, CPUE and indices of recruits."""
+"""What surveys, CPUE and indices of recruits follow."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,131 +6,119 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
-from assess import Data, Findings, InputError, Output, Parameter, RelativeIndex
+from assess import Data, Findings, InputError, Output, Parameter
 from assess import Index as ContinuedIndex
 
+from ..common.dimensions import Values, column, distinguishing_labels
 from ..common.messages import listed, rows_of
-from ..common.observations.index_errors import continued_index, error_columns, log_variances, warn_of_wrong_scale
+from ..common.observations.indices import IndexLikelihood, IndexNames, continued_index, linked_series
 from .fleets import CATCH_TYPES, Fleets
-from .grid import GROUP_LABELS, Values, varying
+from .grid import GROUP_LABELS
+from .predictions import Rows, State
 from .settings import Index, SizeStructuredSettings
-from .sightings import Sightings, State
 
 
 class Series:
-    """Lognormal about q × what it measures. With no errors in the table, its SD is found in closed form."""
-
     def __init__(self, name: str, options: Index, table: Data, fleets: Fleets) -> None:
-        self.name, self.options, self.grid = name, options, fleets.grid
-        self.notes: list[str] = []
+        self.name, self.options, self.table, self.grid = name, options, table, fleets.grid
         if options.measure == "recruits":
-            year = table["year"] + options.lag - self.grid.years[0]
-            if (outside := (year < 0) | (year >= len(self.grid.years))).any():
-                self.notes.append(
-                    f"Left out, as their recruits join outside the model's years: {rows_of(table, outside)}."
-                )
-            table, self.year = table.select(~outside), year[~outside]
             self.members = self.grid.members(table)
-            labels = table.frame[[label for label in (*GROUP_LABELS, "year", "season") if label in table]]
-        else:
-            fleet = self._fleet(fleets.names)
-            timing = fleets.timing(fleet, options.timing)
-            each = (np.full(len(table), value) for value in (fleet, CATCH_TYPES.index(options.type), timing))
-            self.rows = Sightings(table, fleets, *each)
-            self.rows.refuse_impossible(table, table["value"] > 0, "value")
-            labels = self.rows.labels
-        self.table, self.by = table, varying(labels, ["year"])
-        variance, observed = log_variances(table), table["value"] > 0
-        self.stated = bool((observed & ~np.isnan(variance)).any())
-        if self.stated:
-            least = 0.0 if options.added_sd else 1e-12
-            cause = "it needs an error above zero, as other rows of this series have one."
-            table.refuse(observed & ~(variance >= least), "value", cause)
-        self.variance = np.nan_to_num(variance) + ~observed
-
-    def parameters(self) -> dict[str, Parameter]:
-        parameters = {}
-        if self.options.q == "estimated":
-            parameters[f"{self.name}_q"] = Parameter(1.0, scale="log", description=f"Catchability of {self.name}")
-        if self.options.added_sd:
-            about = f"SD added to the log errors of {self.name}"
-            parameters[f"{self.name}_added_sd"] = Parameter(0.2, scale="log", phase=2, description=about)
-        return parameters
-
-    def observe(self, p: Values, state: State, out: Output) -> None:
-        if not len(self.table):
+            self.labels = table.frame[[label for label in (*GROUP_LABELS, "year", "season") if label in table]]
             return
-        options, name = self.options, self.name
-        distribution = self._distribution(p, state)
-        fitted = out.observe(
-            name if name == "index" else f"index_{name}", self.table["value"], distribution, by=self.by
-        )
-        first = int(np.argmax(self.table["value"] > 0))
-        if options.q != "estimated":
-            about = f"Catchability of {name}, in closed form"
-            variance = 1 / jnp.sum(jnp.where(self.table["value"] > 0, 1 / fitted.sd**2, 0.0))
-            q = jnp.asarray(fitted.q)[first]
-            out.derive(f"{name}_q", q, scale="log", description=about, added_variance=q**2 * variance)
-        if distribution.sd is None:
-            about, found = f"SD of the log errors of {name}, in closed form", jnp.asarray(fitted.sd)[first]
-            variance = found**2 / (2 * np.sum(self.table["value"] > 0))
-            out.derive(f"{name}_sd", found, scale="log", description=about, added_variance=variance)
+        fleet = options.fleet or (fleets.names[0] if len(fleets.names) == 1 else name)
+        if fleet not in fleets.names:
+            raise InputError(f"settings.indices.{name}.fleet: name one of {listed(fleets.names)}.")
+        number = fleets.names.index(fleet)
+        each = number, CATCH_TYPES.index(options.type), fleets.timing(number, options.timing)
+        self.rows = Rows(table, fleets, *(np.full(len(table), value) for value in each))
+        self.rows.refuse_impossible(table, table["value"] > 0, "value")
+        self.labels = self.rows.labels
 
-    def going_on(self, p: Values, state: State) -> Iterator[tuple[str, ContinuedIndex, Callable[[State], jax.Array]]]:
-        """A series for each group and season that is observed, and what it follows in a run of one year."""
-        seen = self.table["value"] > 0
-        if self.options.measure == "recruits" or not seen.any():
-            return
-        fitted = self._distribution(p, state).given(self.table["value"], 1.0 * seen)
-        others = [values for label, values in self.by.items() if label != "year"]
-        labels = np.array(
-            [",".join(filter(None, map(str, row))) for row in zip(*others, strict=True)] or [""] * len(seen)
-        )
-        for label in dict.fromkeys(labels[seen].tolist()):
-            rows, name = np.flatnonzero(seen & (labels == label)), f"{self.name}[{label}]" if label else self.name
-            last = rows[self.table["year"][rows].argmax()]
-            index = continued_index(name, self.table["year"], self.table["value"], fitted, rows)
-            yield name, index, partial(self._seen, self.rows.in_first_year(last))
-
-    def _distribution(self, p: Values, state: State) -> RelativeIndex:
-        sd: jax.Array | np.ndarray | None = np.sqrt(self.variance) if self.stated else None
-        if self.options.added_sd:
-            sd = jnp.sqrt(self.variance + p[f"{self.name}_added_sd"] ** 2)
-        return RelativeIndex(self._abundance(state), p[f"{self.name}_q"] if self.options.q == "estimated" else None, sd)
-
-    def remark(self, out: Findings) -> None:
-        for note in self.notes:
-            out.note(note)
-        columns = error_columns(self.table)
-        for name in filter(None, dict.fromkeys(columns.tolist())):
-            warn_of_wrong_scale(self.table.select(columns == name), name, self.name, out)
-
-    def _abundance(self, state: State) -> jax.Array:
+    def abundance(self, state: State, rows: Rows | None = None) -> jax.Array:
         if self.options.measure == "recruits":
-            return (state.recruits.sum((1, 3))[self.year] * self.members).sum(1)
-        return self._seen(self.rows, state)
-
-    def _seen(self, rows: Sightings, state: State) -> jax.Array:
+            year = self.table["year"] + self.options.lag - self.grid.years[0]
+            return (state.recruits.sum((1, 3))[year] * self.members).sum(1)
+        rows = rows or self.rows
         seen = rows.numbers(state)
         if self.options.measure == "biomass":
             seen *= rows.at(state.weight if self.options.type == "total" else state.catch_weight)
         return seen.sum((1, 2))
 
-    def _fleet(self, names: list[str]) -> int:
-        fleet = self.options.fleet or (names[0] if len(names) == 1 else self.name)
-        if fleet not in names:
-            raise InputError(f"settings.indices.{self.name}.fleet: name one of {listed(names)}.")
-        return names.index(fleet)
+
+class Indices:
+    """Each series is a component of the objective, but series that share a q or a sigma are one together."""
+
+    def __init__(self, settings: SizeStructuredSettings, table: Data, fleets: Fleets) -> None:
+        if "series" not in table and len(settings.indices) > 1:
+            raise InputError(f"{table.source}: a column 'series' is needed, since settings.indices names several.")
+        labels, years = column(table, "series", next(iter(settings.indices), "index")), fleets.grid.years
+        if (idle := settings.indices.keys() - set(labels)) and (unnamed := set(labels) - settings.indices.keys()):
+            raise InputError(
+                f"settings.indices.{min(idle)}: {table.source} has no such series, but has {listed(unnamed)}."
+            )
+        options = {name: settings.indices.get(name, Index()) for name in dict.fromkeys(labels)}
+        lags = {name: option.lag for name, option in options.items() if option.measure == "recruits"}
+        outside = np.isin(labels, list(lags)) & ~np.isin(table["year"] + [lags.get(name, 0) for name in labels], years)
+        self.left_out = rows_of(table, outside) if outside.any() else ""
+        table, labels = table.select(~outside), labels[~outside]
+        options = {name: option for name, option in options.items() if name in labels}
+        self.series = {name: Series(name, one, table.select(labels == name), fleets) for name, one in options.items()}
+
+        links = (
+            sum(np.eye(len(options))[linked_series(options, key)] for key in ("q_ratio_of", "sigma_of"))
+            if options
+            else 0
+        )
+        group = connected_components(links)[1] if options else np.zeros(0)
+        self.likelihoods = []
+        for number in dict.fromkeys(group):
+            linked = {name: one for (name, one), own in zip(options.items(), group, strict=True) if own == number}
+            rows, called = np.isin(labels, list(linked)), _names(next(iter(linked)), len(linked) > 1)
+            year = table["year"][rows] - years[0]
+            self.likelihoods.append(IndexLikelihood(table.select(rows), labels[rows], year, linked, called, True))
+
+    def parameters(self) -> dict[str, Parameter]:
+        parameters: dict[str, Parameter] = {}
+        for one in self.likelihoods:
+            sigma = Parameter(
+                0.2, scale="log", phase=2, description=f"SD added to the log errors of {listed(one.names)}"
+            )
+            parameters |= one.parameters(np.ones(len(one.names)), sigma)
+        return parameters
+
+    def _abundance(self, likelihood: IndexLikelihood, state: State) -> jax.Array:
+        return jnp.concatenate([self.series[name].abundance(state) for name in likelihood.names])
+
+    def observe(self, p: Values, state: State, out: Output) -> None:
+        for one in self.likelihoods:
+            labels = pd.concat([self.series[name].labels.assign(series=name) for name in one.names]).fillna("")
+            one.observe(p, self._abundance(one, state), distinguishing_labels(labels, ["year"]), out)
+
+    def continued(self, p: Values, state: State) -> Iterator[tuple[str, ContinuedIndex, Callable[[State], jax.Array]]]:
+        """An index for each group and season that a series observes, and what it follows in a run of one year."""
+        for one in self.likelihoods:
+            fitted, years = one.fitted(p, self._abundance(one, state)), one.table["year"]
+            for number, series in enumerate(self.series[name] for name in one.names):
+                own = np.flatnonzero(one.series == number)
+                others = distinguishing_labels(series.labels.drop(columns="year")).values()
+                labels = [",".join(filter(None, map(str, row))) for row in zip(*others, strict=True)] or [""] * len(own)
+                for label in dict.fromkeys(np.array(labels)[one.seen[own] & (series.options.measure != "recruits")]):
+                    rows = np.flatnonzero(one.seen[own] & (np.array(labels) == label))
+                    name, last = f"{series.name}[{label}]" if label else series.name, rows[years[own[rows]].argmax()]
+                    index = continued_index(name, years, one.table["value"], fitted, own[rows])
+                    yield name, index, partial(series.abundance, rows=series.rows.in_first_year(last))
+
+    def summarise(self, out: Findings) -> None:
+        if self.left_out:
+            out.note(f"Left out, as their recruits join outside the model's years: {self.left_out}.")
+        for one in self.likelihoods:
+            one.summarise(out)
 
 
-def read_indices(settings: SizeStructuredSettings, table: Data | None, fleets: Fleets) -> list[Series]:
-    if table is None:
-        return []
-    if "series" not in table and len(settings.indices) > 1:
-        raise InputError(f"{table.source}: a column 'series' is needed, since settings.indices names several.")
-    names = table["series"] if "series" in table else np.full(len(table), next(iter(settings.indices), "index"))
-    found = dict.fromkeys(names.tolist())
-    if (idle := settings.indices.keys() - found) and (unnamed := found.keys() - settings.indices.keys()):
-        raise InputError(f"settings.indices.{min(idle)}: {table.source} has no such series, but has {listed(unnamed)}.")
-    return [Series(name, settings.indices.get(name, Index()), table.select(names == name), fleets) for name in found]
+def _names(first: str, linked: bool) -> IndexNames:
+    q, ratio, sigma, sd = (f"{first}_{name}" for name in ("q", "q_ratio", "added_sd", "sd"))
+    component = first if first == "index" else f"index_{first}"
+    return IndexNames(component, q, ratio, sigma, f"{first}_catchability" if linked else q, sd, linked)

@@ -7,9 +7,13 @@ import numpy as np
 
 from assess import Output
 
+from ..common.dimensions import Values
 from .dynamics import Gear, History
-from .grid import Values
 from .stock import Stock
+
+STOCK_MEASURES = [
+    prefix + name for name in ("spawning_biomass", "legal_biomass", "egg_production") for prefix in ("", "regional_")
+]
 
 
 class Weights(NamedTuple):
@@ -22,9 +26,9 @@ class Weights(NamedTuple):
 
     @classmethod
     def of(cls, stock: Stock, p: Values, gear: Gear) -> "Weights":
-        life, weight, maturity = stock.life, stock.life.weight(p), stock.life.maturity(p)
-        eggs = None if life.fecundity is None else maturity * stock.grid.curves.values(life.fecundity, p)
-        return cls(maturity * weight, eggs, gear.retention[:, :, stock.directed[0]] * weight, life.catch_weight(p))
+        biology, weight, maturity = stock.biology, stock.biology.weight(p), stock.biology.maturity(p)
+        eggs = None if biology.fecundity is None else maturity * stock.grid.curves.values(biology.fecundity, p)
+        return cls(maturity * weight, eggs, gear.retention[:, :, stock.directed[0]] * weight, biology.catch_weight(p))
 
 
 class Measures(NamedTuple):
@@ -40,7 +44,7 @@ class Measures(NamedTuple):
 
     @classmethod
     def of(cls, stock: Stock, history: History, gear: Gear, weights: Weights) -> "Measures":
-        years, by_region, spawning = len(history.numbers), stock.grid.by_region, stock.life.spawning_season
+        years, by_region, spawning = len(history.numbers), stock.grid.by_region, stock.biology.spawning_season
 
         def total(each: jax.Array, season: int) -> jax.Array:
             return (history.numbers[:, season] * each[:years, min(season, each.shape[1] - 1)]).sum(-1)
@@ -50,19 +54,18 @@ class Measures(NamedTuple):
         exposed = history.numbers * history.exposed * weights.caught[:years]
         return cls(
             mature=mature,
-            spawning=by_region(mature * stock.life.spawners),
+            spawning=by_region(mature * stock.biology.spawners),
             eggs=None if weights.eggs is None else by_region(total(weights.eggs, spawning)),
             legal=by_region(total(weights.legal, stock.legal_season)),
             landings=f * by_region((exposed[:, :, None] * kept).sum(-1)),
             f=f.sum((1, 2)),
         )
 
-    def derive(self, stock: Stock, years: np.ndarray, fished: int, out: Output) -> None:
-        """The measures of fishing are given for only the first `fished` years."""
+    def derive(self, stock: Stock, years: np.ndarray, out: Output) -> None:
         unit, regions = stock.settings.catch_unit, stock.grid.region_label
 
         def both(name: str, whole: jax.Array, parts: jax.Array, unit: str, about: str) -> None:
-            by = {"year": years[: len(whole)]}
+            by = {"year": years}
             scale = "linear" if name in ("catch", "exploitation_rate") else "log"
             out.derive(name, whole, by=by, scale=scale, unit=unit, description=about)  # type: ignore[arg-type]
             if regions:
@@ -73,7 +76,7 @@ class Measures(NamedTuple):
         both("legal_biomass", self.legal.sum(1), self.legal, unit, "Legal biomass")
         if self.eggs is not None:
             both("egg_production", self.eggs.sum(1), self.eggs, "eggs", "Egg production")
-        landed, legal, f = self.landings.sum((1, 2))[:fished], self.legal[:fished] + 1e-100, self.f[:fished]
+        landed, legal = self.landings.sum((1, 2)), self.legal + 1e-100
         both("catch", landed.sum(1), landed, unit, "Landings of the directed fleets")
         both("exploitation_rate", landed.sum(1) / legal.sum(1), landed / legal, "", "Landings over legal biomass")
-        both("F", f.mean(1), f, "per year", "F of the directed fleets")
+        both("F", self.f.mean(1), self.f, "per year", "F of the directed fleets")

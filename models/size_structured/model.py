@@ -1,16 +1,18 @@
-"""The `size_structured` model."""
+"""The `size_structured` model. Its equations are in dynamics.py."""
 
 import jax
 
-from assess import Estimates, Findings, InputError, Model, OperatingModel, Output, Parameter, Plan
+from assess import Estimates, Findings, Model, OperatingModel, Output, Parameter
 
+from ..common.curves.library import beside_curves
+from ..common.dimensions import Values
+from ..common.time_varying import TimeVarying
 from . import summary
-from .future import Future
-from .grid import Values
-from .indices import read_indices
+from .indices import Indices
 from .measures import Measures, Weights
+from .predictions import State
+from .projection import Future
 from .settings import SizeStructuredSettings
-from .sightings import State
 from .sizes import Sizes
 from .stock import Stock
 from .tables import TABLES
@@ -35,47 +37,48 @@ class SizeStructured(Model):
     def prepare(self) -> None:
         settings, data = self.settings, self.data
         self.stock = stock = Stock(settings, data)
-        self.indices = read_indices(settings, data.get("index"), stock.fleets)
+        self.indices = Indices(settings, data["index"], stock.fleets) if "index" in data else None
         self.sizes = Sizes(settings, data["sizes"], stock.fleets) if "sizes" in data else None
         self.tags = None
         if "tags" in data:
-            self.tags = Tags(settings.tags, data["tags"], stock.life, stock.fleets, settings.size_unit)
+            self.tags = Tags(settings.tags, data["tags"], stock.biology, stock.fleets, settings.size_unit)
+        constant = stock.parameters()
+        for part in (self.indices, self.sizes):
+            constant |= part.parameters() if part else {}
+        self._constant = beside_curves(constant, stock.grid.curves.parameters())
+        timeless = ["initial_F", "initial_numbers"]
+        self.varying = TimeVarying(settings.varying, self._constant, stock.grid.years, data.get("covariates"), timeless)
 
     def parameters(self) -> dict[str, Parameter]:
-        parameters, curves = self.stock.parameters(), self.stock.grid.curves.parameters()
-        for part in (*self.indices, self.sizes):
-            parameters |= part.parameters() if part else {}
-        if twice := parameters.keys() & curves.keys():
-            raise InputError(f"settings.curves: the model has its own parameter '{twice.pop()}'. Rename the curve.")
-        return parameters | curves
+        return self._constant | self.varying.parameters
 
     def evaluate(self, p: Values, out: Output) -> None:
-        stock = self.stock
+        stock, p = self.stock, self.varying.values(p)
         state, past = self._past(p)
-        past.derive(stock, stock.grid.years, len(stock.grid.years), out)
-        for part in (stock.catches, *self.indices, self.sizes):
+        past.derive(stock, stock.grid.years, out)
+        for part in (stock.catches, self.indices, self.sizes):
             if part:
                 part.observe(p, state, out)
         if self.tags:
             self.tags.observe(p, out)
         stock.penalise(p, state, out)
+        self.varying.record(p, out)
         summary.derive_details(stock, p, state, past, out)
         Future(stock, p, state, past).derive_reference_points(out)
 
-    def project(self, p: Values, plan: Plan, out: Output) -> None:
-        """A catch is the weight that the directed fleets keep."""
-        Future(self.stock, p, *self._past(p)).project(plan, out)
-
     def operating_model(self, p: Values, key: jax.Array, years: int) -> OperatingModel:
-        return Future(self.stock, p, *self._past(p)).operating_model(p, key, years, self.indices)
+        """A catch is the weight that the directed fleets keep."""
+        p = self.varying.values(p)
+        return Future(self.stock, p, *self._past(p)).operating_model(key, years, self.indices)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         for note in self.stock.catches.notes() + (self.sizes.notes if self.sizes else []):
             out.note(note)
         for warning in self.sizes.warnings if self.sizes else ():
             out.warn(warning)
-        for series in self.indices:
-            series.remark(out)
+        if self.indices:
+            self.indices.summarise(out)
+        self.varying.summarise(fit, out)
         if self.tags:
             self.tags.report(out)
         summary.warn(self.stock, fit, out)

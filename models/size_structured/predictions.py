@@ -1,4 +1,4 @@
-"""The animals that a row of catch, index or size data sees."""
+"""The numbers at size from which a row of catch, index or size data is predicted."""
 
 from copy import copy
 from typing import NamedTuple
@@ -10,9 +10,10 @@ import pandas as pd
 
 from assess import Data
 
+from ..common.dimensions import column, pick
 from .dynamics import Gear, History
 from .fleets import CATCH_TYPES, TYPE_SHARES, Fleets
-from .grid import GROUP_LABELS, column, pick
+from .grid import GROUP_LABELS
 
 
 class State(NamedTuple):
@@ -23,9 +24,10 @@ class State(NamedTuple):
     weight: jax.Array
     catch_weight: jax.Array
     recruits: jax.Array
+    """By year, season of recruitment, group and size."""
 
 
-class Sightings:
+class Rows:
     """`fleet` and `kind` number each row's fleet and type of catch; `timing` is NaN for the season's average."""
 
     def __init__(self, table: Data, fleets: Fleets, fleet: np.ndarray, kind: np.ndarray, timing: np.ndarray) -> None:
@@ -45,7 +47,7 @@ class Sightings:
         self.labels = pd.DataFrame({label: column(table, label) for label in GROUP_LABELS})
         self.labels = self.labels.assign(year=table["year"], season=np.array(grid.seasons)[self.season])
 
-    def in_first_year(self, row: int) -> "Sightings":
+    def in_first_year(self, row: int) -> "Rows":
         """One row, as if it were of a run's first year."""
         one = copy(self)
         for name in ("fleet", "kind", "timing", "season", "members", "groups"):
@@ -67,7 +69,7 @@ class Sightings:
         history, averaged = state.history, np.isnan(self.timing)[:, None, None]
         numbers = self.at(history.numbers)
         if (after := self.year == len(history.numbers)).any():
-            numbers = jnp.where(after[:, None, None], history.last[self.groups], numbers)
+            numbers = jnp.where(after[:, None, None], history.last.numbers[self.groups], numbers)
         if averaged.any():
             numbers *= jnp.where(averaged, self.at(history.exposed), 1.0)
         if (self.timing > 0).any():

@@ -1,36 +1,37 @@
 """A year like the last, with recent fishing and typical recruitment: for reference points and projections."""
 
-from collections.abc import Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Index, OperatingModel, Output, Plan, Step
+from assess import Index, OperatingModel, Output, Step
 
-from ..common.observations.index_errors import catch_rates
-from .dynamics import History, Rates, Targets
+from ..common import reference_points as search
+from ..common.dimensions import Array, Values, of_year
+from ..common.observations.indices import catch_rates
+from .dynamics import Population, Rates, Targets
 from .equilibrium import equilibrium
-from .grid import Values
-from .indices import Series
-from .measures import Measures, Weights
-from .sightings import State
-from .stock import Stock, of_year
+from .indices import Indices
+from .measures import STOCK_MEASURES, Measures, Weights
+from .predictions import State
+from .stock import Stock
 
 CURVE_F = np.array([0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0])
-_HALVINGS = 18
-# Differences this wide are good to about 1e-8, and compile to less than derivatives do.
-_STEP = 1e-4
 
 
 class Future:
     def __init__(self, stock: Stock, p: Values, state: State, past: Measures) -> None:
-        self.stock, self.state, self.past = stock, state, past
-        recent, last = stock.settings.reference.recent_years, len(stock.grid.years) - 1
+        self.stock, self.p, self.state, self.past = stock, p, state, past
+        recent, last = stock.settings.reference_points.recent_years, len(stock.grid.years) - 1
         gear = stock.fleets.gear(p)
-        rates, self.weights = of_year((stock.rates(p, gear), Weights.of(stock, p, gear)), last)
-        self.recruits = state.recruits[stock.recruits.typical]
-        self.rates = rates._replace(changes=rates.changes._replace(recruits=self.recruits.mean(0, keepdims=True)))
+        rates = stock.rates(p, gear)
+        self.recruits = jnp.asarray(rates.changes.recruits)[stock.recruits.typical]
+        rates, self.weights = of_year((rates, Weights.of(stock, p, gear)), last)
+        usual = stock.recruits.at_r0(p, last) if stock.recruits.curve else self.recruits.mean(0, keepdims=True)
+        self.rates = rates._replace(changes=rates.changes._replace(recruits=usual))
+        self.usual_recruits = stock.grid.by_region(usual.sum((0, 1, 3)))
 
         # A closed fishery keeps the pattern of the last years in which it was open.
         fished = np.any(stock.directed_cells, axis=(1, 2))
@@ -40,79 +41,98 @@ class Future:
         self.pattern = pattern / pattern.sum((0, 1))
         self.bycatch = state.history.f[-recent:].mean(0) * ~directed
 
-    def fishing(self, f: jax.Array, bycatch: jax.Array | float = 1.0) -> Rates:
+    def fishing(self, f: jax.Array, bycatch: Array | float = 1.0) -> Rates:
         """With the directed F of each year and region."""
         return self.rates._replace(f=f[:, None, None] * self.pattern + bycatch * self.bycatch)
 
-    def settled(self, f: jax.Array, bycatch: jax.Array | float = 1.0) -> jax.Array:
-        """Spawning biomass, landings and eggs in equilibrium, by region."""
-        cycle, rates = self.stock.cycle, self.fishing(f[None], bycatch)
-        measures = Measures.of(self.stock, cycle.run(equilibrium(cycle, rates), rates), rates.gear, self.weights)
-        eggs = [] if measures.eggs is None else [measures.eggs[0]]
-        return jnp.stack([measures.spawning[0], measures.landings.sum((0, 1, 2)), *eggs])
+    def _settled(self, f: jax.Array, bycatch: Array) -> search.Measures:
+        """The equilibrium by region, under the directed F of each region."""
+        stock, rates, changes = self.stock, self.fishing(f[None], bycatch), self.rates.changes
+        history = stock.cycle.run(Population(equilibrium(stock.cycle, rates)), rates)
+        found, relative = Measures.of(stock, history, rates.gear, self.weights), jnp.ones(())
+        if stock.recruits.curve and changes.spawning is not None and changes.steepness is not None:
+            spawners = history.numbers[0, stock.biology.spawning_season] * changes.spawning[0]
+            replaced = stock.grid.by_region(spawners.sum(-1))
+            relative = jnp.maximum(stock.recruits.curve.equilibrium(replaced, changes.steepness[0]), 0.0)
+        landings = found.landings.sum((0, 1, 2))
+        per_recruit = {"spawning": found.spawning[0], "yield": landings}
+        per_recruit |= {} if found.eggs is None else {"eggs": found.eggs[0]}
+        measures = {f"{name}_per_recruit": value / self.usual_recruits for name, value in per_recruit.items()}
+        return measures | {"spawning": relative * found.spawning[0], "yield": relative * landings}
+
+    def _equilibrium(self, f: jax.Array) -> search.Measures:
+        """The stock with no fishing, not even bycatch, goes through the same pass."""
+        every = jax.vmap(self._settled)(jnp.vstack([np.zeros(f.shape[1]), f]), 1.0 * (np.arange(len(f) + 1) > 0))
+        measures = {name: values[1:] for name, values in every.items()}
+        measures["spr"] = measures["spawning_per_recruit"] / every["spawning_per_recruit"][0]
+        measures["unfished"] = jnp.broadcast_to(every["spawning"][0], f.shape)
+        return measures | {"depletion": measures["spawning"] / measures["unfished"]}
 
     def derive_reference_points(self, out: Output) -> None:
-        stock, settings, regions = self.stock, self.stock.settings, self.stock.grid.region_label
-        target, ones = settings.reference.spr_target, np.ones(len(stock.grid.regions))
-        rough = self._search(target, settings.max_f * ones)
-        recent = self.past.f[-settings.reference.recent_years :].mean(0)
-        # One pass gives the unfished stock, recent F, three points about f_spr, and the curves.
-        f = jnp.vstack([0 * ones, recent, rough + _STEP * np.array([[-1.0], [0], [1]]), np.outer(CURVE_F, ones)])
-        settled = jax.vmap(self.settled)(f, jnp.where(np.arange(len(f)) > 0, 1.0, 0.0))
-        (unfished, now, below, middle, above), curves = settled[:5], settled[5:]
-        # One Newton step polishes the root, and gives it its derivative.
-        slope = jax.lax.stop_gradient((above - below) / (2 * _STEP))
-        inside = (rough > _STEP) & (rough < settings.max_f - _STEP) & (slope[0] < 0)
-        shift = jnp.where(inside, (target * unfished[0] - middle[0]) / jnp.where(inside, slope[0], 1.0), 0.0)
-        at_target, unit = middle + shift * slope, settings.catch_unit
-        recruits = stock.grid.by_region(self.recruits.mean(0).sum((0, 2)))
+        stock, past, regions = self.stock, self.past, self.stock.grid.region_label
+        options, unit, has_curve = (
+            stock.settings.reference_points,
+            stock.settings.catch_unit,
+            bool(stock.recruits.curve),
+        )
+        other_f = jnp.vstack([past.f[-options.recent_years :].mean(0), np.outer(CURVE_F, np.ones(past.f.shape[1]))])
+        targets = options.targets()
+        points, other = search.reference_points(self._equilibrium, targets, has_curve, stock.settings.max_f, other_f)
 
-        def point(name: str, value: jax.Array, unit: str, about: str) -> None:
-            value = value if regions else value[0]
-            out.derive(name, value, by=regions or None, scale="log", unit=unit, description=about, plot=False)
+        def derive(name: str, value: jax.Array, unit: str, about: str, by: dict | None = None) -> None:
+            labels, scale = {**(by or {}), **regions}, "linear" if "F" in (by or {}) else "log"
+            value = value if regions else value[..., 0]
+            out.derive(name, value, by=labels or None, scale=scale, unit=unit, description=about, plot=False)  # type: ignore[arg-type]
 
-        point("f_spr", rough + shift, "per year", f"The F that leaves {target:.0%} of unfished spawning biomass")
-        point("unfished_spawning_biomass", unfished[0], unit, "Spawning biomass with no fleet fishing")
-        point("spawning_biomass_spr", at_target[0], unit, "Spawning biomass at f_spr")
-        point("yield_spr", at_target[1], unit, "Yearly landings at f_spr")
-        point("spr", now[0] / unfished[0], "", "Spawning potential ratio at recent F")
-        point("depletion", self.past.spawning[-1] / unfished[0], "", "The last year's spawning biomass over unfished")
-        point("mean_recruitment", recruits, "numbers", "The recruitment of the reference points")
-        for name, value, about in (
-            ("spawning_over_spawning_spr", self.past.spawning / at_target[0], "Spawning biomass over that at f_spr"),
-            ("f_over_f_spr", self.past.f / (rough + shift), "F over f_spr"),
-        ):
-            by = {"year": stock.grid.years, **regions}
-            out.derive(name, value if regions else value[:, 0], by=by, scale="log", description=about, plot=False)
-        for name, value, own_unit, about in (
-            ("equilibrium_spr", curves[:, 0] / unfished[0], "", "Spawning potential ratio"),
-            ("yield_per_recruit", curves[:, 1] / recruits, unit, "Landings per recruit"),
-            *([("eggs_per_recruit", curves[:, 2] / recruits, "eggs", "Eggs per recruit")] if len(now) > 2 else []),
-        ):
-            by = {"F": CURVE_F, **regions}
-            out.derive(name, value if regions else value[:, 0], by=by, unit=own_unit, description=about, plot=False)
+        for point in search.named_points(points, targets, unit):
+            derive(*point)
+        unfished = other["unfished"][0]
+        derive("unfished_spawning_biomass", unfished, unit, "Spawning biomass with no fleet fishing")
+        derive("spr", other["spr"][0], "", "Spawning potential ratio at recent F")
+        derive("depletion", past.spawning[-1] / unfished, "", "The last year's spawning biomass over unfished")
+        derive("mean_recruitment", self.usual_recruits, "numbers", "The recruitment of the reference points")
+        by_year, by_f = partial(derive, by={"year": stock.grid.years}), partial(derive, by={"F": CURVE_F})
+        for name in ("spr", "msy") if has_curve else ("spr",):
+            label = name.upper()
+            by_year(f"spawning_over_spawning_{name}", past.spawning / points[name]["spawning"], "", f"SSB/SSB_{label}")
+            by_year(f"f_over_f_{name}", past.f / points[name]["F"], "", f"F/F_{label}")
+        by_f("equilibrium_spr", other["spr"][1:], "", "Spawning potential ratio")
+        by_f("yield_per_recruit", other["yield_per_recruit"][1:], unit, "Landings per recruit")
+        if "eggs_per_recruit" in other:
+            by_f("eggs_per_recruit", other["eggs_per_recruit"][1:], "eggs", "Eggs per recruit")
+        if has_curve:
+            by_f("equilibrium_yield", other["yield"][1:], unit, "Equilibrium yield")
 
-    def project(self, plan: Plan, out: Output) -> None:
-        """The stock may be measured late in a year, so the plan's last amount goes on for one year more."""
-        amounts, drawn = jnp.append(plan.amounts, plan.amounts[-1]), self._drawn(plan.key, len(plan.amounts))
-        self._run_on(self.state.history.last, plan.kind, amounts, drawn, len(plan.amounts), out)
-
-    def operating_model(self, p: Values, key: jax.Array, years: int, series: Sequence[Series]) -> OperatingModel:
-        stock, state, drawn = self.stock, self.state, self._drawn(key, years)
+    def operating_model(self, key: jax.Array, years: int, series: Indices | None) -> OperatingModel:
+        """Each future year takes the recruits of one typical past year, drawn at random, times any curve."""
+        stock, state = self.stock, self.state
+        drawn = self.recruits[jax.random.randint(key, (years + 1,), 0, len(self.recruits))]
         latest = of_year((state.gear, state.weight, state.catch_weight), len(stock.grid.years) - 1)
-        watched = [part for one in series for part in one.going_on(p, state)]
+        watched = list(series.continued(self.p, state)) if series else []
         indices = {name: index for name, index, _ in watched}
-        rates = {name: found for name, found in self._catch_rates().items() if name not in indices}
+        cpue = {name: found for name, found in self._catch_rates().items() if name not in indices}
+        indices |= {name: index for name, (index, _) in cpue.items()}
 
-        def step(numbers: jax.Array, year: Step, out: Output) -> jax.Array:
+        def step(population: Population, year: Step, out: Output) -> Population:
+            rates, targets = (
+                self.fishing(year.amount * (year.kind == "F") * np.ones((1, len(stock.grid.regions)))),
+                None,
+            )
+            if year.kind == "catch":
+                shares = (self.past.landings * self._open_years[:, None, None]).sum(0, keepdims=True)
+                counted = self._kept * self.weights.caught[:, :, None]
+                targets = Targets(stock.directed, year.amount * shares / shares.sum(), counted, stock.settings.max_f)
             recruits = year.recruitment * drawn[year.number][None]
-            history = self._run_on(numbers, year.kind, year.amount[None], recruits, 1, out)
+            history = stock.cycle.run(
+                population, rates._replace(changes=rates.changes._replace(recruits=recruits)), targets
+            )
+            Measures.of(stock, history, rates.gear, self.weights).derive(stock, stock.grid.years[-1:] + 1, out)
             for _, index, abundance in watched:
                 out.derive(index.follows, abundance(State(history, *latest, recruits))[0])
             # What an F of 1 would keep of the animals that were there, which even a closed year has.
             per_f = self.pattern[:, stock.directed][..., stock.grid.region, None]
             kept = (per_f * self._kept * (history.numbers * history.exposed)[:, :, None])[0]
-            for index, place in rates.values():
+            for index, place in cpue.values():
                 landed = (kept[:, place] * self.weights.caught[0]).sum()
                 out.derive(index.follows, landed / self.pattern[:, stock.directed[place]].sum())
             out.derive("mean_length", (kept * stock.grid.sizes).sum() / kept.sum(), unit=stock.settings.size_unit)
@@ -123,29 +143,13 @@ class Future:
             state.history.last,
             stock.grid.years,
             self.past.landings.sum((1, 2, 3)),
-            indices=indices | {name: index for name, (index, _) in rates.items()},
+            indices=indices,
             unfished="unfished_spawning_biomass",
             target="spawning_biomass_spr",
             f_target="f_spr",
+            stock_measures=STOCK_MEASURES,
+            only_for_rules=["mean_length", *(index.follows for index in indices.values())],
         )
-
-    def _drawn(self, key: jax.Array, years: int) -> jax.Array:
-        return self.recruits[jax.random.randint(key, (years + 1,), 0, len(self.recruits))]
-
-    def _run_on(
-        self, first: jax.Array, kind: str, amounts: jax.Array, recruits: jax.Array, fished: int, out: Output
-    ) -> History:
-        """Derives the stock in each year, and the fishery in the first `fished`."""
-        stock, targets = self.stock, None
-        rates = self.fishing(amounts[:, None] * (kind == "F") * np.ones(len(stock.grid.regions)))
-        if kind == "catch":
-            shares = (self.past.landings * self._open_years[:, None, None]).sum(0)
-            catch = amounts[:, None, None, None] * shares / shares.sum()
-            targets = Targets(stock.directed, catch, self._kept * self.weights.caught[:, :, None], stock.settings.max_f)
-        history = stock.cycle.run(first, rates._replace(changes=rates.changes._replace(recruits=recruits)), targets)
-        years = stock.grid.years[-1] + 1 + np.arange(len(amounts))
-        Measures.of(stock, history, rates.gear, self.weights).derive(stock, years, fished, out)
-        return history
 
     @property
     def _kept(self) -> jax.Array:
@@ -161,15 +165,3 @@ class Future:
                 for index in catch_rates(name, stock.grid.years, *stock.catches.with_effort(fleet), *fitted).values():
                     found[name] = index, place
         return found
-
-    def _search(self, target: float, limit: np.ndarray) -> jax.Array:
-        """By halving, with no derivative. The first turn finds the unfished stock."""
-
-        def halve(turn: jax.Array, known: jax.Array) -> jax.Array:
-            low, high, unfished = known
-            middle = (low + high) / 2
-            spawning = self.settled(middle * (turn > 0), 1.0 * (turn > 0))[0]
-            halved = jnp.where(spawning > target * unfished, jnp.stack([middle, high]), jnp.stack([low, middle]))
-            return jax.lax.stop_gradient(jnp.where(turn > 0, known.at[:2].set(halved), known.at[2].set(spawning)))
-
-        return jax.lax.fori_loop(0, _HALVINGS + 1, halve, np.stack([0 * limit, limit, 0 * limit]))[:2].mean(0)

@@ -6,17 +6,22 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from assess import Settings
 
+from ..common.curves.curve import CurveSettings
 from ..common.curves.library import Use
-from ..common.curves.named import CurveSettings
+from ..common.dimensions import Fraction, Seasons
+from ..common.fishing import FleetFishing
 from ..common.observations.bin_labels import TrailingBlanks
-from ..common.observations.sample_sizes import TRAILING_BLANKS
-from ..common.recruitment.bias_ramp import Ramp
+from ..common.observations.compositions import TRAILING_BLANKS, CompositionFitting, CompositionName
+from ..common.observations.indices import IndexFitting
+from ..common.recruitment.deviations import DeviationSettings
+from ..common.recruitment.stock_recruit import CurveName
+from ..common.reference_points import Targets
+from ..common.released_keys import RenamedSettings
+from ..common.time_varying import Varying
 from ..common.units import WeightUnit
 
 SexName = Literal["male", "female"]
 CatchType = Literal["retained", "discarded", "total"]
-CompositionName = Literal["multinomial", "dirichlet_multinomial", "robust_normal"]
-Fraction = Annotated[float, Field(ge=0, le=1)]
 Timing = Fraction | Literal["average"]
 MonthDay = Annotated[str, Field(pattern=r"^(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$")]
 
@@ -41,10 +46,8 @@ class Growth(Settings):
         return self
 
 
-class Deviations(Settings):
-    first_year: int | None = Field(None, description="By default, the model's first.")
-    last_year: int | None = Field(None, description="By default, the model's last.")
-    bias_correction: Ramp | bool = Field(False, description="Subtract half their variance; or a ramp of that by year.")
+class Deviations(DeviationSettings):
+    autocorrelated: bool = Field(True, description="They are AR(1), with the autocorrelation `rho_r`.")
     shared: bool = Field(False, description="All regions have the same deviations.")
 
 
@@ -57,7 +60,7 @@ class Recruitment(Settings):
     seasons: list[str] | None = Field(None, min_length=1, description="They join as these end; by default the last.")
     sizes: Literal["first_class", "gamma", "normal"] = Field("first_class", description="How they spread over sizes.")
     largest_size: float | dict[SexName, float] | None = Field(None, description="None joins a class above this size's.")
-    deviations: Deviations | bool = Field(True, description="false, or the years that have one.")
+    deviations: Deviations | bool = Field(True, exclude=True, json_schema_extra={"deprecated": True})
     sex_ratio: SexRatio | None = Field(None, description="Lets the sex ratio deviate in those years.")
 
 
@@ -69,20 +72,18 @@ class Start(Settings):
     sd: float | None = Field(None, gt=0, description="A penalty: the SD of ln(each free number/its region's first).")
 
 
-class Fleet(Settings):
+class Fleet(FleetFishing):
     selectivity: Use = Field(1.0, description="Capture, by size.")
     retention: Use = Field(1.0, description="The share of legal captures that is kept. 0 for bycatch.")
     legal_size: NonNegativeFloat | dict[int, NonNegativeFloat] = Field(
         0.0, description="One value, or {year: value}, each holding until the next. data.regulations overrides it."
     )
-    handling_mortality: Fraction = Field(0.0, description="The share of discards that dies.")
+    discard_mortality: Fraction = Field(0.0, description="The share of discards that dies.")
     regulated: bool = Field(True, description="Rows of data.regulations that name no fleet apply to it.")
     season: str | None = Field(None, description="Of its rows that give none.")
     timing: Timing | None = Field(
         None, description="When in the season it samples, from 0 to 1. By default average, or 0 if it has no catch."
     )
-    f: Literal["solved", "estimated"] = Field("solved", description="Solved from a catch, or fitted to its catches.")
-    catch_cv: float | None = Field(None, gt=0, description="For its fitted catches that have no cv.")
     effort_cv: float | None = Field(None, gt=0, description="Of fitted effort; by default it is found in closed form.")
     female_deviations: bool = Field(False, description="F on females deviates wherever they have their own catch row.")
     effort: Literal["gaps", "fitted", "fitted_by_season"] = Field(
@@ -91,18 +92,15 @@ class Fleet(Settings):
     )
 
 
-class Index(Settings):
+class Index(IndexFitting):
     fleet: str | None = Field(None, description="Whose selectivity it has; by default the fleet of the same name.")
     measure: Literal["biomass", "numbers", "recruits"] = Field("biomass", description="What it follows.")
     type: CatchType = Field("total", description="retained for commercial CPUE; discarded for undersize animals.")
     timing: Timing | None = Field(None, description="By default, its fleet's.")
     lag: int = Field(0, ge=0, le=30, description="An index of recruits counts those of this many years later.")
-    q: Literal["closed_form", "estimated"] = Field("closed_form", description="estimated makes the parameter NAME_q.")
-    added_sd: bool = Field(False, description="Adds the square of the parameter NAME_added_sd to each log variance.")
 
 
-class Samples(Settings):
-    distribution: CompositionName | None = Field(None, description="By default, settings.compositions.")
+class Samples(CompositionFitting):
     timing: Timing | None = Field(None, description="By default, its fleet's.")
     joint: list[Literal["sex", "maturity", "shell"]] = Field(
         [], description="Rows that differ only in these are one sample, so their proportions are fitted too."
@@ -119,7 +117,7 @@ class TagSettings(Settings):
     floor: float = Field(1e-5, gt=0, le=0.01, description="Added to each probability, so that outliers count less.")
 
 
-class Reference(Settings):
+class ReferencePoints(Targets):
     fleets: list[str] | None = Field(
         None, min_length=1, description="The directed fleets, whose F is varied; by default all that keep animals."
     )
@@ -127,10 +125,10 @@ class Reference(Settings):
     recruitment_years: tuple[int, int] | None = Field(
         None, description="The first and last year of future recruitment's sample; by default those with deviations."
     )
-    spr_target: float = Field(0.35, gt=0, lt=1, description="The share of unfished spawning biomass that f_spr leaves.")
+    spr: float = Field(0.35, gt=0, lt=1, description="The spawning potential ratio that f_spr leaves.")
 
 
-class SizeStructuredSettings(Settings):
+class SizeStructuredSettings(RenamedSettings):
     classes: EvenClasses | Annotated[list[NonNegativeFloat], Field(min_length=2, max_length=200)] = Field(
         description="The size classes, or a list of their lower edges. The last is open."
     )
@@ -138,9 +136,7 @@ class SizeStructuredSettings(Settings):
     largest_size: dict[SexName, PositiveFloat] = Field({}, description="That sex's open class is the one with this.")
     shell_condition: bool = Field(False, description="Keep apart the old shells, which did not moult last time.")
     first_year: int | None = Field(None, description="By default, the first year of data.catch.")
-    seasons: Annotated[int, Field(ge=1, le=24)] | Annotated[list[str], Field(min_length=1, max_length=24)] = Field(
-        1, description="Their number, or their names in order, such as the months of the fishing year."
-    )
+    seasons: Seasons = Field(1, description="Their number, or their names in order, such as the months of fishing.")
     season_shares: list[Fraction] | None = Field(
         None, description="Each season's share of the year's M; by default equal, or from data.seasons."
     )
@@ -158,10 +154,16 @@ class SizeStructuredSettings(Settings):
     moult_probability: Use = Field(1.0, description="At each moult season.")
     growth: Growth | None = Field(None, description="Needed unless data.transitions gives the matrix.")
     recruitment: Recruitment = Field(Recruitment(), description="The animals that join the model each year.")
+    recruitment_deviations: Deviations | bool = Field(True, description="false, or the years that have one.")
+    stock_recruitment: CurveName | None = Field(None, description="Without a curve, recruitment is R0 at any stock.")
+    recruitment_lag: int | None = Field(
+        None, ge=0, le=100, description="Years from spawning to recruitment on a curve."
+    )
+    varying: dict[str, Varying] = Field({}, description="By name, the parameters that change over the years.")
     start: Start = Field(Start(), description="The stock as the first year begins.")
     fleets: dict[str, Fleet] = Field(min_length=1, description="By name. A fleet with no catch is a survey.")
     max_f: float = Field(
-        4.0, gt=0, le=20, description="The largest F of one fleet in one season, and the largest f_spr."
+        4.0, gt=0, le=20, description="The largest F of one fleet in one season, or of a reference point."
     )
     indices: dict[str, Index] = Field({}, description="By the name in the table's series column.")
     compositions: CompositionName = Field("multinomial", description="The distribution of size samples.")
@@ -175,7 +177,7 @@ class SizeStructuredSettings(Settings):
     )
     spawning_season: str | None = Field(None, description="It is measured as this begins; by default the first.")
     legal_season: str | None = Field(None, description="The same for legal biomass; by default the first one fished.")
-    reference: Reference = Field(Reference(), description="Reference points and projections.")
+    reference_points: ReferencePoints = Field(ReferencePoints(), description="Reference points and projections.")
     catch_unit: WeightUnit = Field("t", description="The unit of catch in weight, and of biomass.")
     weight_unit: WeightUnit = Field("kg", description="The unit of an animal's weight.")
     size_unit: str = Field("mm", description="The unit of size.")

@@ -7,16 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from assess import Data, DirichletMultinomial, InputError, Multinomial, Output, Parameter, RobustNormal
+from assess import Data, InputError, Output, Parameter
 
 from ..common.bins import bin_of, shares_in_cells
+from ..common.dimensions import Values, column, distinguishing_labels, positions
 from ..common.messages import listed, rows_of
+from ..common.observations.compositions import CompositionLikelihood
 from ..common.observations.sample_bins import SampleBins
-from ..common.observations.sample_sizes import sample_sizes
+from ..common.time_varying import in_rows
 from .fleets import CATCH_TYPES, Fleets
-from .grid import GROUP_LABELS, Grid, Values, column, positions, varying
+from .grid import GROUP_LABELS, Grid
+from .predictions import Rows, State
 from .settings import Samples, SizeStructuredSettings
-from .sightings import Sightings, State
 
 _KINDS = ["sex", "maturity", "shell"]
 
@@ -26,8 +28,8 @@ class Part(NamedTuple):
     bins: SampleBins
     key: np.ndarray
     """The share of each class in each cell of the bins."""
-    sighting: np.ndarray
-    """For each sample, its row of the Sightings."""
+    predicted_row: np.ndarray
+    """For each sample, its row of the Rows."""
 
 
 class Composition:
@@ -37,11 +39,10 @@ class Composition:
         self, name: str, options: Samples, table: Data, rows: pd.DataFrame, grid: Grid, settings: SizeStructuredSettings
     ) -> None:
         self.name, self.unit = name, settings.size_unit
-        self.distribution = options.distribution or settings.compositions
         keys = ["fleet", "type", "region", "year", "season"]
         sample = rows.groupby([*keys[:-1], "step"]).ngroup().to_numpy()
         first = np.unique(sample, return_index=True)[1]
-        self.by, self.parts = varying(rows[keys].iloc[first], ["year"]), []
+        self.by, self.parts = distinguishing_labels(rows[keys].iloc[first], ["year"]), []
         names = np.array([" ".join(filter(None, labels)) for labels in rows[options.joint].to_numpy(str)])
         for part in dict.fromkeys(names.tolist()):
             own = names == part
@@ -55,13 +56,12 @@ class Composition:
                 least=grid.edges[0],
                 last_edge=top,
             )
-            sighting = np.full(len(first), rows["sighting"][own].iloc[0])
-            sighting[sample[own]] = rows["sighting"][own]
-            self.parts.append(Part(part, bins, _class_shares(grid, bins.edges, top), sighting))
-        self.counts = np.hstack([part.bins.counts for part in self.parts])
-        total = np.nansum(self.counts, axis=1)
-        empty = first[(total == 0) & ~np.isnan(self.counts).all(1)]
-        table.refuse(np.isin(np.arange(len(table)), empty), "year", "this sample is all zero.")
+            predicted_row = np.full(len(first), rows["predicted_row"][own].iloc[0])
+            predicted_row[sample[own]] = rows["predicted_row"][own]
+            self.parts.append(Part(part, bins, _class_shares(grid, bins.edges, top), predicted_row))
+        counts, distribution = {part.name: part.bins.counts for part in self.parts}, options.distribution
+        self.likelihood = CompositionLikelihood(table, sample, counts, options, distribution or settings.compositions)
+        self.year = self.by["year"] - grid.years[0]
         if len(self.parts) > 1:
             sums = np.column_stack([np.nansum(part.bins.counts, axis=1) for part in self.parts])
             if any(np.allclose(sums[sums > 0], whole, rtol=0.005) for whole in (1, 100)):
@@ -69,21 +69,15 @@ class Composition:
                     f"{table.source}: each part of the joint samples {name} sums to the same 1 or 100, so their ratio "
                     "is lost. Give counts, or proportions of the whole sample."
                 )
-        size = sample_sizes(table, sample, total)
-        self.size = size if "sample_size" in table else None
 
     def observe(self, p: Values, seen: jax.Array, out: Output) -> None:
-        expected = jnp.hstack([part.bins.total(seen[part.sighting] @ part.key) for part in self.parts])
+        expected = jnp.hstack([part.bins.total(seen[part.predicted_row] @ part.key) for part in self.parts])
         # Left as numbers, the engine's floor under the proportions would depend on the size of the stock.
         expected /= expected.sum(1, keepdims=True)
-        distribution = (
-            DirichletMultinomial(expected, p[f"{self.name}_theta"], self.size)
-            if self.distribution == "dirichlet_multinomial"
-            else (Multinomial if self.distribution == "multinomial" else RobustNormal)(expected, self.size)
-        )
+        theta = in_rows(p, f"{self.name}_theta", self.year) if self.likelihood.has_theta else None
         joint = [f"{part.name} {edge:g}" for part in self.parts for edge in part.bins.labels]
         sizes = self.parts[0].bins.labels if len(self.parts) == 1 else np.array(joint)
-        out.observe(self.name, self.counts, distribution, by={**self.by, "size": sizes}, unit=self.unit)
+        self.likelihood.observe(self.name, expected, theta, {**self.by, "size": sizes}, self.unit, out)
 
 
 class Sizes:
@@ -107,16 +101,16 @@ class Sizes:
             raise InputError(
                 f"settings.samples.{min(idle)}: {table.source} has no such series, but has {listed(unnamed)}."
             )
-        rows["sighting"] = sighting = rows.groupby(list(rows), sort=False).ngroup().to_numpy()
-        first = np.unique(sighting, return_index=True)[1]
+        rows["predicted_row"] = predicted_row = rows.groupby(list(rows), sort=False).ngroup().to_numpy()
+        first = np.unique(predicted_row, return_index=True)[1]
         heads = table.select(np.isin(np.arange(len(table)), first))
         own_timing = (settings.samples.get(name, Samples()).timing for name in series[first])
         timing = np.array([fleets.timing(*pair) for pair in zip(fleet[first], own_timing, strict=True)])
-        self.rows = Sightings(heads, fleets, fleet[first], kind[first], timing)
-        self.rows.refuse_impossible(heads, np.bincount(sighting, table["count"] > 0) > 0, "year")
+        self.rows = Rows(heads, fleets, fleet[first], kind[first], timing)
+        self.rows.refuse_impossible(heads, np.bincount(predicted_row, table["count"] > 0) > 0, "year")
         pooled = (column(heads, "region") == "") & (fleet[first] < fleets.fishing) & (len(grid.regions) > 1)
         heads.refuse(pooled, "region", "a sample of the catch must name its region.")
-        rows["top"] = (self.rows.members * grid.top).max(1)[sighting]
+        rows["top"] = (self.rows.members * grid.top).max(1)[predicted_row]
 
         self.compositions = []
         for name in dict.fromkeys(series):
@@ -131,7 +125,7 @@ class Sizes:
         return {
             f"{one.name}_theta": Parameter(1.0, scale="log", phase=2, description="Dirichlet concentration")
             for one in self.compositions
-            if one.distribution == "dirichlet_multinomial"
+            if one.likelihood.has_theta
         }
 
     def observe(self, p: Values, state: State, out: Output) -> None:

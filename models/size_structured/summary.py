@@ -1,15 +1,13 @@
 """The schedules, warnings and charts that `size_structured` adds to a fit."""
 
-import jax.numpy as jnp
 import numpy as np
 
 from assess import Chart, Estimates, Findings, Layer, Output
 
-from ..common.messages import warn_of_penalised_sd
-from ..common.recruitment.bias_ramp import review_correction
-from .grid import Values, pick, varying
+from ..common.dimensions import Values, distinguishing_labels, pick
+from ..common.reference_points import warn_of_limits
 from .measures import Measures
-from .sightings import State
+from .predictions import State
 from .stock import Stock
 
 
@@ -35,20 +33,21 @@ def derive_details(stock: Stock, p: Values, state: State, past: Measures, out: O
     )
     about = f"Numbers as {grid.years[-1] + 1} begins"
     by = {**sexes, "size": grid.edges}
-    out.derive("last_numbers", of_sex @ state.history.last, by=by, unit="numbers", description=about, plot=False)
+    out.derive(
+        "last_numbers", of_sex @ state.history.last.numbers, by=by, unit="numbers", description=about, plot=False
+    )
 
     _derive_increments(stock, p, out)
     for name, curve in grid.curves.declared.items():
         if curve.settings.form not in ("constant", "power"):
-            values = curve.values(p)
-            by = {**curve.labels, "size": grid.edges}
-            out.derive(f"{name}_curve", values if curve.labels else jnp.ravel(values), by=by, plot=False)
+            values, labels = curve.in_last_year(p)
+            out.derive(f"{name}_curve", values, by={**labels, "size": grid.edges}, plot=False)
 
 
 def _derive_increments(stock: Stock, p: Values, out: Output) -> None:
-    grid, life = stock.grid, stock.life
-    cells = grid.cells(life.moults).query(f"year == {grid.years[-1]}").drop(columns="year")
-    matrix = pick(life.growth.index, len(grid.years) - 1, *np.divmod(np.arange(len(cells)), len(grid.groups)))
+    grid, biology = stock.grid, stock.biology
+    cells = grid.cells(biology.moults).query(f"year == {grid.years[-1]}").drop(columns="year")
+    matrix = pick(biology.growth.index, len(grid.years) - 1, *np.divmod(np.arange(len(cells)), len(grid.groups)))
     # Keep only the labels on which growth depends.
     for label in list(cells):
         if len((others := cells.drop(columns=label).assign(every=0)).drop_duplicates()) == len(
@@ -56,8 +55,8 @@ def _derive_increments(stock: Stock, p: Values, out: Output) -> None:
         ):
             cells = cells.drop(columns=label)
     distinct = ~cells.assign(every=0).duplicated().to_numpy()
-    increment = (life.growth.matrices(p)[matrix[distinct]] @ grid.sizes - grid.sizes)[:, :-1]
-    by = {**varying(cells[distinct]), "size": grid.edges[:-1]}
+    increment = (biology.growth.matrices(p)[matrix[distinct]] @ grid.sizes - grid.sizes)[:, :-1]
+    by = {**distinguishing_labels(cells[distinct]), "size": grid.edges[:-1]}
     about, unit = "Mean increment at a moult, in the last year", stock.settings.size_unit
     out.derive(
         "mean_increment", increment if len(by) > 1 else increment[0], by=by, unit=unit, description=about, plot=False
@@ -71,20 +70,14 @@ def warn(stock: Stock, fit: Estimates, out: Findings) -> None:
             f"The fitted stock cannot yield every catch: it misses one by {100 * (1 - taken):.2g}%. The estimates rest "
             "on settings.max_f, not on the data."
         )
-    target = f"{settings.reference.spr_target:.0%} of unfished spawning biomass"
-    if (fit.value("f_spr") > 0.999 * settings.max_f).any():
-        out.warn(
-            f"Even F = {settings.max_f:g} leaves more than {target}, so f_spr and what follows from it are the values "
-            "at that limit. Check settings.spawning_sexes, or raise settings.reference.spr_target."
-        )
+    warn_of_limits(fit, settings.max_f, out)
     if (fit.value("f_spr") < 1e-4).any():
-        out.warn(f"Bycatch alone leaves less than {target}, so f_spr is about 0.")
+        out.warn(f"Bycatch alone leaves an SPR below {settings.reference_points.spr:.0%}, so f_spr is about 0.")
     for name, curve in stock.grid.curves.declared.items():
         if curve.upper and f"{name}_curve" in fit and (np.abs(fit.value(f"{name}_curve") - 0.5) > 0.5 + 1e-9).any():
             out.warn(f"The curve {name} is used as a probability, but leaves the range 0 to 1. Give it another form.")
-    warn_of_penalised_sd(fit, "sigma_r", "recruitment_deviations", out)
     if deviations := stock.recruits.deviations:
-        review_correction(fit, deviations.bias_correction, "settings.recruitment.deviations.bias_correction", out)
+        deviations.summarise(fit, out, "the model begins there. To start earlier, set settings.first_year")
 
 
 def chart(stock: Stock, fit: Estimates, out: Findings) -> None:
@@ -96,6 +89,7 @@ def chart(stock: Stock, fit: Estimates, out: Findings) -> None:
         ("mean_increment", "Mean increment at a moult", "size", f"increment ({stock.settings.size_unit})"),
         *curves,
         ("equilibrium_spr", "Spawning potential ratio against F", "F", "SPR"),
+        ("equilibrium_yield", "Equilibrium yield", "F", f"yield ({unit} per year)"),
         ("yield_per_recruit", "Landings per recruit", "F", f"landings per recruit ({unit})"),
         ("eggs_per_recruit", "Eggs per recruit", "F", "eggs"),
     ):

@@ -2,8 +2,9 @@
 
 from assess import Date, Integer, Number, Sex, Table, Text, Year
 
+from ..common.observations.compositions import COUNTS
 from ..common.observations.index_errors import ERRORS
-from ..common.observations.sample_sizes import COUNTS
+from ..common.time_varying import COVARIATES
 
 _REGION = {"region": Text("Blank means all.", optional=True, missing=True)}
 _SEX = {"sex": Sex("Blank means both.", optional=True, missing=True)}
@@ -130,6 +131,7 @@ TABLES = {
         optional=True,
         description="A blank value leaves that rule as it was.",
     ),
+    "covariates": COVARIATES,
     "seasons": Table(
         {"year": _FROM["year"], "season": Text(aliases=["month"]), "share": Number(minimum=0, maximum=1)},
         key=["year", "season"],

@@ -8,10 +8,10 @@ import pandas as pd
 from assess import Data, Findings, InputError, Multinomial, Output
 
 from ..common.bins import bin_of
+from ..common.dimensions import Values, column, distinguishing_labels, pick, positions
 from ..common.messages import listed
+from .biology import Biology
 from .fleets import Fleets
-from .grid import Values, column, pick, positions, varying
-from .life import Life
 from .settings import TagSettings
 
 _MOST_MOULTS = 200
@@ -20,9 +20,9 @@ _MOST_MOULTS = 200
 class Tags:
     """A case is the returns that passed the same transitions and met the same selectivity."""
 
-    def __init__(self, settings: TagSettings, table: Data, life: Life, fleets: Fleets, unit: str) -> None:
-        self.settings, self.life, self.fleets, self.unit = settings, life, fleets, unit
-        self.grid = grid = life.grid
+    def __init__(self, settings: TagSettings, table: Data, biology: Biology, fleets: Fleets, unit: str) -> None:
+        self.settings, self.biology, self.fleets, self.unit = settings, biology, fleets, unit
+        self.grid = grid = biology.grid
         first, moults, year = self._moults(table)
         members = grid.members(table)
         top = (members * grid.top).max(1)
@@ -62,14 +62,16 @@ class Tags:
         )
         if labels.duplicated().any():
             labels["case"] = (np.arange(len(labels)) + 1).astype(str)
-        self.by = {name: np.repeat(values, len(grid.edges) - 1) for name, values in varying(labels).items()}
+        self.by = {
+            name: np.repeat(values, len(grid.edges) - 1) for name, values in distinguishing_labels(labels).items()
+        }
         self.by |= {"release_size": np.tile(grid.edges[:-1], len(cases)), "recapture_size": grid.edges}
 
     def observe(self, p: Values, out: Output) -> None:
         """With T = diag(1 - m) + diag(m) G at each moult, the chance of b given a is as (T T ...)[a, b] s[b]."""
         curves, identity = self.grid.curves, np.eye(len(self.grid.edges))
-        moulting = curves.distinct(self.life.moulting, p)[self.transitions[0], :, None]
-        each = (1 - moulting) * identity + moulting * self.life.growth.matrices(p)[self.transitions[1]]
+        moulting = curves.distinct(self.biology.moulting, p)[self.transitions[0], :, None]
+        each = (1 - moulting) * identity + moulting * self.biology.growth.matrices(p)[self.transitions[1]]
 
         def one_more(product: jax.Array, matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
             return (product @ matrix,) * 2
@@ -92,7 +94,7 @@ class Tags:
 
     def _moults(self, table: Data) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The first moult that each passed, counted from the model's first; how many; and the year of recapture."""
-        each_year, first_year = len(self.life.moults), self.grid.years[0]
+        each_year, first_year = len(self.biology.moults), self.grid.years[0]
         if "release_date" in table and "recapture_date" in table:
             table.refuse(table["recapture_date"] < table["release_date"], "recapture_date", "it is before the release.")
             (_, before), (year, after) = (self._passed(table[f"{when}_date"]) for when in ("release", "recapture"))
@@ -109,10 +111,10 @@ class Tags:
 
     def _passed(self, dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The model's year on each date, and the number of moults up to and including it."""
-        settings, count = self.settings, len(self.life.moults)
+        settings, count = self.settings, len(self.biology.moults)
         start, *moults = (int(day.replace("-", "")) for day in [settings.year_start, *(settings.moult_dates or ())])
         # As numbers such as 1231, days keep their order within a year that is 1300 long.
-        at_the_end = self.life.moults.tolist() == [len(self.grid.seasons) - 1]
+        at_the_end = self.biology.moults.tolist() == [len(self.grid.seasons) - 1]
         offsets = [(day - start) % 1300 or 1300 for day in moults] or [1300] * at_the_end
         if len(offsets) != count or (np.diff(offsets) <= 0).any():
             raise InputError(
@@ -126,10 +128,10 @@ class Tags:
 
     def _paths(self, table: Data, first: np.ndarray, moults: np.ndarray, members: np.ndarray) -> np.ndarray:
         """For each return, the number of the transition at each of its moults; then -1."""
-        life, steps = self.life, np.arange(moults.max())
-        every = np.stack(np.broadcast_arrays(life.moulting.index, life.growth.index))
+        biology, steps = self.biology, np.arange(moults.max())
+        every = np.stack(np.broadcast_arrays(biology.moulting.index, biology.growth.index))
         self.transitions, numbers = np.unique(every.reshape(2, -1), axis=1, return_inverse=True)
-        year, moult = np.divmod(first[:, None] + steps, len(life.moults))
+        year, moult = np.divmod(first[:, None] + steps, len(biology.moults))
         passed = pick(numbers.reshape(every.shape[1:]), year, moult)
         passed = np.where((steps < moults[:, None])[..., None], passed, -1)
         # An immature animal may have been mature at its later moults.

@@ -101,7 +101,7 @@ def test_ages_past_the_plus_group_are_pooled():
 
 
 def test_a_sample_may_come_from_the_start_of_the_year_after_the_last_catch():
-    assert model_of("refused_survey_ages_after_last_catch").samples[0].rows.positions.tolist() == [2, 3]
+    assert model_of("refused_survey_ages_after_last_catch").samples[0].rows.year.tolist() == [2, 3]
     with pytest.raises(assess.InputError, match="timing of 0 may come from 2004"):
         problem_of(FAULTS / "refused_survey_ages_after_last_catch/stock.yaml", {"settings.fleets.q1.timing": 0.1})
 

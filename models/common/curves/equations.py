@@ -1,4 +1,4 @@
-"""Growth, weight, selectivity and maturity."""
+"""The equations of growth, weight, selectivity and maturity. Their arguments broadcast against each other."""
 
 from typing import Any
 
@@ -9,11 +9,12 @@ from jax.scipy.special import erfc
 
 
 def von_bertalanffy(age: Any, linf: Any, kappa: Any, length_at_zero: Any) -> jax.Array:
-    """Also the length `age` years after an animal was `length_at_zero` long."""
+    """The length L∞ - (L∞ - L0) exp(-κ age), `age` years after an animal was L0 long (von Bertalanffy 1938)."""
     return linf - (linf - length_at_zero) * jnp.exp(-kappa * age)
 
 
 def weight_at_length(length: Any, a: Any, b: Any) -> jax.Array:
+    """a × length^b, or 0 where the length is not positive."""
     positive = length > 0
     return jnp.where(positive, a * jnp.where(positive, length, 1.0) ** b, 0.0)
 
@@ -21,6 +22,11 @@ def weight_at_length(length: Any, a: Any, b: Any) -> jax.Array:
 def logistic(x: Any, midpoint: Any, width: Any) -> jax.Array:
     """1/(1 + exp(-(x - midpoint)/width)); it reaches 0.95 at 2.944 widths above the midpoint."""
     return jax.nn.sigmoid((x - midpoint) / width)
+
+
+def double_normal(x: Any, peak: Any, left_sd: Any, right_sd: Any) -> jax.Array:
+    """exp(-(x - peak)²/(2 sd²)), with one SD on each side of the peak."""
+    return jnp.exp(-0.5 * ((x - peak) / jnp.where(x < peak, left_sd, right_sd)) ** 2)
 
 
 def length_shares(mean: Any, sd: Any, lower_edges: np.ndarray) -> jax.Array:

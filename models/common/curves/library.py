@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -11,101 +12,111 @@ from pydantic import NonNegativeFloat
 
 from assess import Data, InputError, Parameter
 
+from ..dimensions import Values, pick
 from ..messages import listed
-from .named import Axis, Curve, CurveSettings, GivenCurve
+from .curve import Curve, CurveContext, CurveSettings, GivenCurve
 
 Product = NonNegativeFloat | str | list[NonNegativeFloat | str]
 """A number, a curve's name, or a list of them to multiply."""
 Use = Product | dict[str, Product]
 """The same everywhere, or by label: {male: a, "female,winter": b}. The key that names the most labels wins."""
 
-Factor = tuple[str, int] | float
+Factor = tuple[str | float, int]
+"""A curve's name and one of its rows, or a number and 0."""
 
 
 @dataclass(frozen=True)
 class Lookup:
-    """The distinct products of curves that a use needs, and the one in each of its cells."""
+    """The distinct products of curves that a use needs, and the position of each cell's product among them."""
 
     products: list[tuple[Factor, ...]]
     index: np.ndarray
+    over: str
 
     def is_zero(self) -> np.ndarray:
         """Where it is 0 whatever the parameters."""
-        return np.array([0.0 in product for product in self.products])[self.index]
+        return np.array([(0.0, 0) in product for product in self.products])[self.index]
+
+    def is_one(self) -> np.ndarray:
+        return np.array([set(product) <= {(1.0, 0)} for product in self.products])[self.index]
 
 
 def stacked(lookups: Sequence[Lookup], axis: int) -> Lookup:
     products = list(dict.fromkeys(product for lookup in lookups for product in lookup.products))
     indices = [np.array([products.index(product) for product in one.products])[one.index] for one in lookups]
-    return Lookup(products, np.stack(np.broadcast_arrays(*indices), axis))
+    return Lookup(products, np.stack(np.broadcast_arrays(*indices), axis), lookups[0].over)
 
 
 class CurveLibrary:
-    """Call `use` for every use first, since a curve has parameters only where it is used."""
+    """A model's curves. Call `use` for every use first, since a curve has parameters only where it is used."""
 
     def __init__(
-        self, declared: Mapping[str, CurveSettings], table: Data | None, axis: Axis, labels: list[str], last_year: int
+        self,
+        declared: Mapping[str, CurveSettings],
+        context: CurveContext,
+        table: Data | None = None,
+        labels: Sequence[str] = (),
     ) -> None:
-        self.axis = axis
-        self.declared = {name: Curve(name, settings, axis, last_year) for name, settings in declared.items()}
+        """`table` gives further curves over the model's own classes, which may differ by these `labels`."""
+        self.axes, self._own_axis = context.axes, next(iter(context.axes))
+        self.declared = {name: Curve(name, settings, context) for name, settings in declared.items()}
         self._curves: dict[str, Curve | GivenCurve] = dict(self.declared)
         self._used: set[str] = set()
         if table is not None:
             table.refuse(np.isin(table["name"], list(declared)), "name", "settings.curves has a curve of this name.")
             for name in dict.fromkeys(table["name"]):
-                self._curves[name] = GivenCurve(name, table.select(table["name"] == name), axis, labels)
+                rows = table.select(table["name"] == name)
+                self._curves[name] = GivenCurve(name, rows, self.axes[self._own_axis], list(labels))
 
-    def use(self, use: Use, cells: pd.DataFrame, setting: str, probability: bool = False) -> Lookup:
-        """`cells` has a column `year`, and one for each label. `setting` names the use in messages."""
-        by_key = use if isinstance(use, dict) else {"": use}
+    def use(self, use: Use, cells: pd.DataFrame, setting: str, probability: bool = False, over: str = "") -> Lookup:
+        """The factors of `use` that run `over` one axis, by default the model's own, to which numbers belong too.
+
+        `cells` has a column `year`, and one for each label. `setting` names the use in messages.
+        """
+        by_key, over = use if isinstance(use, dict) else {"": use}, over or self._own_axis
         chosen = _best_keys(list(by_key), cells, setting)
         products: dict[tuple[Factor, ...], int] = {}
         index = np.zeros(len(cells), dtype=int)
         for number, product in enumerate(by_key.values()):
             here, factors = cells[chosen == number], product if isinstance(product, list) else [product]
-            columns = [self._factors(factor, here, setting, probability and len(factors) == 1) for factor in factors]
-            index[chosen == number] = [products.setdefault(row, len(products)) for row in zip(*columns, strict=True)]
-        return Lookup(list(products), index)
+            columns = [
+                self._factors(factor, here, setting, probability and len(factors) == 1)
+                for factor in factors
+                if over == (self.declared[str(factor)].over if factor in self.declared else self._own_axis)
+            ]
+            rows = zip(*columns, strict=True) if columns else [((1.0, 0),)] * len(here)
+            index[chosen == number] = [products.setdefault(row, len(products)) for row in rows]
+        return Lookup(list(products), index, over)
 
     def parameters(self) -> dict[str, Parameter]:
         if idle := [name for name in self._curves if name not in self._used]:
             raise InputError(f"No setting uses the curves {listed(idle)}. Name them where they apply, or remove them.")
         parameters: dict[str, Parameter] = {}
         for curve in self.declared.values():
-            own = curve.parameters()
-            if twice := own.keys() & parameters.keys():
-                raise InputError(f"settings.curves: two curves have a parameter called '{twice.pop()}'. Rename one.")
-            parameters |= own
+            parameters = beside_curves(parameters, curve.parameters())
         return parameters
 
-    def distinct(self, lookup: Lookup, p: Mapping[str, jax.Array]) -> jax.Array:
+    def distinct(self, lookup: Lookup, p: Values) -> jax.Array:
         """By product and class."""
-        factors = dict.fromkeys(factor for product in [(1.0,), *lookup.products] for factor in product)
-        numbers = [factor for factor in factors if not isinstance(factor, tuple)]
-        blocks: list[jax.Array | np.ndarray] = [np.outer(numbers, np.ones(len(self.axis.x)))]
+        longest, classes = max(map(len, lookup.products)), len(self.axes[lookup.over].x)
+        products = [product + ((1.0, 0),) * (longest - len(product)) for product in lookup.products]
+        blocks: list[jax.Array | np.ndarray] = []
         first = {}
-        for name in dict.fromkeys(factor[0] for factor in factors if isinstance(factor, tuple)):
-            first[name] = sum(map(len, blocks))
-            blocks.append(self._curves[name].values(p))
-        # Row 0 is the number 1, which pads the shorter products.
-        rows = np.zeros((len(lookup.products), max(map(len, lookup.products))), dtype=int)
-        for row, product in zip(rows, lookup.products, strict=True):
-            row[: len(product)] = [first[f[0]] + f[1] if isinstance(f, tuple) else numbers.index(f) for f in product]
-        table = jnp.concatenate(blocks)
-        values = table[rows[:, 0]]
-        for column in rows.T[1:]:
-            values *= table[column]
-        return values
+        for source in dict.fromkeys(source for product in products for source, _ in product):
+            first[source] = sum(map(len, blocks))
+            blocks.append(self._curves[source].values(p) if isinstance(source, str) else np.full((1, classes), source))
+        table, rows = jnp.concatenate(blocks), np.array([[first[s] + row for s, row in one] for one in products])
+        return reduce(jnp.multiply, (pick(table, factor) for factor in rows.T))
 
-    def values(self, lookup: Lookup, p: Mapping[str, jax.Array]) -> jax.Array:
+    def values(self, lookup: Lookup, p: Values) -> jax.Array:
         """By cell and class."""
-        return self.distinct(lookup, p)[lookup.index]
+        return pick(self.distinct(lookup, p), lookup.index)
 
     def _factors(self, factor: float | str, cells: pd.DataFrame, setting: str, probability: bool) -> list[Factor]:
         if not isinstance(factor, str):
             if probability and factor > 1:
                 raise InputError(f"{setting}: {factor:g} is not a probability.")
-            return [float(factor)] * len(cells)
+            return [(float(factor), 0)] * len(cells)
         if factor not in self._curves:
             known = f" There are {listed(self._curves, 30)}." if self._curves else ""
             raise InputError(f"{setting}: there is no curve '{factor}'. Declare it under settings.curves.{known}")
@@ -116,6 +127,13 @@ class CurveLibrary:
         elif probability and isinstance(curve, GivenCurve):
             curve.table.refuse(curve.table["value"] > 1, "value", f"{setting} takes it as a probability.")
         return [(factor, row) for row in curve.rows(cells).tolist()]
+
+
+def beside_curves(first: dict[str, Parameter], second: dict[str, Parameter]) -> dict[str, Parameter]:
+    """Two sets of parameters together. A curve's name is the user's, and so can clash with another."""
+    if twice := sorted(first.keys() & second.keys()):
+        raise InputError(f"settings.curves: the model already has a parameter '{twice[0]}'. Rename the curve.")
+    return first | second
 
 
 def _best_keys(keys: list[str], cells: pd.DataFrame, setting: str) -> np.ndarray:

@@ -1,12 +1,10 @@
 """The three ways in which a table may state the errors of an index. Each row may use its own."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, Findings, Index, Number, RelativeIndex
+from assess import Data, Findings, Number
 
-_RECENT_VALUES = 5
+from ..dimensions import column
 
 ERRORS = {
     "se": Number("The standard error, on the scale of the value.", minimum=0, optional=True, missing=True),
@@ -25,7 +23,7 @@ _FEWEST_ALIKE = 5
 
 
 def _stated(table: Data) -> tuple[np.ndarray, ...]:
-    return tuple(table[column] if column in table else np.full(len(table), np.nan) for column in ERRORS)
+    return tuple(column(table, name, np.nan) for name in ERRORS)
 
 
 def error_columns(table: Data) -> np.ndarray:
@@ -45,13 +43,13 @@ def standard_errors(table: Data) -> np.ndarray:
     return np.where(np.isnan(se), table["value"] * np.where(np.isnan(cv), np.sqrt(np.expm1(se_log**2)), cv), se)
 
 
-def warn_of_wrong_scale(table: Data, column: str, whose: str, out: Findings) -> None:
-    """Of errors that would make more sense under another header. `table` holds the rows that use `column`."""
-    if column not in table or not len(rows := table.select((table["value"] > 0) & (table[column] > 0))):
+def warn_of_wrong_scale(table: Data, name: str, whose: str, out: Findings) -> None:
+    """Warn of errors that would make more sense under another header. `table` holds the rows that use `name`."""
+    if name not in table or not len(rows := table.select((table["value"] > 0) & (table[name] > 0))):
         return
-    errors, values, (low, high) = rows[column], rows["value"], _PLAUSIBLE_CV
-    typical, header = float(np.median(errors)), table.headers.get(column, column)
-    if column != "se":
+    errors, values, (low, high) = rows[name], rows["value"], _PLAUSIBLE_CV
+    typical, header = float(np.median(errors)), table.headers.get(name, name)
+    if name != "se":
         if typical > high:
             out.warn(
                 f"The column '{header}' of {whose} is about {typical:.3g}, and is read as a fraction of the index. "
@@ -66,25 +64,3 @@ def warn_of_wrong_scale(table: Data, column: str, whose: str, out: Findings) -> 
             f"The column '{header}' of {whose} is read on the scale of the index, which gives a CV of about {cv:.2g}. "
             f"Its values, about {typical:.2g}, look like SDs of the logarithm or CVs. If so, name it se_log or cv."
         )
-
-
-def continued_index(name: str, years: np.ndarray, values: np.ndarray, fitted: RelativeIndex, rows: np.ndarray) -> Index:
-    """These rows of a fitted index, to go on with their q and their recent error. It follows `index_NAME`."""
-    rows = rows[np.argsort(years[rows], kind="stable")]
-    q, sd = jnp.asarray(fitted.q)[rows[-1]], jnp.asarray(fitted.sd)[rows[-_RECENT_VALUES:]].mean()
-    return Index(f"index_{name}", years[rows], values[rows], q, sd)
-
-
-def catch_rates(
-    name: str, years: np.ndarray, catch: np.ndarray, effort: np.ndarray, landed: jax.Array, f: jax.Array
-) -> dict[str, Index]:
-    """Catch over effort in the cells that have both, as an index of what is `landed` for each unit of `f`.
-
-    `catch` and `effort` are by year and cell, and the others by year. It is left out if under two years have one.
-    """
-    both = (catch > 0) & (effort > 0)
-    if (seen := np.flatnonzero(both.any(1))).size < 2:
-        return {}
-    rate = np.where(both, catch, 0.0).sum(1)[seen] / np.where(both, effort, 0.0).sum(1)[seen]
-    fitted = RelativeIndex(landed[seen] / f[seen]).given(rate, np.ones(seen.size))
-    return {name: continued_index(name, years[seen], rate, fitted, np.arange(seen.size))}

@@ -86,6 +86,9 @@ def review_correction(fit: Estimates, correction: Ramp | bool, setting: str, out
     if not correction:
         return
     table, sigma = fit.table("recruitment_deviations"), float(fit.value("sigma_r"))
+    if "sigma_r_by_year" in fit:
+        out.note(f"sigma_r varies over the years, so {setting} was not compared with the standard errors.")
+        return
     status = fit.status("recruitment_deviations").ravel()
     # A deviation that is held at 0 stands for an unknown one; one held elsewhere, for a known one.
     held = np.isin(status, ["fixed", "at_bound"])

@@ -1,32 +1,57 @@
-"""Beverton-Holt and Ricker recruitment, and the per-recruit sums of a stock in equilibrium."""
+"""Stock-recruit curves, and the numbers per recruit of a stock in equilibrium.
 
-from typing import Any
+A curve gives R/R0 from the depletion d = B/B0 of the spawners. Its equilibrium gives R/R0 from the spawning potential
+ratio, and is negative where the stock would die out.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.typing import ArrayLike
+
+from assess import Parameter
+
+CurveName = Literal["beverton_holt", "ricker"]
+FEWEST_RECRUITS = 1e-4
+"""R/R0 in the initial stock, where the initial F is more than the stock can bear."""
 
 
 def beverton_holt(depletion: Any, steepness: Any) -> jax.Array:
-    """Recruitment over its unfished value, from spawning biomass over its unfished value."""
+    """R/R0 = 4hd/(1 - h + (5h - 1)d), where d is B/B0 and h is the steepness (Mace and Doonan 1988)."""
     return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
 
 
-def equilibrium_recruitment(spr: Any, steepness: Any) -> jax.Array:
-    """The same in equilibrium, from the spawning potential ratio. Negative where the stock would die out."""
-    return (4 * steepness * spr - (1 - steepness)) / ((5 * steepness - 1) * spr)
+def ricker(depletion: Any, beta: Any) -> jax.Array:
+    """R/R0 = d exp(β(1 - d)), where d is B/B0 (Ricker 1954). The slope at the origin is exp(β)."""
+    return jnp.exp(beta * (1 - depletion)) * depletion
+
+
+class StockRecruit(NamedTuple):
+    recruitment: Callable[[Any, Any], jax.Array]
+    equilibrium: Callable[[Any, Any], jax.Array]
+    shape_name: str
+    """The name of the parameter that each of them takes as its second argument."""
+    shape: Parameter
+
+
+STOCK_RECRUIT = {
+    "beverton_holt": StockRecruit(
+        beverton_holt,
+        lambda spr, h: (4 * h * spr - (1 - h)) / ((5 * h - 1) * spr),
+        "steepness",
+        Parameter(None, lower=0.201, upper=1.0, description="Beverton-Holt steepness"),
+    ),
+    "ricker": StockRecruit(
+        ricker,
+        lambda spr, beta: (1 + jnp.log(spr) / beta) / spr,
+        "ricker_beta",
+        Parameter(None, scale="log", description="ln of the Ricker curve's slope at the origin"),
+    ),
+}
 
 
 def survivorship(mortality: jax.Array) -> jax.Array:
     """Numbers at age per recruit, from total mortality at age along the last axis. The last age is a plus group."""
     alive = jnp.exp(mortality - jnp.cumsum(mortality, axis=-1))
     return jnp.concatenate([alive[..., :-1], alive[..., -1:] / -jnp.expm1(-mortality[..., -1:])], axis=-1)
-
-
-def ricker(depletion: ArrayLike, beta: ArrayLike) -> jax.Array:
-    """As `beverton_holt`. The slope at the origin is exp(beta)."""
-    return jnp.exp(beta * (1 - depletion)) * depletion
-
-
-def equilibrium_ricker(spr: ArrayLike, beta: ArrayLike) -> jax.Array:
-    return (1 + jnp.log(spr) / beta) / spr

@@ -98,7 +98,10 @@ class Selectivity:
             curve, terms = self._plateau(pattern, lines, offsets)
         elif pattern == 14:
             given = {age: line for age, line in enumerate(lines) if line.value > -999}
-            curve, terms = {"form": "free", "at": list(given)}, {f"logit_{age}": line for age, line in given.items()}
+            curve, terms = (
+                {"form": "free_logits", "at": list(given)},
+                {f"logit_{age}": line for age, line in given.items()},
+            )
         elif pattern == 17:
             steps = self._steps(lines)
             low, high = int(np.argmax([line.value != -1000 for line in lines])), len(lines) - 1 if special < 0 else high
@@ -214,7 +217,7 @@ class Selectivity:
         if line.deviation_sd and years:
             link = {1: "multiply", 2: "add", 3: "random_walk"}.get(int(line.deviation_kind) % 20)
             draft.refuse("deviations that revert to their mean, or are bounded", line.place, not link)
-            varying |= {"deviations": [years[0], years[-1]], "deviation_effect": link}
+            varying |= {"deviations": [years[0], years[-1]], "process" if link == "random_walk" else "effect": link}
             if line.deviation_kind > 20:
                 varying["keep_last"] = True
             values = {} if line.deviations is None else {"value": dict(zip(years, line.deviations, strict=False))}

@@ -97,10 +97,10 @@ def test_discarded_ages_at_length_match_plain_numpy():
     ("settings", "message"),
     [
         ({"spawning_time": 0.5}, "recruits must then come in a later year"),
-        ({"curves": {"mesh": {}}}, "No fleet uses the curves mesh"),
+        ({"curves": {"mesh": {}}}, "No setting uses the curves mesh"),
         ({"fleets": {"net": {"selectivity": "mesh"}}}, "there is no curve 'mesh'"),
-        ({"curves": {"mesh": {"over": "length"}}}, "length needs settings.growth"),
-        ({"varying": {"M": {"blocks": [2003]}}}, "only a parameter of settings.curves can vary"),
+        ({"curves": {"mesh": {"over": "length"}}}, "Length needs settings.growth"),
+        ({"varying": {"N": {"blocks": [2003]}}}, "the parameters that can vary by year are R0, M"),
         ({"fleets": {"net": {"retention": 2}}}, "2 is not a probability"),
         ({"maturity": "logistic_at_length"}, "needs settings.growth"),
     ],

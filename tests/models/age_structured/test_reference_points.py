@@ -9,8 +9,9 @@ from scipy.optimize import minimize_scalar
 import assess
 from assess.analyses.fit.fitting import fit_study
 from assess.inputs.study import load_study
-from assess_models.age_structured.dynamics import Life, Stock
-from assess_models.age_structured.reference_points import Pattern, f_msy
+from assess_models.age_structured.dynamics import Dynamics, Life, total
+from assess_models.common.recruitment.stock_recruit import STOCK_RECRUIT
+from assess_models.common.reference_points import reference_points
 
 AGES = np.arange(51)
 MAX_F = 4.0
@@ -89,8 +90,15 @@ def test_the_curve_peaks_at_msy_and_the_kobe_plot_pairs_each_year(delagoae):
 
 def solved_f(lag):
     def solve(natural, steepness, weight, spawning, selectivity):
-        stock = Stock.of(Life(natural, steepness, lag), 1.0, spawning)
-        return f_msy(stock, Pattern(selectivity, selectivity * weight, selectivity), MAX_F)
+        dynamics = Dynamics((1, 1, 1, len(AGES)), STOCK_RECRUIT["beverton_holt"], lag, (0, 0.0), MAX_F)
+        life = Life(natural * np.ones((1, 1, 1, 1)), None, spawning[None], 1.0, steepness, np.ones((1, 1)))
+        stock = dynamics.stock(life)
+
+        def equilibrium(f):
+            state = dynamics.equilibrium(stock, f[..., None, None, None, None] * selectivity)
+            return {"yield": f * state.recruitment * total(state.exposed * selectivity * weight).sum(-1)}
+
+        return reference_points(equilibrium, {}, True, MAX_F, np.ones((1, 1)))[0]["msy"]["F"][0]
 
     return jax.jit(solve)
 

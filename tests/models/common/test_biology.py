@@ -3,7 +3,7 @@ import numpy as np
 from scipy import stats
 
 from assess_models.common.curves.equations import length_shares
-from assess_models.common.fishing import catches, solve_f
+from assess_models.common.fishing import Exposure, solve_f
 
 
 def test_solved_f_returns_the_f_that_made_the_catch():
@@ -13,7 +13,8 @@ def test_solved_f_returns_the_f_that_made_the_catch():
     f = rng.uniform(0, 3.9, (cases, 3)) * rng.choice([0, 0.01, 1], (cases, 3))
 
     def round_trip(f, available, selectivity):
-        return solve_f(catches(f, available, selectivity, 0.1), available, selectivity, 0.1, 4.0)
+        stock = Exposure(available, selectivity, 0.1)
+        return solve_f(stock.catches(f), stock, 4.0)
 
     np.testing.assert_allclose(jax.jit(jax.vmap(round_trip))(f, available, selectivity), f, rtol=1e-7, atol=1e-12)
 
@@ -21,7 +22,7 @@ def test_solved_f_returns_the_f_that_made_the_catch():
 def test_past_the_limit_f_keeps_rising_towards_its_cap():
     selectivity = np.linspace(0.01, 1, 8)[None]
     asked = np.geomspace(0.1, 1e4, 400)[:, None]
-    f = jax.jit(jax.vmap(lambda catch: solve_f(catch, selectivity, selectivity, 0.1, 4.0)))(asked)[:, 0]
+    f = jax.jit(jax.vmap(lambda catch: solve_f(catch, Exposure(selectivity, selectivity, 0.1), 4.0)))(asked)[:, 0]
     assert np.all(np.diff(f) >= 0)
     assert np.max(f) == 5.0
 

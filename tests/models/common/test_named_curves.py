@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from assess import InputError
-from assess_models.common.blocks import periods, rule_in_force
+from assess_models.common.curves.curve import CurveContext, CurveSettings
+from assess_models.common.curves.forms import Axis
 from assess_models.common.curves.library import CurveLibrary
-from assess_models.common.curves.named import Axis, CurveSettings
+from assess_models.common.dimensions import periods, rule_in_force
 
 X = np.array([15.0, 25, 35, 45])
 CELLS = pd.DataFrame({"year": [2000, 2000, 2005, 2005], "sex": ["male", "female"] * 2})
@@ -15,7 +16,7 @@ CELLS = pd.DataFrame({"year": [2000, 2000, 2005, 2005], "sex": ["male", "female"
 
 def library(**curves):
     declared = {name: CurveSettings(**settings) for name, settings in curves.items()}
-    return CurveLibrary(declared, None, Axis("size", X - 5, X), ["sex"], 2005)
+    return CurveLibrary(declared, CurveContext({"length": Axis("size", X - 5, X)}, np.arange(2000, 2006), True))
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from assess.inputs.reader import read_table
 from assess.inputs.schema import Source
 from assess.modelling.tables import Number
 from assess_models.common.bins import bin_of
+from assess_models.common.observations.compositions import COUNTS
 from assess_models.common.observations.sample_bins import SampleBins
-from assess_models.common.observations.sample_sizes import COUNTS
 
 TABLE = Table({"year": Year(), "length": Number(edges=True), **COUNTS}, key=["year", "length"])
 LENGTHS = np.arange(0.5, 100)

@@ -75,7 +75,7 @@ def test_growth_from_the_transitions_of_moult_growth(tmp_path):
     del config["settings"]["growth"], config["settings"]["curves"]["increment"]
     del config["parameters"]["increment_intercept"], config["parameters"]["increment_slope"]
     model, p = model_and_start(config, {"data.transitions": str(tmp_path / "transitions.csv")})
-    growth = model.stock.life.growth
+    growth = model.stock.biology.growth
     male, female = np.asarray(growth.matrices(p))[growth.index[0, 0, [0, 2]]]
     assert male == pytest.approx(plain.growth("male"))
     assert female[:4] == pytest.approx(plain.growth("female")[:4])

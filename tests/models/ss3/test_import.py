@@ -156,8 +156,11 @@ def at_the_start(problem):
 
     @quickly
     def run(p):
-        problem.model.evaluate(p, out := Output())
-        return [fate.selected for fate in problem.model.selection.fates(p)], out._derived, out._components
+        model, out = problem.model, Output()
+        out._parameters = p
+        model.evaluate(p, out)
+        curves = model.selectivity.curves(model.varying.values(p))
+        return [fleet.selectivity for fleet in curves], out._derived, out._components
 
     return run({name: block.value.reshape(block.shape) for name, block in problem.layout.blocks.items()})
 
@@ -212,7 +215,7 @@ def test_a_dog_leg_and_settlement_in_july(tmp_path):
 def test_spawning_in_april_makes_recruits_of_age_1_in_the_next_year(tmp_path):
     assess.import_model("ss3", stock(tmp_path, control=AT_AGE_1, data={"2 1 2 6": "2 4 2 6"}), tmp_path / "new")
     model, p = model_and_start(tmp_path / "new/assessment.yaml")
-    assert (model.settings.spawning_time, model.lag, model.schedules.ages[0]) == (0.25, 1, 1)
+    assert (model.settings.spawning_time, model.dynamics.lag, model.schedules.ages[0]) == (0.25, 1, 1)
     assert dict(zip(model.deviations.years.tolist(), p["recruitment_deviations"], strict=True)) == {2003: 0, 2004: 0.3}
     np.testing.assert_allclose(model.schedules.length(p, np.zeros(1))[0, 0, :2], [10, 18])
 
