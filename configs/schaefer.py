@@ -35,9 +35,10 @@ class Schaefer(Model):
         out.penalise("collapse", 1000 * below**2)
         years, f = table["year"][0] + np.arange(len(biomass)), table["catch"] / biomass[:-1]
         out.derive("biomass", biomass, by={"year": years}, scale="log", unit="t")
-        out.derive("B_over_Bmsy", biomass / (p["K"] / 2), by={"year": years}, scale="log", plot=False)
-        out.derive("F_over_Fmsy", f / (p["r"] / 2), by={"year": years[:-1]}, scale="log", plot=False)
-        out.derive("msy", p["r"] * p["K"] / 4, scale="log", unit="t")
+        b_ratio, f_ratio = biomass / (p["K"] / 2), f / (p["r"] / 2)
+        out.derive("B_over_Bmsy", b_ratio, by={"year": years}, scale="log", plot=False, description="B/B_MSY")
+        out.derive("F_over_Fmsy", f_ratio, by={"year": years[:-1]}, scale="log", plot=False, description="F/F_MSY")
+        out.derive("msy", p["r"] * p["K"] / 4, scale="log", unit="t", description="MSY")
         # These two are in closed form, so their own sampling variance is added.
         q, sigma, n = jnp.asarray(index.q)[0], jnp.asarray(index.sd)[0], np.isfinite(table["cpue"]).sum()
         out.derive("q", q, scale="log", added_variance=(q * sigma) ** 2 / n)

@@ -31,7 +31,7 @@ class StateSpace(assess.Model):
         "year": Year(),
         "age": Integer(minimum=0),
         "index": Number(positive=True, missing=True),
-        "timing": Number("the share of the year gone", minimum=0, maximum=1),
+        "timing": Number("fraction of the year elapsed", minimum=0, maximum=1),
     }
     tables = {
         "stock": Table(stock_columns, key=["year", "age"]),
@@ -154,7 +154,7 @@ class StateSpace(assess.Model):
         out.observe("log_index", np.log(rows["index"]), Normal(log_index, p["sd_survey"][s]), by=by)
 
         by, last = {"year": self.years}, self.catch_years.size
-        out.derive("spawning_biomass", ssb, by=by, scale="log")
+        out.derive("spawning_biomass", ssb, by=by, scale="log", description="SSB")
         out.derive("total_biomass", (N * at_age["weight"]).sum(1), by=by, scale="log")
         out.derive("Fbar", F[:, self.in_fbar].mean(1), by=by, scale="log")
         out.derive("recruitment", N[:, 0], by=by, scale="log")
@@ -197,7 +197,7 @@ class StateSpace(assess.Model):
         steps = jnp.append(plan.amounts, plan.amounts[-1]), keys[1:]
         _, (catch, ssb, fbar, recruits) = jax.lax.scan(year, (log_N, p["log_F"][last], ssb), steps)
         years = self.catch_years[-1] + 1 + np.arange(len(ssb))
-        out.derive("spawning_biomass", ssb, by={"year": years})
+        out.derive("spawning_biomass", ssb, by={"year": years}, description="SSB")
         out.derive("recruitment", recruits, by={"year": years})
         out.derive("catch", catch[:-1], by={"year": years[:-1]})
         out.derive("Fbar", fbar[:-1], by={"year": years[:-1]})

@@ -14,6 +14,7 @@ Quantity = Literal[
     "n", "alpha", "beta", "first_depletion", "first_F", "r", "K", "m", "q", "sd_B", "sd_F", "sd_index", "sd_catch"
 ]
 MOST_F = 5.0
+LABELS = {"msy": "MSY", "Bmsy": "B_MSY", "Fmsy": "F_MSY", "B_over_Bmsy": "B/B_MSY", "F_over_Fmsy": "F/F_MSY"}
 
 
 class NormalInLogs(assess.Settings):
@@ -34,7 +35,7 @@ class SurplusProduction(assess.Model):
     index_columns = {
         "series": Text(optional=True, default="index"),
         "year": Year(fraction="timing"),
-        "timing": Number("the share of the year gone", optional=True, missing=True, minimum=0, maximum=1),
+        "timing": Number("fraction of the year elapsed", optional=True, missing=True, minimum=0, maximum=1),
         "index": Number(positive=True, missing=True),
     }
     tables = {
@@ -69,9 +70,9 @@ class SurplusProduction(assess.Model):
         K, by_series = 4 * self.catch["catch"].max(), {"series": self.series}
         q = self.index.frame.groupby("series")["index"].max().to_numpy() / K
         return {
-            "m": Parameter(self.catch["catch"].mean(), scale="log", description="the greatest production"),
+            "m": Parameter(self.catch["catch"].mean(), scale="log", description="deterministic MSY"),
             "K": Parameter(K, scale="log", description="carrying capacity"),
-            "n": Parameter(2.0, scale="log", description="the shape of production; 2 is Schaefer's"),
+            "n": Parameter(2.0, scale="log", description="Pella-Tomlinson shape; 2 is the Schaefer model"),
             "q": Parameter(q, scale="log", by=by_series),
             "sd_B": Parameter(0.2, scale="log"),
             "sd_F": Parameter(0.2, scale="log"),
@@ -113,7 +114,7 @@ class SurplusProduction(assess.Model):
 
         msy, Bmsy, Fmsy = reference_points(p)
         for name, value in {"r": r, "msy": msy, "Bmsy": Bmsy, "Fmsy": Fmsy}.items():
-            out.derive(name, value, scale="log")
+            out.derive(name, value, scale="log", description=LABELS.get(name, ""))
         B, F = B[::steps], F[:-1].reshape(-1, steps).mean(1)
         for name, value in {
             "biomass": B,
@@ -122,7 +123,9 @@ class SurplusProduction(assess.Model):
             "F_over_Fmsy": F / Fmsy,
             "catch": catch,
         }.items():
-            out.derive(name, value, by={"year": self.years[: value.size]}, scale="log")
+            out.derive(
+                name, value, by={"year": self.years[: value.size]}, scale="log", description=LABELS.get(name, "")
+            )
 
     def project(self, p: dict, plan: Plan, out: Output) -> None:
         """From the end of the last year with a catch. A planned catch is taken evenly through its year."""
@@ -137,7 +140,7 @@ class SurplusProduction(assess.Model):
         last, (B, F) = jax.lax.scan(step, p["log_B"][(years[0] - self.years[0]) * steps], inputs)
         biomass = jnp.append(B[::steps], jnp.exp(last))
         out.derive("biomass", biomass, by={"year": years})
-        out.derive("B_over_Bmsy", biomass / reference_points(p)[1], by={"year": years})
+        out.derive("B_over_Bmsy", biomass / reference_points(p)[1], by={"year": years}, description="B/B_MSY")
         out.derive("catch", (F * B).reshape(-1, steps).mean(1), by={"year": years[:-1]})
         out.derive("F", F.reshape(-1, steps).mean(1), by={"year": years[:-1]})
 

@@ -31,7 +31,7 @@ Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted config key. Repeatable.")
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
-Seed = Annotated[int | None, typer.Option("--seed", min=0, help="The seed of everything random.")]
+Seed = Annotated[int | None, typer.Option("--seed", min=0, help="The random number seed.")]
 Device = Annotated[DeviceName, typer.Option("--device", help="Where JAX computes.")]
 
 
@@ -108,7 +108,7 @@ def many_fits(
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run the fits on a Dask scheduler's workers.")
     ] = None,
     batched: Annotated[
-        bool, typer.Option("--batched", help="Step the fits together under vmap; --device gpu implies it.")
+        bool, typer.Option("--batched", help="Run the fits as one vectorised batch; --device gpu implies it.")
     ] = False,
 ) -> Keywords:
     return {"workers": workers, "scheduler": scheduler, "batched": batched}
@@ -118,7 +118,7 @@ def uncertainty(
     uncertainty: Annotated[
         UncertaintyName,
         typer.Option(
-            "--uncertainty", help="Where parameters are drawn from; auto takes the bootstrap if the covariance fails."
+            "--uncertainty", help="The source of parameter draws; auto uses the bootstrap if the covariance fails."
         ),
     ] = UncertaintyName.auto,
     refits: Annotated[

@@ -58,7 +58,7 @@ def page_parts(results: Contents) -> list[Part]:
         Part(title.lower(), title, charts=charts, open_charts=_MOST_TRAJECTORIES, footnote=_BANDS)
         for title, charts in (("Trajectories", over_time), ("Curves", drawn))
     ]
-    title = {"fit": "More from the model", "estimate": "Details"}.get(command, base.title)
+    title = {"fit": "Other model output", "estimate": "Details"}.get(command, base.title)
     if fitted:
         fits = _taken(own, lambda chart: _draws(chart, "fit_", "pooled_fit_"))
         parts.append(Part("fit", "Fits to the data", charts=fits))

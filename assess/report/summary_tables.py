@@ -42,7 +42,7 @@ def status_table(results: Contents) -> PageTable:
         drawn = sample.tables["posterior"]
         drawn = drawn[drawn["name"].isin(rows["name"])].assign(value=drawn["median"], se=None, status="")
         drawn = named_estimates(results, drawn).set_index("name").reindex(named["name"])
-        columns["posterior median"], _, columns["95% of posterior"] = _in_words(drawn[["value", "lower", "upper"]])
+        columns["posterior median"], _, columns["95% credible interval"] = _in_words(drawn[["value", "lower", "upper"]])
     about = {"unit": list(named["unit"]), "note": list(named["note"]), "name": list(rows["name"])}
     kept = {name: column for name, column in (columns | about).items() if any(column)}
     numeric = [name in columns and name != "quantity" for name in kept]

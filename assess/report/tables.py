@@ -16,9 +16,14 @@ _HEADINGS = {
     "r_hat": "R-hat",
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
-    "p_not_shrunk": "P(not shrunk)",
+    "p_not_shrunk": "P(no decline)",
     "p_above_threshold": "P(above threshold)",
     "p_catch_taken": "P(catch taken)",
+    "catch_change": "catch variability (AAV)",
+    "risk_mean": "mean P(below limit)",
+    "risk_ever": "P(ever below limit)",
+    "p_closure": "P(closure)",
+    "p_shortfall": "P(shortfall)",
 }
 
 

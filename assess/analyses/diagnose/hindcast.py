@@ -51,7 +51,7 @@ def hindcast(fit: Fit, peels: Peels, sources: ObservationSources, out: Findings)
         raise NotApplicable(" ".join(["Each prediction rests on a parameter that no earlier data inform.", *failed]))
     table = table[table.groupby(["data", "series", "step"])["predicted"].transform("count") > 0]
     out.table("hindcast", table)
-    out.table("mase", scores, title="Hindcast skill: below 1, the model beats the previous observation")
+    out.table("mase", scores, title="Hindcast skill (MASE): below 1, the model beats a naive forecast")
     _add_charts(fit, table, out)
 
     def figures(rows: pd.DataFrame) -> str:

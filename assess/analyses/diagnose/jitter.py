@@ -56,7 +56,7 @@ def jitter(fit: Fit, fits: ManyFits, count: int, sd: float, out: Findings, files
     )
     out.table("jitter", table)
     shown = Layer("jitter", "jitter", "difference", kind="points", group=["result"])
-    out.chart(Chart("Jitter", [shown], x_label="start", y_label="objective, less the fit's", y_lines=[0]))
+    out.chart(Chart("Jitter", [shown], x_label="start", y_label="objective − base fit's", y_lines=[0]))
 
     found = table["result"].value_counts().to_dict()
     concerns, same = [], found.get("same", 0)

@@ -134,7 +134,7 @@ def _add_residuals(found: Residuals, out: Findings) -> None:
 
 
 _QUANTILES = Chart(
-    "One-step-ahead residuals against the normal",
+    "Normal Q-Q plot of one-step-ahead residuals",
     [Layer("osa_quantiles", "normal", "residual", kind="points"), Layer("osa_quantiles", "normal", "normal")],
     x_label="standard normal quantile",
     y_label="residual (SD)",

@@ -159,6 +159,6 @@ def _add_charts(fit: Fit, names: list[str], years: list[int], out: Findings) -> 
                 y_label=axis_label(name, estimate.description, estimate.unit),
                 panels=["series"] if len(estimate.labels) > 1 else [],
                 from_zero=bool((estimate.value >= 0).all()),
-                caption="The band is the full fit's 95% interval. Dots end the peels.",
+                caption="The band is the full fit's 95% interval. A dot marks each peel's terminal year.",
             )
         )

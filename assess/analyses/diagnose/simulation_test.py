@@ -56,7 +56,7 @@ def simulate_and_refit(fit: Fit, fits: ManyFits, sources: ObservationSources, co
     biases, on_laplace = laplace_check(fit, simulation, out)
     return conclude(
         _faults(judged, good.size) + biases + concerns,
-        f"{good.size} refits show no significant bias or want of coverage in {listed(judged['name'], 6)}: "
+        f"{good.size} refits show no significant bias or undercoverage in {listed(judged['name'], 6)}: "
         f"the median error is at most {judged['bias_in_sd'].abs().max():.2f} SD, and the least coverage of a 95% "
         f"interval is {judged['coverage'].min():.0%}.",
         remarks + on_laplace,
@@ -86,7 +86,7 @@ def _add_tables(
     out.table("bootstrap_draws", _draws(summary, kept, numbers, truth, value))
     if main.any():
         shown = ["name", "estimate", "se", "bootstrap_se", "bootstrap_lower", "bootstrap_upper", "bias_in_sd"]
-        title = f"Simulate and refit: {len(outcomes)} refits"
+        title = f"Simulation test: {len(outcomes)} refits"
         out.table("simulation_test", summary.loc[main, [*shown, "coverage"]], title=title)
         _add_chart(summary[main], (value - truth)[:, main], out)
     return summary.assign(above=(value > truth).sum(0), below=(value < truth).sum(0))[main]
@@ -180,10 +180,10 @@ def _add_chart(judged: pd.DataFrame, error: np.ndarray, out: Findings) -> None:
     out.table("simulation_errors", pd.DataFrame(table))
     out.chart(
         Chart(
-            "Errors of the refits",
+            "Estimation errors in the simulation test",
             [Layer("simulation_errors", "error", "share")],
-            x_label="refit less truth, in the quantity's own unit",
-            y_label="share of refits below",
+            x_label="estimate − true value",
+            y_label="cumulative proportion of refits",
             panels=["name"],
             x_lines=[0],
             y_lines=[0.5],

@@ -12,7 +12,7 @@ _MOST_SINGLE_FUTURES = 20
 def add_charts(setup: Setup, status: str, out: Findings) -> None:
     performance, unit = setup.design.performance, setup.quantities["catch"].unit
     spread, limit = f"{performance.interval:.0%} of the futures", performance.limit
-    chance = f"Upright bars are 95% Monte Carlo intervals, and level ones hold {spread}."
+    chance = f"Vertical bars are 95% Monte Carlo intervals, and horizontal bars hold {spread}."
 
     def trade_off(title: str, name: str, label: str, caption: str, lines: list[float], trials: bool = False) -> None:
         points = Layer(
@@ -42,18 +42,18 @@ def add_charts(setup: Setup, status: str, out: Findings) -> None:
             )
         )
 
-    at_the_end = f"The status is {status}. Bars hold {spread}, and the dotted line is the limit."
-    risk = f"Risk of a status below {limit:g}, mean over years"
-    trade_off("Catch against the stock at the end", "final_status", "Status at the end", at_the_end, [limit])
-    trade_off("Catch against risk", "risk_mean", risk, chance, [])
-    trade_off("Catch against its stability", "catch_change", "Mean yearly change in catch", f"Bars hold {spread}.", [])
+    at_the_end = f"Stock status is {status}. Bars hold {spread}, and the dotted line is the limit reference point."
+    risk = f"P(status < {limit:g}), mean over years"
+    trade_off("Trade-off: catch and stock status", "final_status", "Final status", at_the_end, [limit])
+    trade_off("Trade-off: catch and risk", "risk_mean", risk, chance, [])
+    trade_off("Trade-off: catch and stability", "catch_change", "Catch variability (AAV)", f"Bars hold {spread}.", [])
     if len(setup.trials) > 1:
-        trade_off("Robustness: catch against the stock", "final_status", "Status at the end", at_the_end, [limit], True)
-        trade_off("Robustness: catch against risk", "risk_mean", risk, chance, [], True)
+        trade_off("Robustness: catch and stock status", "final_status", "Final status", at_the_end, [limit], True)
+        trade_off("Robustness: catch and risk", "risk_mean", risk, chance, [], True)
 
     for title, name, label, lines in (
-        ("The stock under each rule", "status", status, [limit]),
-        ("The catch under each rule", "catch", axis_label("catch", "Catch", unit), []),
+        ("Stock status under each rule", "status", status, [limit]),
+        ("Catch under each rule", "catch", axis_label("catch", "Catch", unit), []),
     ):
         where = {"trial": BASE, "name": name}
         layers = [Layer("closed_loop", "year", "median", lower="lower", upper="upper", where=where, label="median")]

@@ -18,7 +18,7 @@ from assess.modelling.findings import Findings
 from assess.report.sections import Section
 from assess.results.assemble import finite_or_none
 
-TITLE = "Harvest rules"
+TITLE = "Management strategy evaluation"
 TABLES = (
     *("performance", "performance_main", "robustness", "robustness_main", "trade_offs"),
     *("tuning", "closed_loop", "closed_loop_futures"),
@@ -28,9 +28,9 @@ Outcomes = Mapping[tuple[str, str], Outcome]
 
 _MAIN = ["mean_catch", "catch_change", "final_status", "risk_mean", "risk_ever", "p_closure", "p_shortfall"]
 _AFTER_A_FAILURE = {
-    "keep": "the limit stayed as it was",
-    "last_fit": "the rule took the last estimates, or with none the limit stayed",
-    "close": "the fishery was closed until the next",
+    "keep": "the TAC or F was left unchanged",
+    "last_fit": "the rule used the last successful assessment or, with none, the TAC or F was left unchanged",
+    "close": "the fishery was closed until the next assessment",
 }
 
 
@@ -80,12 +80,13 @@ def _explanations(setup: Setup, count: int, shown: int) -> list[str]:
     years, judged, design = setup.future_years, setup.future_years[setup.span], setup.design
     observed = [name for name, series in setup.series.items() if series.continues]
     notes = [
-        f"Every rule meets the same {count} futures, {years[0]}-{years[-2]}, and is judged on "
-        f"{judged[0]}-{judged[-1]}. The limit for {years[0]} rests on data to {years[0] - design.data.lag}. "
-        f"Series that go on: {', '.join(observed) or 'none'}.",
-        f"The status is {_status_in_words(setup)}, and a risk is that of a status below {design.performance.limit:g}.",
+        f"Every rule is tested on the same {count} simulated futures, {years[0]}-{years[-2]}, and is scored over "
+        f"{judged[0]}-{judged[-1]}. The TAC or F for {years[0]} uses data up to {years[0] - design.data.lag}. "
+        f"Series observed in future years: {', '.join(observed) or 'none'}.",
+        f"Stock status is {_status_in_words(setup)}. Risk is the probability that status is below the limit "
+        f"reference point, {design.performance.limit:g}.",
     ]
-    return notes + [f"The fans are of {shown} of the futures, and the statistics of all."] * (shown < count)
+    return notes + [f"The trajectory plots use {shown} of the futures; the statistics use all."] * (shown < count)
 
 
 def _unit(setup: Setup, course: str) -> str:
@@ -110,11 +111,11 @@ def _add_performance(setup: Setup, outcomes: Outcomes, groups: np.ndarray, out: 
     out.table("trade_offs", pd.concat([main, *ends], axis=1))
     main = main.map(lambda value: float(f"{value:.3g}") if isinstance(value, float) else value)
     in_unit = f"; catches in {unit}" if (unit := _unit(setup, "catch")) else ""
-    title = f"{setup.design.title or 'Performance'}: medians and probabilities{in_unit}"
+    title = f"{setup.design.title or 'Performance statistics'}: medians and probabilities{in_unit}"
     out.table("performance_main", main[main["trial"] == BASE].drop(columns="trial"), title=title)
     if len(setup.trials) > 1:
         out.table("robustness", table)
-        out.table("robustness_main", main[main["trial"] != BASE], title="The same in the robustness trials")
+        out.table("robustness_main", main[main["trial"] != BASE], title="Performance in the robustness trials")
 
 
 def _add_tuning(tuned: Mapping[str, Tuned], out: Findings) -> None:
@@ -127,7 +128,7 @@ def _add_tuning(tuned: Mapping[str, Tuned], out: Findings) -> None:
         if one.warning:
             out.warn(f"'{name}' is NOT TUNED: {one.warning}. Its figures are for {tuning.parameter} = {one.value:.5g}.")
     if rows:
-        out.table("tuning", pd.DataFrame(rows), title="Tuning, on these same futures and with no trial")
+        out.table("tuning", pd.DataFrame(rows), title="Tuning, on the same futures in the base case")
 
 
 @np.errstate(all="ignore")

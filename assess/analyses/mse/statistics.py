@@ -19,21 +19,23 @@ class Statistic(NamedTuple):
 STATISTICS = {
     "mean_catch": Statistic("Mean catch", unit_of="catch"),
     "lowest_catch": Statistic("Lowest catch", unit_of="catch"),
-    "catch_change": Statistic("Mean relative change in the catch from one year to the next", harmful=True),
+    "catch_change": Statistic("Average annual variation (AAV) in catch: the mean of |C[y+1]/C[y] - 1|", harmful=True),
     "mean_index": Statistic("Mean of the index, without its observation error"),
-    "final_stock": Statistic("Stock at the end", unit_of="stock"),
-    "stock_growth": Statistic("Stock at the end over that at the start"),
-    "final_status": Statistic("Status at the end"),
-    "lowest_status": Statistic("Lowest status"),
+    "final_stock": Statistic("Final stock size", unit_of="stock"),
+    "stock_growth": Statistic("Final stock size/initial stock size"),
+    "final_status": Statistic("Final stock status"),
+    "lowest_status": Statistic("Lowest stock status"),
     "risk_mean": Statistic("Probability that the status is below the limit, averaged over the years", True, True),
     "risk_ever": Statistic("Probability that the status is ever below the limit", True, True),
     "risk_worst_year": Statistic("Probability that the status is below the limit, in the worst year", True, True),
     "risk_final": Statistic("Probability that the status is below the limit at the end", True, True),
     "p_above_target": Statistic("Probability that the stock is at or above its target, averaged over the years", True),
     "p_below_f_target": Statistic("Probability that F is at or below its target, averaged over the years", True),
-    "p_both_targets": Statistic("Probability of both, averaged over the years", True),
+    "p_both_targets": Statistic(
+        "Probability that both the stock and F meet their targets, averaged over the years", True
+    ),
     "p_closure": Statistic("Probability that the rule closes the fishery, averaged over the years", True, True),
-    "p_shortfall": Statistic("Probability that the stock ever fails to yield what is asked of it", True, True),
+    "p_shortfall": Statistic("Probability that the stock is ever too small for the TAC or F to be taken", True, True),
     "failed_refits": Statistic("Share of the assessments that failed", True, True),
 }
 _ROUNDING = 1e-9

@@ -139,7 +139,7 @@ def _curve_charts(curve: Curve, table: str) -> list[Chart]:
         return []
     shared: dict[str, Any] = {
         "x_label": _label(axis),
-        "y_label": "rise in the objective",
+        "y_label": "change in objective",
         "log_x": axis.scale == "log" and _wide(curve.points, 0),
         "from_zero": True,
     }

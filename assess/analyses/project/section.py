@@ -71,7 +71,7 @@ def projection_section(
         "projection_main", pd.DataFrame(rows), title=title + f"; threshold {threshold or 0:g}" * (threshold is not None)
     )
     title = (
-        f"The largest constant {_with_unit(by_catch.quantities['catch'])} that does not shrink the stock by {years[-1]}"
+        f"The largest constant {_with_unit(by_catch.quantities['catch'])} with no decline in the stock by {years[-1]}"
     )
     out.table("sustainable_catch", pd.DataFrame([{**sustainable, "unit": unit}]), title=title)
     _add_charts(fit, by_catch, threshold, bool(len(draws.x)), out)
@@ -171,7 +171,7 @@ def _in_words(quantity: Quantity) -> str:
 
 
 def _threshold_text(lines: list[float]) -> str:
-    return "".join(f" The level dotted line is the threshold, {at:g}." for at in lines)
+    return "".join(f" The horizontal dotted line is the threshold, {at:g}." for at in lines)
 
 
 def _add_charts(fit: Fit, projector: Projector, threshold: float | None, uncertain: bool, out: Findings) -> None:
@@ -196,7 +196,7 @@ def _add_charts(fit: Fit, projector: Projector, threshold: float | None, uncerta
     if not uncertain:
         return
     column, event = (
-        ("p_not_shrunk", "has not shrunk") if threshold is None else ("p_above_threshold", f"is above {threshold:g}")
+        ("p_not_shrunk", "has not declined") if threshold is None else ("p_above_threshold", f"is above {threshold:g}")
     )
     layer = Layer("projection_risk", "year", column, group=["scenario"])
     out.chart(Chart(f"Probability that the stock {event}", [layer], y_label="probability", y_lines=[1], **axes))

@@ -46,7 +46,7 @@ def chart_traces(fit: Fit, chains: Chains, judged: pd.DataFrame, noun: str, out:
     out.table("posterior_traces", pd.concat(traces))
     which = f"The {_MOST_TRACES} parameters that mix worst. " if len(places) > _MOST_TRACES else ""
     trace = Layer("posterior_traces", "draw", "value", group=["chain"])
-    caption = which + f"Sound {noun}s overlap, with no trend and no flat stretch."
+    caption = which + f"Converged {noun}s overlap, with no trend and no flat stretch."
     out.chart(
         Chart(f"Traces of the {noun}s", [trace], x_label="draw", y_label="value", panels=["name"], caption=caption)
     )

@@ -18,7 +18,7 @@ def command(
     no_report: options.NoReport = False,
     seed: options.Seed = None,
 ) -> None:
-    """Overlay results and table their objectives, with AIC where the data are the same."""
+    """Compare model runs: overlay their estimates and tabulate their objectives, with AIC where the data match."""
     if set_:
         raise InputError("compare reads finished results, which --set cannot change. Give it to `assess fit`.")
     options.finish(assess.compare(*results, out=out, report=not no_report))

@@ -12,17 +12,17 @@ from assess.cli import options
 def command(
     config: options.Config,
     checks: Annotated[
-        str | None, typer.Option("--checks", metavar="A,B", help=f"Make only these: {', '.join(CHECKS)}.")
+        str | None, typer.Option("--checks", metavar="A,B", help=f"Run only these checks: {', '.join(CHECKS)}.")
     ] = None,
-    jitters: Annotated[int, typer.Option("--jitters", metavar="N", help="How many scattered starts.")] = JITTERS,
+    jitters: Annotated[int, typer.Option("--jitters", metavar="N", help="The number of jittered starts.")] = JITTERS,
     jitter_sd: Annotated[
-        float, typer.Option("--jitter-sd", metavar="SD", help="Their scatter, relative to each parameter's size.")
+        float, typer.Option("--jitter-sd", metavar="SD", help="The SD of the jitter, relative to a parameter's size.")
     ] = JITTER_SD,
-    peels: Annotated[int, typer.Option("--peels", metavar="N", help="How many years to peel and hindcast.")] = PEELS,
-    refits: Annotated[int, typer.Option("--refits", metavar="N", help="How many data sets to simulate.")] = REFITS,
+    peels: Annotated[int, typer.Option("--peels", metavar="N", help="Retrospective and hindcast peels.")] = PEELS,
+    refits: Annotated[int, typer.Option("--refits", metavar="N", help="Refits in the simulation test.")] = REFITS,
     **shared: Any,
 ) -> None:
-    """Check a fit: jitter, retrospective, hindcast, residuals and a simulation test, ending in a checklist."""
+    """Run diagnostics: jitter, retrospective (Mohn's rho), hindcast (MASE), residual tests and a simulation test."""
     results = assess.diagnose(
         config, checks=checks, jitters=jitters, jitter_sd=jitter_sd, peels=peels, refits=refits, **shared
     )

@@ -8,8 +8,8 @@ from assess.cli.text import printable
 
 
 def command(
-    program: Annotated[str, typer.Argument(metavar="PROGRAM", help="Whose files they are, such as ss3.")],
-    source: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where they are.")],
+    program: Annotated[str, typer.Argument(metavar="PROGRAM", help="The program to import from, such as ss3.")],
+    source: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder of that program's input files.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the config and its tables.")],
     estimates: Annotated[bool, typer.Option("--estimates", help="Start from that program's estimates.")] = False,
 ) -> None:

@@ -11,11 +11,13 @@ from assess.cli import options
 def command(
     config: options.Config,
     rules: Annotated[Path, typer.Option(metavar="FILE", help="A YAML file of harvest rules.", show_default=False)],
-    years: Annotated[int | None, typer.Option(metavar="N", help="By default the rules file's, or 20.")] = None,
+    years: Annotated[
+        int | None, typer.Option(metavar="N", help="Years to simulate; by default the rules file's, or 20.")
+    ] = None,
     draws: Annotated[
-        int | None, typer.Option(metavar="N", help="The number of futures; by default the rules file's, or 1000.")
+        int | None, typer.Option(metavar="N", help="Simulated futures; by default the rules file's, or 1000.")
     ] = None,
     **shared: Any,
 ) -> None:
-    """Try harvest rules in closed loop, with the fitted model as the true stock."""
+    """Run a management strategy evaluation (MSE) of harvest control rules, with the fit as the operating model."""
     options.finish(assess.mse(config, rules, years=years, draws=draws, **shared))

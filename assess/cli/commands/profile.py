@@ -19,5 +19,5 @@ def command(
     ] = None,
     **shared: Any,
 ) -> None:
-    """Profile the objective over one estimate or two, and give 95% likelihood intervals."""
+    """Compute the likelihood profile of one or two parameters or derived quantities, with 95% intervals."""
     options.finish(assess.profile(config, name, second, grid=grid or None, **shared))

@@ -12,20 +12,22 @@ from assess.common.errors import InputError
 def command(
     config: options.Config,
     catch: Annotated[
-        list[str] | None, typer.Option(metavar="A,B,C", help="Constant catches, in the unit of the model's catch.")
+        list[str] | None, typer.Option(metavar="A,B,C", help="Constant catches (TACs), in the model's catch unit.")
     ] = None,
     f: Annotated[list[str] | None, typer.Option("--f", metavar="A,B,C", help="Constant fishing mortalities.")] = None,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of year, catch or F, and optionally scenario.")
     ] = None,
-    years: Annotated[int | None, typer.Option(metavar="N", help="By default the table's length, or 20.")] = None,
+    years: Annotated[
+        int | None, typer.Option(metavar="N", help="Years to project; by default the table's length, or 20.")
+    ] = None,
     threshold: Annotated[
         float | None, typer.Option(metavar="X", help="Give the probability that the stock is above this.")
     ] = None,
     measure: Annotated[
         str | None, typer.Option(metavar="NAME", help="The quantity that measures the stock; by default the model's.")
     ] = None,
-    draws: Annotated[int, typer.Option(metavar="N", help="The number of futures for each scenario.")] = 1000,
+    draws: Annotated[int, typer.Option(metavar="N", help="The number of simulations of each scenario.")] = 1000,
     **shared: Any,
 ) -> None:
     """Project the stock under future catches or fishing mortalities."""

@@ -25,12 +25,12 @@ def command(
         int, typer.Option(metavar="N", help="The draws that each chain of NUTS first spends on tuning.")
     ] = 500,
     target_accept: Annotated[
-        float, typer.Option(metavar="P", help="Nearer 1 takes smaller steps, which diverge less.")
+        float, typer.Option(metavar="P", help="NUTS's target acceptance rate; raise it if there are divergences.")
     ] = 0.9,
-    max_depth: Annotated[int, typer.Option(metavar="N", help="A draw takes at most 2^N steps.")] = 10,
+    max_depth: Annotated[int, typer.Option(metavar="N", help="NUTS's maximum tree depth: 2^N steps a draw.")] = 10,
     **shared: Any,
 ) -> None:
-    """Draw from the posterior by NUTS or SMC, and judge the draws."""
+    """Sample the Bayesian posterior by MCMC (NUTS) or sequential Monte Carlo (SMC), and check convergence."""
     results = assess.sample(
         config,
         method=method.value,

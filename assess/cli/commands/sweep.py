@@ -20,7 +20,7 @@ def command(
     ],
     **shared: Any,
 ) -> None:
-    """Fit a grid of config values, and table and overlay the results."""
+    """Run a sensitivity analysis: fit every combination of the given config values, and compare the results."""
     options.finish(assess.sweep(config, _varied(vary), **shared))
 
 

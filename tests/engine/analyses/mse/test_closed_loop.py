@@ -255,7 +255,7 @@ def test_the_command_with_a_users_rule(tmp_path, capsys):
     results = assess.load(tmp_path / "out")
     assert courses(results, "=pulse", "F")[0] == pytest.approx([0.1, 0] * 4 + [0.1])
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "Catch against risk" in page and "The stock under each rule" in page
+    assert "Trade-off: catch and risk" in page and "Stock status under each rule" in page
     assert not (tmp_path / "out" / ".checkpoints").exists() and not results.sections["mse"].warnings
 
 
