@@ -1,4 +1,4 @@
-"""A Schaefer surplus-production model: a whole model in one file."""
+"""A Schaefer surplus-production model, B[y+1] = B[y] + r B[y] (1 - B[y]/K) - C[y], starting from B = K."""
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +19,7 @@ class Schaefer(Model):
         return {"r": Parameter(0.2, scale="log"), "K": Parameter(self.data["fishery"]["catch"].sum(), scale="log")}
 
     def history(self, p: dict) -> tuple[jax.Array, jax.Array]:
-        """Biomass at the start of each year and of the next, and how far each catch pushed it below 1% of K."""
+        """Return biomass [year + 1] at the start of each year, and the shortfall [year] of B/K below 0.01."""
 
         def year(biomass: jax.Array, catch: ArrayLike) -> tuple[jax.Array, tuple]:
             left = (biomass + production(p, biomass) - catch) / p["K"]
@@ -45,7 +45,7 @@ class Schaefer(Model):
         out.derive("sigma", sigma, scale="log", added_variance=sigma**2 / (2 * n))
 
     def operating_model(self, p: dict, key: jax.Array, years: int) -> OperatingModel:
-        """One future year, for both `project` and `mse`."""
+        """Return the stock after the last year of data and its one-year step, which `project` and `mse` both use."""
 
         def step(biomass: jax.Array, year: Step, out: Output) -> jax.Array:
             there = biomass + year.recruitment * production(p, biomass)

@@ -86,7 +86,7 @@ class StateSpace(assess.Model):
         self.series, self.series_of_row = series["index"].median().reset_index(), series.ngroup().to_numpy()
 
     def parameters(self) -> dict[str, Parameter]:
-        """The ties are a start; a config's `tie` couples the ages in any other way."""
+        """Declare the parameters. A config's `tie` can change which ages share a value, as SAM's keys do."""
         years, ages, settings, series = self.years, self.ages, self.settings, self.series
         typical = self.catches.frame.groupby("age")["catch"].median().reindex(ages).bfill().ffill().to_numpy()
         log_N = np.log(np.maximum.accumulate(4 * typical[::-1])[::-1])
@@ -114,14 +114,14 @@ class StateSpace(assess.Model):
         return p
 
     def next_F(self, p: dict, log_F: jax.Array) -> MultivariateNormal:
-        """A random walk, whose steps may be correlated across ages."""
+        """Return the distribution of next year's ln F [..., F group]: a random walk, perhaps correlated by age."""
         apart = np.abs(np.subtract.outer(*[np.arange(self.f_ages.size)] * 2))
         powers = apart if self.settings.f_correlation == "ar1" else np.minimum(apart, 1)
         correlation = jnp.array([p.get("rho", 0.0) ** power for power in range(powers.max() + 1)])[powers]
         return MultivariateNormal(log_F, correlation, scale=p["sd_F"])
 
     def next_N(self, p: dict, log_N: jax.Array, Z: jax.Array, parents: jax.Array) -> Normal:
-        """Recruits from the spawning biomass of their `parents`, and survivors."""
+        """Return the distribution of next year's ln N [..., age]: recruits from the SSB `parents`, then N exp(-Z)."""
         if self.settings.recruitment == "random_walk":
             recruits = log_N[..., 0]
         else:
@@ -163,7 +163,7 @@ class StateSpace(assess.Model):
         )
 
     def project(self, p: dict, plan: Plan, out: Output) -> None:
-        """From the year after the last catch. Both processes run on, and each year's F is scaled to meet the plan."""
+        """Project from the year after the last catch, with process error in N and F, and F scaled to meet the plan."""
         last, lag = self.catch_years.size - 1, max(self.ages[0], 1)
         recent = {
             name: values[: last + 1][-self.settings.recent_years :].mean(0) for name, values in self.at_age.items()
@@ -204,9 +204,11 @@ class StateSpace(assess.Model):
 
 
 def baranov(N: jax.Array, F: jax.Array, M: np.ndarray) -> jax.Array:
+    """Return catch in numbers [..., age] by the Baranov equation, C = F/Z (1 - exp(-Z)) N, where Z = F + M."""
     return F / (F + M) * -jnp.expm1(-F - M) * N
 
 
 def spawning_biomass(N: jax.Array, F: jax.Array, at_age: dict[str, np.ndarray]) -> jax.Array:
+    """Return SSB, the sum over ages (the last axis) of numbers at spawning time × maturity × weight."""
     before = F * at_age["F_before_spawning"] + at_age["M"] * at_age["M_before_spawning"]
     return (N * jnp.exp(-before) * at_age["maturity"] * at_age["weight"]).sum(-1)

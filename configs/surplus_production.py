@@ -146,7 +146,7 @@ class SurplusProduction(assess.Model):
 
 
 def shape(p: dict) -> jax.Array:
-    """Fox's model, n = 1, is a limit of the formulas."""
+    """Return the shape n, moved just off 1: the formulas reach the Fox model, n = 1, only as a limit."""
     return jnp.where(jnp.abs(p["n"] - 1) < 1e-5, p["n"] + 2e-5, p["n"])
 
 

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(Exception):
-    """Bad input. Each argument is one problem, in a sentence that names its place and cause."""
+    """An error in a config, table or model. Each argument is a sentence that gives one problem's place and cause."""
 
     @property
     def problems(self) -> list[str]:

@@ -18,7 +18,10 @@ TINY = 1e-30
 
 @dataclass(frozen=True)
 class Distribution:
-    """Subclass it as a frozen dataclass whose fields are arrays that broadcast against the observations."""
+    """The base class of the distributions of observations and random effects.
+
+    Subclass it as a frozen dataclass whose fields are arrays that broadcast against the observations.
+    """
 
     requirement: ClassVar[str] = "finite"
     """What `allows` asks of an observation, for messages."""
@@ -30,32 +33,36 @@ class Distribution:
     """Why random effects cannot follow it, if they cannot."""
 
     def log_density(self, x: Numbers) -> jax.Array:
+        """Return the log density of each element of `x`, or of each row of a composition."""
         raise NotImplementedError
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw simulated observations, with NumPy."""
         raise NotImplementedError
 
     def residual(self, x: np.ndarray) -> np.ndarray:
-        """Residuals with a mean near 0 and a variance near 1."""
+        """Return standardised residuals, which have a mean near 0 and a variance near 1 if the model is right."""
         raise NotImplementedError
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
+        """Return P(X ≤ x) for each element."""
         raise NotImplementedError(f"{type(self).__name__} has no `cdf`")
 
     def draw(self, key: jax.Array) -> jax.Array:
-        """`sample` in JAX, for a projection."""
+        """Draw random values with JAX, for use in a projection."""
         raise NotImplementedError(f"{type(self).__name__} has no `draw`")
 
     @property
     def expected(self) -> Numbers:
-        """What fit plots draw through the observations."""
+        """The fitted values, which plots show beside the observations."""
         return self.mean  # type: ignore[attr-defined]
 
     def allows(self, x: np.ndarray) -> np.ndarray:
+        """Return whether each element of `x` is a valid observation."""
         return np.isfinite(x)
 
     def given(self, observed: Array, weight: Array) -> Self:
-        """Fill in whatever is computed from the observations. A missing one has weight 0."""
+        """Return a copy with any closed-form values, such as q, computed from the data. Missing data have weight 0."""
         return self
 
     def arrays(self) -> dict[str, Numbers]:

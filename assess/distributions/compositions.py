@@ -15,10 +15,11 @@ from assess.distributions.special import log_gamma
 
 
 class Composition(Distribution):
-    """Observations are counts or proportions, scaled so that each row sums to `size`.
+    """The base class of age and length composition likelihoods. Arrays are [..., bin], with a row for each sample.
 
-    `size` defaults to the row's own sum. `proportions` need not sum to 1. A row with missing bins is a
-    sample from its other bins.
+    Observations are counts or proportions. Each row is rescaled to sum to `size`, the input sample size, which defaults
+    to the row's own sum. The expected `proportions` need not sum to 1. A row with missing bins is treated as a sample
+    from its other bins.
     """
 
     requirement = "zero or more"
@@ -76,6 +77,12 @@ class Composition(Distribution):
 
 @dataclass(frozen=True)
 class Multinomial(Composition):
+    """The multinomial likelihood of compositions: ln L = Σ size × o × ln p + constant, summed over bins.
+
+    p is the expected `proportions` [..., bin] and o the observed, each rescaled to sum to 1 in every row. `size` [...]
+    is the input sample size, by default the sum of the row's observations.
+    """
+
     proportions: Array
     size: OptionalNumbers = None
 
@@ -89,7 +96,11 @@ class Multinomial(Composition):
 
 @dataclass(frozen=True)
 class DirichletMultinomial(Composition):
-    """The linear form of Thorson et al. (2017): the concentration is theta × size."""
+    """The Dirichlet-multinomial likelihood of compositions, in the linear form of Thorson et al. (2017).
+
+    `proportions` and `size` are as in Multinomial. The concentration is theta × size, so the effective sample size is
+    (1 + theta × size)/(1 + theta).
+    """
 
     proportions: Array
     theta: Numbers
@@ -147,7 +158,10 @@ def _shares(values: Array, present: np.ndarray, xp: ModuleType) -> Array:
 
 @dataclass(frozen=True)
 class Dirichlet(ContinuousComposition):
-    """A proportion's variance is p (1 - p)/(1 + concentration). `concentration` is one value, or one for each row."""
+    """The Dirichlet likelihood of proportions [..., bin]. Each has the variance p (1 - p)/(1 + concentration).
+
+    `concentration` is one value, or one for each row.
+    """
 
     proportions: Array
     concentration: Numbers
@@ -175,9 +189,10 @@ class Dirichlet(ContinuousComposition):
 
 @dataclass(frozen=True)
 class LogisticNormal(ContinuousComposition):
-    """The proportions times lognormal errors, scaled to sum to 1 again (Schnute and Haigh 2007; Francis 2014).
+    """The logistic-normal likelihood of proportions [..., bin] (Schnute and Haigh 2007; Francis 2014).
 
-    `sd` is that of the log errors, and broadcasts against the observations; `correlation` is theirs between bins.
+    The observed proportions are p exp(ε)/Σ p exp(ε), where ε is normal with mean 0. `sd` is the SD of ε, and broadcasts
+    against the observations. `correlation` [bin, bin] is the correlation of ε between bins.
     """
 
     proportions: Array

@@ -24,6 +24,8 @@ def _standard_normal_cdf(z: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Normal(Distribution):
+    """The normal distribution: x = mean + sd × ε, where ε is standard normal."""
+
     mean: Numbers
     sd: Numbers
 
@@ -45,6 +47,8 @@ class Normal(Distribution):
 
 @dataclass(frozen=True)
 class StudentT(Distribution):
+    """Student's t distribution: x = mean + scale × t, where t has `df` degrees of freedom."""
+
     mean: Numbers
     scale: Numbers
     df: Numbers
@@ -106,7 +110,7 @@ class _NormalInLogs(_Positive):
 
 @dataclass(frozen=True)
 class Lognormal(_NormalInLogs):
-    """`sd` is that of the logarithm."""
+    """The lognormal distribution: ln x ~ Normal(ln median, sd). Its mean is median × exp(sd²/2)."""
 
     median: Numbers
     sd: Numbers
@@ -117,11 +121,12 @@ class Lognormal(_NormalInLogs):
 
 @dataclass(frozen=True)
 class RelativeIndex(_NormalInLogs):
-    """An index whose logarithm is normal about ln(q × abundance). The density is that of the logarithm.
+    """A relative abundance index, such as CPUE: ln I ~ Normal(ln(q × abundance), sd). The density is that of ln I.
 
-    Where `q` or `sd` is left out, or is NaN, it takes its maximum-likelihood value in closed form, shared by
-    the observations that have the same number in `q_group` or `sd_group`. A closed-form q is weighted by
-    1/sd² where sd is given. Observations that share such a q must also share their closed-form sd.
+    If catchability `q` or `sd` is omitted or NaN, it takes its closed-form maximum-likelihood value: ln q is the mean
+    of ln(I/abundance), weighted by 1/sd² if sd is given, and sd² is the mean squared log residual. Observations with
+    the same number in `q_group` share one q, and likewise for `sd_group`. Observations that share a closed-form q must
+    also share their closed-form sd.
     """
 
     abundance: Numbers
@@ -161,7 +166,7 @@ def _group_mean(values: Array, weight: Array, group: Array | int) -> Array:
 
 @dataclass(frozen=True)
 class Gamma(_Positive, PositiveMean):
-    """The coefficient of variation is 1/√shape."""
+    """The gamma distribution, given by its mean and shape. Its CV is 1/√shape."""
 
     mean: Numbers
     shape: Numbers
@@ -187,7 +192,7 @@ class Gamma(_Positive, PositiveMean):
 
 @dataclass(frozen=True)
 class Beta(Distribution):
-    """The variance is mean × (1 - mean)/(1 + concentration)."""
+    """The beta distribution of a proportion. Its variance is mean × (1 - mean)/(1 + concentration)."""
 
     mean: Numbers
     concentration: Numbers

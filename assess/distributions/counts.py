@@ -25,6 +25,8 @@ class _Count(Distribution):
 
 @dataclass(frozen=True)
 class Poisson(_Count, PositiveMean):
+    """The Poisson distribution of counts. Its variance equals its mean."""
+
     mean: Numbers
 
     def log_density(self, x: Numbers) -> jax.Array:
@@ -44,7 +46,7 @@ class Poisson(_Count, PositiveMean):
 
 @dataclass(frozen=True)
 class NegativeBinomial(_Count, PositiveMean):
-    """The variance is mean + mean²/size."""
+    """The negative binomial distribution of overdispersed counts. Its variance is mean + mean²/size."""
 
     mean: Numbers
     size: Numbers
@@ -68,7 +70,7 @@ class NegativeBinomial(_Count, PositiveMean):
 
 @dataclass(frozen=True)
 class Binomial(_Count):
-    """The number of successes."""
+    """The binomial distribution of the number of successes in `trials`, each with the given `probability`."""
 
     trials: Numbers
     probability: Numbers

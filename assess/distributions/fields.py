@@ -22,10 +22,10 @@ _GAPS = "Declare a random effect with this distribution, and observe the element
 
 @dataclass(frozen=True)
 class MarkovField(Gaussian):
-    """Over the nodes along the last axis; rows are independent. `scale` multiplies each element's deviation.
+    """A Gaussian Markov random field over x [..., node]: (x - mean)/scale ~ Normal(0, Q⁻¹). Rows are independent.
 
-    `precision` is a SciPy sparse matrix; or a sum, as a list of (coefficient, sparse matrix); or
-    (values, (rows, columns)). Coefficients and values may depend on parameters.
+    `precision` is Q [node, node]. Give a SciPy sparse matrix, a list of (coefficient, sparse matrix) terms to be
+    summed, or (values, (rows, columns)). Coefficients and values may depend on parameters.
     """
 
     precision: Given
@@ -86,9 +86,10 @@ def _field(size: int, places: np.ndarray, precision: Array, mean: Array, scale: 
 
 @dataclass(frozen=True)
 class Separable(Gaussian):
-    """The covariance is the Kronecker product of the factors', one for each axis in order.
+    """A normal array whose covariance is the Kronecker product of `factors`, one for each axis in order.
 
-    A factor is an AR1, RandomWalk, MultivariateNormal or MarkovField, or a Normal for independence, about zero.
+    For example, `Separable([AR1(rho_year), AR1(rho_age)], scale=sd)` describes deviations [year, age]. Each factor has
+    mean zero, and is an AR1, RandomWalk, MultivariateNormal or MarkovField, or a Normal for independence.
     """
 
     factors: Sequence[Distribution]

@@ -107,9 +107,10 @@ def normal_terms(squares: Array, log_sd: Numbers, scored: np.ndarray) -> jax.Arr
 
 @dataclass(frozen=True)
 class MultivariateNormal(Gaussian):
-    """Along the last axis; rows are independent. `covariance` is one matrix, or one for each row.
+    """The multivariate normal distribution over the last axis of x [..., n]. Rows are independent.
 
-    `scale` multiplies each element's deviation, so with SDs there `covariance` is their correlation.
+    `covariance` is one matrix [n, n], or one for each row [..., n, n]. The covariance of x[i] and x[j] is scale[i] ×
+    scale[j] × covariance[i, j], so you can give SDs as `scale` and a correlation matrix as `covariance`.
     """
 
     mean: Numbers

@@ -61,9 +61,10 @@ def _shifted(x: Array, by: int, fill: float, axis: int, xp: ModuleType) -> Array
 
 @dataclass(frozen=True)
 class AR1(Series):
-    """Stationary from its first element. `sd` is that of the series: its innovations have sd × √(1 - rho²).
+    """A stationary first-order autoregressive process along `axis`. Series on the other axes are independent.
 
-    Where `rho` varies along the axis, each value links its element to the one before.
+    x[t] - mean = rho × (x[t-1] - mean) + sd × √(1 - rho²) × ε[t], where ε is standard normal. So `sd` is the marginal
+    SD, not that of the innovations. If `rho` varies along the axis, rho[t] links x[t] to x[t-1].
     """
 
     rho: Numbers
@@ -94,9 +95,9 @@ class AR1(Series):
 
 @dataclass(frozen=True)
 class RandomWalk(Series):
-    """`sd` and `drift` are those of the step into each element.
+    """A random walk along `axis`: x[t] = x[t-1] + drift[t] + sd[t] × ε[t], where ε is standard normal.
 
-    The first element is a step from `start`. With no `start` it has no density, so the data alone set the level.
+    The first element is one step from `start`. With no `start` it has a flat density, so the data alone set the level.
     """
 
     sd: Numbers = 1.0

@@ -28,7 +28,7 @@ def log_gamma(x: Numbers) -> jax.Array:
 
 
 def gamma_cdf(x: Numbers, shape: Numbers, scale: Numbers = 1.0, *, upper: Array | bool = False) -> jax.Array:
-    """The mass of a gamma distribution below `x`, or above it where `upper`. Small tails keep their digits.
+    """Return P(X ≤ x) for a gamma distribution, or P(X > x) where `upper` is true. Small tails stay accurate.
 
     Unlike JAX's `gammainc`, it has derivatives of every order in all three arguments. `x` may be infinite or negative.
     """

@@ -15,7 +15,7 @@ _TERMS = np.arange(64)
 
 @dataclass(frozen=True)
 class Tweedie(PositiveMean):
-    """Zero or positive, with variance dispersion × mean^power, for a power between 1 and 2."""
+    """The Tweedie distribution, for data with exact zeros. Its variance is dispersion × mean^power, 1 < power < 2."""
 
     mean: Numbers
     dispersion: Numbers

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class Layer:
-    """One table of the results, drawn one way. `x`, `y` and the like name its columns."""
+    """One set of lines, points or bars in a Chart, drawn from a results table. `x`, `y` and so on name its columns."""
 
     table: str
     """A table of the results, or 'estimates'."""
@@ -38,6 +38,8 @@ class Layer:
 
 @dataclass(frozen=True)
 class Chart:
+    """A plot for the report, made of Layers on shared axes. Add it with `Findings.chart`."""
+
     title: str
     layers: Sequence[Layer]
     _: KW_ONLY

@@ -36,9 +36,9 @@ class Data:
     warnings: tuple[str, ...] = ()
     """What the reader skipped or assumed that may change a result."""
     bin_edges: dict[str, np.ndarray] = field(default_factory=dict)
-    """What `edges` gives, as two columns, where the labels say more than a lower edge."""
+    """Bin edges [row, (lower, upper)], for columns whose labels give more than a lower edge."""
     unused_text: tuple[str, ...] = ()
-    """Those of `unused` that hold words or nothing, and so are likely to be remarks."""
+    """The `unused` columns that hold only text or blanks, and so are probably comments."""
 
     def __getitem__(self, column: str) -> np.ndarray:
         if column not in self.frame:
@@ -52,13 +52,13 @@ class Data:
         return len(self.frame)
 
     def select(self, keep: ArrayLike) -> Self:
-        """The rows where `keep` is true."""
+        """Return a table of the rows where `keep` is true."""
         return rows_of(self, np.arange(len(self))[np.asarray(keep, dtype=bool)])
 
     def edges(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's bin runs from its lower edge up to, but not including, its upper.
+        """Return the lower and upper edges of each row's age or length bin, which covers [lower, upper).
 
-        An open end is infinite. The upper edge is NaN where the label, such as a bare 7, gives none.
+        An open end, as in a plus group, is infinite. The upper edge is NaN if the label, such as a bare 7, gives none.
         """
         if column in self.bin_edges:
             lower, upper = self.bin_edges[column].T.copy()
@@ -68,10 +68,11 @@ class Data:
     def matrix(
         self, column: str, by: Sequence[str] | Mapping[str, ArrayLike | None]
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """`column` with an axis for each of `by`, and NaN where there is no row; and the labels of those axes.
+        """Return `column` as an array with one axis for each name in `by`, and the labels of those axes.
 
-        A mapping gives each axis its labels, and a row that has another is refused. Otherwise they are the table's
-        own, in order, with none skipped among years, or among whole numbers of which any two are neighbours.
+        For example, `matrix("catch", ["year", "age"])` gives an array [year, age], with NaN where there is no row. If
+        `by` is a mapping, it gives each axis's labels, and a row with any other label is an error. Otherwise the labels
+        are the table's own values, sorted. Gaps are filled in years, and in whole numbers if any two are consecutive.
         """
         given = by if isinstance(by, Mapping) else dict.fromkeys([by] if isinstance(by, str) else by)
         labels = {name: self._axis(name) if own is None else np.asarray(own) for name, own in given.items()}

@@ -1,4 +1,4 @@
-"""What runs outside JAX reads from and writes to: estimators, simulators and a model's summary of a fit."""
+"""Results handled outside JAX, by estimators, simulators and a model's `summarise` method."""
 
 import re
 from collections.abc import Mapping
@@ -50,21 +50,22 @@ class Estimates:
         return name in self._estimates
 
     def value(self, name: str) -> np.ndarray:
+        """Return the estimate, as an array in the shape in which the model declared it."""
         estimate = self._find(name)
         return estimate.value.reshape(estimate.shape)
 
     def se(self, name: str) -> np.ndarray:
-        """NaN where there is none: the fit failed, or the parameter is fixed or at a bound."""
+        """Return the standard errors. They are NaN if the fit failed, or if the parameter is fixed or at a bound."""
         estimate = self._find(name)
         return estimate.se.reshape(estimate.shape)
 
     def status(self, name: str) -> np.ndarray:
-        """Of each element: 'estimated', 'fixed', 'at_bound' or 'random'."""
+        """Return the status of each element: 'estimated', 'fixed', 'at_bound' or 'random'."""
         estimate = self._find(name)
         return np.broadcast_to(estimate.status, estimate.value.shape).reshape(estimate.shape)
 
     def table(self, name: str, *, scale: Scale | None = None) -> pd.DataFrame:
-        """Its labels, with value, se, lower and upper. `scale` makes the interval on another scale than its own."""
+        """Return a table of labels, value, se, lower and upper. `scale` recomputes the 95% interval on that scale."""
         estimate = self._find(name)
         if scale is not None:
             lower, upper = interval(estimate.value, estimate.se, scale)
@@ -118,10 +119,13 @@ class Findings:
             self._titles[name] = title
 
     def chart(self, chart: Chart) -> None:
+        """Add a chart to the report."""
         self._charts.append(chart)
 
     def note(self, text: str) -> None:
+        """Add a note to the report and the console summary."""
         self._notes.append(text)
 
     def warn(self, text: str) -> None:
+        """Add a warning to the report and the console summary."""
         self._warnings.append(text)

@@ -10,7 +10,7 @@ attributes_read: ContextVar[set[tuple[int, str]] | None] = ContextVar("attribute
 
 
 class Settings(BaseModel):
-    """A pydantic model that refuses unknown keys. Field descriptions become the settings reference."""
+    """The base class of a model's settings: a pydantic model that is read-only and rejects unknown keys."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False, coerce_numbers_to_str=True

@@ -19,7 +19,7 @@ class Column:
 
 @dataclass(frozen=True, kw_only=True)
 class Number(Column):
-    """Floats; a blank is NaN."""
+    """A column of real numbers. A blank cell is read as NaN."""
 
     minimum: float | None = None
     maximum: float | None = None
@@ -30,12 +30,12 @@ class Number(Column):
 
 @dataclass(frozen=True, kw_only=True)
 class Integer(Number):
-    """Whole numbers; held as floats only where a blank needs NaN."""
+    """A column of whole numbers. It is held as floats only if a blank cell needs NaN."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Year(Column):
-    """A year. A season such as 1992/93 is the year in which it ends."""
+    """A column of years. A fishing season such as 1992/93 is read as the year in which it ends."""
 
     consecutive: bool = False
     """No year may be skipped between the first and the last."""
@@ -45,7 +45,7 @@ class Year(Column):
 
 @dataclass(frozen=True)
 class Text(Column):
-    """Labels; a blank is the empty string."""
+    """A column of labels, such as fleet names. A blank cell is read as the empty string."""
 
     _: KW_ONLY
     has_total: bool = False
@@ -54,17 +54,17 @@ class Text(Column):
 
 @dataclass(frozen=True)
 class Sex(Text):
-    """'male' or 'female', however the file spells them."""
+    """A column of sexes, read as 'male' or 'female' however the file spells them."""
 
 
 @dataclass(frozen=True)
 class Date(Column):
-    """Calendar dates, as datetime64; a blank is NaT."""
+    """A column of calendar dates, read as datetime64. A blank cell is read as NaT."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A long, tidy table."""
+    """Declares an input table and its columns. The model receives it in long format, as a `Data`."""
 
     columns: Mapping[str, Column]
     _: KW_ONLY

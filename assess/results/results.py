@@ -15,13 +15,19 @@ from assess.results.folder_index import INDEX
 
 @dataclass(repr=False)
 class Results(Contents):
+    """The result of any command: estimates, tables and warnings.
+
+    Read estimates with `value`, `se` and `table`. `tables` holds every output table as a DataFrame. `converged` says
+    whether the fit converged, and `ok` whether every analysis succeeded.
+    """
+
     folder: Path | None = None
-    """Where they were last saved or loaded from."""
+    """The folder that the results were last saved to or loaded from."""
     config_file: str | None = None
     """The config that was run, which saving must not overwrite."""
 
     def table(self, name: str) -> pd.DataFrame:
-        """One parameter or derived quantity: its labels, value, se, lower and upper."""
+        """Return a parameter or derived quantity as a table: labels, value, se, and the 95% limits lower and upper."""
         if name not in self.quantities:
             advice = "Give labels apart, as in value('F', year=2007)." if "[" in name else ""
             raise InputError(f"There is no estimate called '{name}'. {advice or suggestion(name, self.quantities)}")
@@ -30,13 +36,15 @@ class Results(Contents):
         return pd.DataFrame({**labels, **{column: rows[column].to_numpy() for column in VALUE_COLUMNS}})
 
     def value(self, name: str, /, **labels: str | float) -> float:
-        """One estimate, such as `value("F", year=2007)`."""
+        """Return one estimate, chosen by its labels, as in `value("F", year=2007)`."""
         return float(self._row(name, labels)["value"])
 
     def se(self, name: str, /, **labels: str | float) -> float:
+        """Return the standard error of one estimate, chosen as in `value`."""
         return float(self._row(name, labels)["se"])
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
+        """Write the results to a folder that `assess.load` can open, with report.html unless `report` is false."""
         write_folder(self, Path(folder), report=report, config_file=self.config_file)
         self.folder = Path(folder)
 

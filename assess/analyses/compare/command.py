@@ -26,9 +26,9 @@ Compared = Results | str | os.PathLike[str]
 def compare(
     *results: Compared | Sequence[Compared] | Mapping[str, Compared], out: Folder = None, report: bool = True
 ) -> Results:
-    """Set results, or results folders, side by side. Give them one by one, as a list, or as a dict of labels.
+    """Compare model runs. Give Results or results folders as arguments, as a list, or as a dict keyed by label.
 
-    `tables["compare"]` has a row for each, with AIC where the data are the same, and `tables["compare_estimates"]`
+    `tables["compare"]` has a row for each run, with AIC where the data are the same. `tables["compare_estimates"]` has
     all their estimates. Nothing is written unless `out` names a folder.
     """
     compared = _labelled(results)

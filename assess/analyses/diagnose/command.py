@@ -36,12 +36,13 @@ def diagnose(
     seed: int | None = None,
     device: str = "cpu",
 ) -> Results:
-    """Fit a model and check the fit. `tables["checklist"]` says pass, warn or not applicable, and why.
+    """Fit a model and run diagnostics. `tables["checklist"]` gives each check's result and the reason for it.
 
-    `checks` chooses among jitter, retrospective, hindcast, runs, osa, francis and simulation, as a list or with
-    commas between; convergence and bounds are always checked. `jitters`, `peels` and `refits` count the starts,
-    the years peeled and the simulated data sets. `workers`, `scheduler` and `batched` choose how those fits are
-    run, as in `sweep`. The other arguments are those of `fit`.
+    `checks` is a list, or comma-separated text, that chooses among jitter, retrospective (Mohn's rho), hindcast (MASE),
+    runs (the runs test), osa (one-step-ahead residuals), francis (composition weights) and simulation (a self-test).
+    Convergence and bounds are always checked. `jitters` is the number of jittered starts, `peels` the number of years
+    removed, and `refits` the number of simulated data sets. `workers`, `scheduler` and `batched` are as in `sweep`, and
+    the other arguments as in `fit`.
     """
     names = [name.strip() for name in checks.split(",")] if isinstance(checks, str) else checks
     choices = Choices(CHECKS if names is None else tuple(names), jitters, jitter_sd, peels, refits)

@@ -24,11 +24,15 @@ def fit(
     seed: int | None = None,
     device: str = "cpu",
 ) -> Results:
-    """Fit the model that a config names.
+    """Fit the model that a config names, and return its estimates, standard errors and fits to the data.
 
-    `config` is a YAML file or a dict of the same shape. `overrides` maps dotted keys to values, as `--set`
-    does; a DataFrame may stand in for any table's path. Nothing is written unless `out` names a folder. A fit
-    that fails is returned too: look at `converged` and `warnings`.
+    `config` is a YAML file or a dict of the same shape. `overrides` maps dotted config keys to values, as `--set` does;
+    a DataFrame may replace any table's path. `start` takes starting values from earlier Results, their folder, or an
+    ADMB .par or .pin file. `admb` adds ADMB's .par, .std and .cor files. `seed` replaces the config's random seed, and
+    `device` is 'cpu' or 'gpu'.
+
+    Nothing is written unless `out` names a folder, and `report=False` leaves out report.html. A fit that does not
+    converge raises no error, so check `converged` and `warnings` in the Results.
     """
     study = load_study(config, overrides, seed)
     admb_names = [f"{admb_name(study.name)}.{ending}" for ending in ("par", "std", "cor") if admb]

@@ -48,11 +48,15 @@ def mse(
     seed: int | None = None,
     device: str = "cpu",
 ) -> Results:
-    """Fit a model, take it as the true stock, and try each harvest rule on the same futures.
+    """Run a management strategy evaluation (MSE), with the fitted model as the operating model.
 
-    `rules` is a rules file, or a dict of the same form, in which a rule's `type` may be a function. `years` and `draws`
-    replace the file's. The futures are those of `project`, with the same `uncertainty`, `mcmc` and `refits`. `workers`
-    and `scheduler` run them on Dask. See `tables["performance"]`, `["robustness"]` and `["closed_loop"]`.
+    `rules` is a YAML file of harvest control rules, or a dict of the same form, in which a rule's `type` may be a
+    function. Every rule is tested on the same `draws` simulated futures of `years` years; these two arguments override
+    the file. A future is one draw of the parameters, recruitment and errors. `uncertainty`, `mcmc` and `refits` are as
+    in `project`, and `workers` and `scheduler` run the futures on Dask.
+
+    The performance statistics are in `tables["performance"]`, those of the robustness trials in `tables["robustness"]`,
+    and the trajectories in `tables["closed_loop"]`.
     """
     execution, file = Execution(workers, scheduler, batched, device), read_rules(rules)
     years = file.design.years if years is None else whole_number("years", years, 1, MOST_YEARS)

@@ -45,11 +45,12 @@ def profile(
     seed: int | None = None,
     device: str = "cpu",
 ) -> Results:
-    """Fit, then profile the objective over a parameter or derived quantity, such as 'M' or 'F[2007]', or over two.
+    """Fit a model, then compute the likelihood profile of a parameter or derived quantity, such as 'M' or 'F[2007]'.
 
-    `grid` is 'LO:HI:N' or a list of values; for two names, a list of two such grids, either of which may be None.
-    The points are in `tables["profile"]`, and the intervals in `sections["profile"].summary`. `workers`,
-    `scheduler` and `batched` choose how the fits are run; the other arguments are those of `fit`.
+    Name a `second` quantity for a joint profile. `grid` is 'LO:HI:N' or a list of values; for two names, it is a list
+    of two such grids, either of which may be None. The points are in `tables["profile"]`, and the 95% intervals in
+    `sections["profile"].summary`. `workers`, `scheduler` and `batched` are as in `sweep`, and the other arguments as in
+    `fit`.
     """
     execution, names = Execution(workers, scheduler, batched, device), [name] if second is None else [name, second]
     if not all(isinstance(name, str) for name in names):

@@ -54,15 +54,16 @@ def project(
     seed: int | None = None,
     device: str = "cpu",
 ) -> Results:
-    """Fit a model, then run it on under each constant `catch`, each constant `f`, and each scenario of `table`.
+    """Fit a model, then project the stock under each constant `catch` (TAC), constant `f` and scenario in `table`.
 
-    `table` has the columns year, catch or F, and optionally scenario. `years` is by default its length, or 20.
-    `measure` names the projected quantity that `threshold` and the sustainable catch refer to; by default it is the
-    model's `stock_measure`. There are `draws` futures. Their parameters are drawn from the fit's covariance, or come
-    from `refits` bootstrap refits; `uncertainty="auto"` takes the bootstrap when the covariance's draws are refused too
-    often. With `mcmc` they come from what `sample` made of the same inputs: its Results, its folder, or True for the
-    folder `out`. `workers`, `scheduler` and `batched` choose how refits are run, as in `sweep`. The other arguments are
-    those of `fit`. See `tables["projection"]`, `["projection_risk"]` and `["sustainable_catch"]`.
+    `table` has the columns year, catch or F, and optionally scenario. `years` defaults to its length, or to 20.
+    `measure` names the quantity that `threshold` and the sustainable catch refer to, by default the model's
+    `stock_measure`. The results are in `tables["projection"]`, `["projection_risk"]` and `["sustainable_catch"]`.
+
+    Each scenario is simulated `draws` times. The parameters are drawn from the fit's covariance, or come from `refits`
+    bootstrap refits; `uncertainty="auto"` uses the bootstrap if too many draws from the covariance are rejected. To use
+    posterior draws, set `mcmc` to the Results of `sample` for the same inputs, to their folder, or to True for the
+    folder `out`. `workers`, `scheduler` and `batched` are as in `sweep`, and the other arguments as in `fit`.
     """
     draws = whole_number("draws", draws, 10, 100_000)
     years = None if years is None else whole_number("years", years, 1, MOST_YEARS)

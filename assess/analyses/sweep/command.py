@@ -37,11 +37,13 @@ def sweep(
     seed: int | None = None,
     device: str = "cpu",
 ) -> Results:
-    """Fit the config as it stands, then every combination of the values that `vary` gives to dotted keys.
+    """Run a sensitivity analysis: fit the base config, then every combination of the values in `vary`.
 
-    `tables["sweep"]` has a row for each combination, even one that failed, and `tables["sweep_estimates"]` all
-    their estimates. `workers`, `scheduler` and `batched` choose how the fits are run; the other arguments are those
-    of `fit`.
+    `vary` maps dotted config keys to lists of values. `tables["sweep"]` has a row for each combination, even one that
+    failed, and `tables["sweep_estimates"]` has all their estimates.
+
+    The fits run in this process by default. `workers` runs them in that many local Dask processes, `scheduler` on the
+    Dask cluster at that address, and `batched` as one vectorised batch. The other arguments are as in `fit`.
     """
     execution, base = Execution(workers, scheduler, batched, device), load_study(config, overrides, seed)
     check_destination(base, out, report, _TABLES, long=True)
