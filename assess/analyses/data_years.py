@@ -62,7 +62,7 @@ def _counted(name: str, rows: pd.DataFrame, fitted: bool) -> pd.DataFrame:
 
 
 def _series_labels(rows: pd.DataFrame, labels: Sequence[str]) -> list[str]:
-    """As many as leave few enough series to draw."""
+    """Choose the labels that split the rows into series, without making too many series to draw."""
     kept: list[str] = []
     for label in labels:
         if rows[label].nunique() > 1 and rows.groupby([*kept, label]).ngroups <= _MOST_SERIES * (1 if kept else 3):

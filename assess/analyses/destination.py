@@ -40,7 +40,7 @@ def check_destination(
 
 
 def try_now(what: str, step: Callable[[], object]) -> None:
-    """Tell before long work of a failure that will spoil part of its output."""
+    """Try a step, such as an import, before a long run, and warn at once if it fails."""
     with warn_on_failure(
         what, lambda warning: tell(f"Warning: {warning} The run goes on, and its numbers will be saved.")
     ):
@@ -48,7 +48,7 @@ def try_now(what: str, step: Callable[[], object]) -> None:
 
 
 def check_room_for(results: Results, out: Folder) -> None:
-    """Between a fit and the long work that builds on it, when the names of the model's own tables are known."""
+    """Check that the fit's tables can be saved in `out`, before starting a long analysis that builds on the fit."""
     if out is not None:
         with _rescuing(results, Path(out), report=False):
             names = [f"{name}.csv" for name in results.tables]

@@ -1,4 +1,4 @@
-"""Every doubt, in the order in which a reader should meet them: the inputs first, since they explain the rest."""
+"""Collect a fit's warnings. Those about the inputs come first, since they often explain the others."""
 
 from assess.fit_warnings.poorly_determined import undetermined
 from assess.fit_warnings.residual_variance import misstated_errors
@@ -13,7 +13,7 @@ from assess.modelling.findings import Estimates, Findings
 
 
 def warn_about_inputs(problem: Problem, out: Findings, fitted: Estimates | None = None) -> None:
-    """Those that need no fit."""
+    """Warn of unknown columns, inputs with no effect, and suspect data series. No fit is needed."""
     unknown_columns(problem.study, out)
     with warn_on_failure("The search for inputs with no effect", out.warn):
         warn_of_unused_inputs(problem, fitted, out)
@@ -22,7 +22,7 @@ def warn_about_inputs(problem: Problem, out: Findings, fitted: Estimates | None 
 
 
 def warn_about_fit(fit: Fit, out: Findings) -> None:
-    """The residuals and errors of a fit that failed prove nothing, and it has its own warning."""
+    """Warn about the inputs and, if the fit converged, about its residuals and standard errors."""
     warn_about_inputs(fit.problem, out, Estimates(fit.estimates, True, fit.objective) if fit.converged else None)
     for find_warnings in (misstated_errors, oversized_samples, undetermined) if fit.converged else ():
         with warn_on_failure("A check of the fit", out.warn):

@@ -1,4 +1,4 @@
-"""Run the parts of a model once more, under watch and with nothing compiled, to see which inputs they use."""
+"""Rerun a model's methods without compiling them, to record which inputs they read."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -49,7 +49,7 @@ def reads_of_projection(problem: Problem) -> set[Keys]:
 
 
 def reads_of_summary(problem: Problem, fitted: Estimates | None) -> set[Keys] | None:
-    """None where that cannot be told without a fit."""
+    """Return the inputs that the model's `summarise` reads, or None if that cannot be determined."""
     if type(problem.model).summarise is Model.summarise:
         return set()
     # A user's own summary may print or save what it is given, so it never sees invented figures.
@@ -68,7 +68,7 @@ def reads_of_summary(problem: Problem, fitted: Estimates | None) -> set[Keys] | 
 
 
 def _remembered(problem: Problem, part: str, run_part: Callable[[Model], set[Keys]]) -> set[Keys]:
-    """Kept in the cache on the same terms as the trace, so that a run that skips tracing skips this too."""
+    """Return the inputs that one part of the model reads, cached under the same key as the trace."""
     known = _known.setdefault(problem.trace, {})
     if part not in known:
         traced = trace_key(problem.study, problem.layout)
@@ -86,7 +86,7 @@ def _remembered(problem: Problem, part: str, run_part: Callable[[Model], set[Key
 
 
 def _parameters_used(problem: Problem, run: Callable[[Values, Output], None]) -> set[Keys]:
-    """Those on which anything that `run` records depends."""
+    """Return the parameters on which any output of `run` depends."""
     start = problem.layout.unpack(problem.layout.start)
 
     def recorded(phase: jax.Array, *values: jax.Array) -> object:

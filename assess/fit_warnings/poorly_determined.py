@@ -53,6 +53,6 @@ def _vague(estimate: Estimate, block: Block) -> np.ndarray:
 
 
 def _vague_throughout(estimate: Estimate) -> np.ndarray:
-    """Marks the last element of a positive quantity, if most are vague."""
+    """If most elements of a positive quantity are poorly determined, return a mask of the last such element."""
     vague = (estimate.se > _MOST_CV * estimate.value) & (estimate.se > 1.0)
     return vague & (2 * vague.sum() > vague.size) & (np.cumsum(vague) == vague.sum())

@@ -15,7 +15,7 @@ from assess.inference.fit import Fit
 FAR = 2.0
 """The ratio of SDs that counts as far."""
 LEVEL = 0.005
-"""The chance of a false alarm allowed to each kind of doubt, shared among a fit's series."""
+"""The false-alarm probability of each kind of warning, divided among a fit's series."""
 _LEAST_FREEDOM = 3.0
 _STEP = 1e-3
 _MOST_DIRECTIONS = 200
@@ -31,7 +31,7 @@ def misstated_errors(fit: Fit) -> Iterator[str]:
         parts = residuals.series
         for judge, say in ((residuals.too_wide, _wide), (residuals.too_narrow, _narrow)):
             ratios = {name: ratio for name, places in parts.items() if (ratio := judge(places, level)) is not None}
-            # Series too short to convict one by one may still do so together.
+            # Series that are too short to fail the test separately may still fail it when pooled.
             if not ratios and len(parts) > 1 and (ratio := judge(np.concatenate([*parts.values()]), level)) is not None:
                 ratios = {"": ratio}
             if ratios:
@@ -66,9 +66,9 @@ def _narrow(where: str) -> str:
 
 
 class _Perturbations:
-    """Small steps from the fit along its uncertainty; in a large model, along random directions.
+    """Finds the variance of the fitted values, by finite differences along directions of the fit's covariance.
 
-    Only a suspect fit pays for them, and once for all its data sets.
+    A large model uses random directions. The work is done only if a test needs it, and once for all data sets.
     """
 
     def __init__(self, fit: Fit, sets: list[DataSet]) -> None:
@@ -106,9 +106,9 @@ class _Perturbations:
 
 
 class _Residuals:
-    """Of one data set. Each test gives the ratio of the residuals' SD to the stated one, or None if it passes.
+    """Tests of one data set. Each returns the residuals' SD divided by the stated SD, or None if the test passes.
 
-    A weight may be meant as a correction of the errors or not, so each test takes the reading that is kinder.
+    Likelihood weights can suppress these warnings, but never trigger them.
     """
 
     def __init__(self, data: DataSet, perturbations: _Perturbations) -> None:

@@ -51,7 +51,7 @@ def _by_bin(counts: np.ndarray, p: np.ndarray, size: np.ndarray) -> tuple[float,
 
 
 def _by_mean(z: np.ndarray) -> tuple[float, float]:
-    """Francis's test, which sees errors that neighbouring bins share. The mean of few animals has long tails."""
+    """Return the mean square of Francis's z and its degrees of freedom, which are reduced if z has heavy tails."""
     z = z[np.isfinite(z)]
     if z.size < _FEWEST_MEANS or not z.any():
         return 0.0, 1.0

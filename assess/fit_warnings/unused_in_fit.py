@@ -14,12 +14,12 @@ from assess.programs.compilation import UNCACHEABLE
 
 
 def warn_of_unused_inputs(problem: Problem, fitted: Estimates | None, out: Findings) -> None:
-    """The later parts of the model are rehearsed only while something is still unaccounted for."""
+    """Warn of inputs with no effect. `summarise` and `project` are run only if `evaluate` leaves some unread."""
 
     def unused_keys(reads: set[Keys]) -> list[Keys]:
         return [*unread(problem.study, reads), *_unused_parameters(problem, reads)]
 
-    # A rehearsal does not run a callback, which may read anything.
+    # Tracing does not run a Python callback, which might read any input.
     if UNCACHEABLE in problem.trace.identity or not unused_keys(reads := reads_of_objective(problem)):
         return
     summary = reads_of_summary(problem, fitted)
@@ -32,7 +32,7 @@ def warn_of_unused_inputs(problem: Problem, fitted: Estimates | None, out: Findi
 
 
 def _unused_parameters(problem: Problem, reads: set[Keys]) -> Iterator[Keys]:
-    """A free one on which nothing depends already fails the fit."""
+    """Yield the fixed parameters that the config changes but the model never uses."""
     for name in problem.study.config.parameters:
         block = problem.layout.blocks[name]
         own = block.declaration.value

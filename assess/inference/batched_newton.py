@@ -91,7 +91,7 @@ def _steps(
     unit: np.ndarray,
     radius: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Those that stay within the radius and push no element through a bound that it is on; and which are damped."""
+    """Return Newton steps [problem, element] that respect the trust radius and active bounds, and which are damped."""
     held = _blocked(z, -gradient, lower, upper)
     identity = np.eye(z.shape[1])
     while True:

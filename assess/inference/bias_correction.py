@@ -28,7 +28,7 @@ _MOST_ENTRIES_IN_A_ROW = 100
 
 @one_blas_thread()
 def corrected_derived(fit: Fit) -> np.ndarray:
-    """Of a fit with random effects that has converged."""
+    """Return the bias-corrected derived quantities of a converged fit with random effects."""
     problem, surface, x = fit.problem, fit.surface, fit.x
     assert isinstance(surface, LaplaceSurface)
     effects, hessian = surface.integrated, surface.inner_hessian.at(x)

@@ -27,7 +27,7 @@ _MOST_STIFFNESS = 1e7
 
 
 class Constraint(NamedTuple):
-    """Constrains what cannot simply be held, such as a derived quantity."""
+    """An equality constraint on an estimate that cannot simply be fixed, such as a derived quantity."""
 
     element: int
     """Its place among the parameters' elements, and then the derived ones."""
@@ -60,7 +60,7 @@ def on_scale(value: Any, scale: str, xp: Any = np) -> Any:
 def fit_constrained(
     problem: Problem, x: np.ndarray, hold: np.ndarray | None, constraints: Sequence[Constraint]
 ) -> tuple[Fit, list[float]]:
-    """The fit, and the Lagrange multipliers. Where the pins cannot be met, its objective is NaN."""
+    """Return the fit and the Lagrange multipliers. The objective is NaN if the constraints cannot be met."""
     penalty, terms = _penalty(problem, constraints)
     surface, worst = _ConstrainedSurface(problem, hold, penalty, terms), np.inf
     for _ in range(25):
@@ -146,10 +146,10 @@ class _LogDeterminant(LaplaceSurface):
 
 
 class _ConstrainedSurface(Surface):
-    """The objective plus the pins' penalty.
+    """The objective plus the penalty that enforces the constraints.
 
-    A pin may move random effects off their mode, at the cost that the joint objective sets, while the log
-    determinant stays that of the mode. The minimum is then the fit's, and the curvature that of its standard errors.
+    A constraint may move random effects off their mode, at a cost set by the joint objective, while the log determinant
+    stays at its value at the mode. So the profile has the fit's minimum, and its curvature matches the standard errors.
     """
 
     def __init__(self, problem: Problem, hold: np.ndarray | None, penalty: Objective, terms: _Terms) -> None:

@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Covariance:
-    """Of x. It is R'R, where R has a row for each free element and then one for each random effect.
+    """The covariance of x, held as R'R. R has a row for each free element, then one for each random effect.
 
-    A gradient is a row over x, and stands for the quantity of which it is the gradient.
+    Methods identify a quantity by its gradient with respect to x, so `gradients` is [quantity, element of x].
     """
 
     rows: np.ndarray
@@ -38,11 +38,11 @@ class Covariance:
         return variances
 
     def draw(self, z: np.ndarray) -> np.ndarray:
-        """zR: from `rank` standard normals, or rows of them, to a deviation of x."""
+        """Turn standard normals z [..., rank] into deviations zR [..., element of x], which have this covariance."""
         return z[..., : len(self.rows)] @ self.rows + self.draw_effects(z[..., len(self.rows) :])
 
     def draw_effects(self, z: np.ndarray) -> np.ndarray:
-        """The same with the free elements held, from a standard normal for each random effect."""
+        """Turn standard normals [..., random effect] into deviations of x, with the free elements held fixed."""
         deviation = np.zeros((*z.shape[:-1], self.rows.shape[1]))
         if self.effects:
             deviation[..., self.integrated] = self.effects.times_root(np.atleast_2d(z)).reshape(z.shape)
@@ -62,7 +62,7 @@ class Covariance:
 
 
 def natural_gradients(layout: Layout, x: np.ndarray, elements: np.ndarray) -> np.ndarray:
-    """Of these elements on the natural scale. One that makes its vector sum to zero is minus the sum of the rest."""
+    """Return the gradients [element, x] of these elements' natural-scale values, allowing for ties and zero sums."""
     gradients = unit_directions(x.size, layout.leader[elements])
     for place in layout.slices.values():
         dependent = layout.dependent[elements] & (elements >= place.start) & (elements < place.stop)

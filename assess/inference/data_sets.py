@@ -57,13 +57,13 @@ def observed_until(problem: Problem, last: int, later_weight: float = 0.0) -> Ob
 
 
 def series_names(labels: Labels, leave_out: list[Any], size: int) -> np.ndarray:
-    """What tells each element's series from the others, such as 'male,north'; empty if nothing does."""
+    """Return the name of each element's series, such as 'male,north', from the labels not in `leave_out`."""
     others = {label: values for label, values in labels.items() if label not in leave_out}
     return np.broadcast_to(np.array(element_keys(others), dtype=object), size)
 
 
 def sample_labels(labels: Labels, bins: int) -> Labels:
-    """Those of a composition's rows."""
+    """Return the labels of a composition's samples (rows), without the bin label."""
     return {label: values[::bins] for label, values in list(labels.items())[:-1]}
 
 
@@ -90,7 +90,7 @@ class DataSet:
 
     @property
     def axis_label(self) -> str:
-        """Of the values in `points`."""
+        """The axis label for the values that `points` returns."""
         what = f"mean {list(self.labels)[-1]}" if self.is_composition else self.name
         return f"{what} ({self.unit})" if self.unit else what
 
@@ -104,7 +104,7 @@ class DataSet:
 
     @property
     def size_in_use(self) -> np.ndarray:
-        """A weight on a multinomial is a change of its sample size; on a Dirichlet-multinomial it is not."""
+        """The sample size, multiplied by the likelihood weight only if the distribution is multinomial."""
         return self.distribution.size * (self.sample_weight if isinstance(self.distribution, Multinomial) else 1.0)
 
     def points(self) -> pd.DataFrame:
@@ -137,7 +137,7 @@ class DataSet:
 
     @np.errstate(all="ignore")
     def mean_bins(self) -> tuple[Labels, dict[str, np.ndarray], np.ndarray]:
-        """The residual is Francis's z."""
+        """Return the samples' labels; their observed and expected mean bins and Francis's z; and which are usable."""
         *_, last = self.labels
         bins = self.by_sample(self.labels[last].reshape(self.values.shape))[0]
         bins = grouped[1] if (grouped := grouped_bins(bins)) else bins
@@ -154,7 +154,7 @@ class DataSet:
 
 
 def data_sets(problem: Problem, distributions: dict[str, Distribution]) -> list[DataSet]:
-    """Those that have any weight in the objective."""
+    """Return the data sets that have a positive weight in the objective."""
     multipliers = dict(zip(problem.trace.components, np.asarray(problem.inputs.weights).tolist(), strict=True))
     found = []
     for number, (name, declared) in enumerate(problem.trace.observations.items(), start=1):
@@ -172,6 +172,6 @@ def inputs_without(problem: Problem, components: Collection[str]) -> Inputs:
 
 
 def is_time_series(points: pd.DataFrame) -> bool:
-    """Records, of which one time has many, are not: their order within a time means nothing."""
+    """Return whether the points form series in time, with at most one value per series at each time."""
     repeated = "time" in points and points["series"].duplicated().any()
     return bool(repeated) and not points.duplicated(["series", "time", "step"]).any()

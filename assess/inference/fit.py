@@ -56,7 +56,7 @@ class Fit:
 
     @cached_property
     def components(self) -> dict[str, float]:
-        """They sum to the objective; 'laplace' is what integrating out the random effects adds."""
+        """The terms of the objective, by name. 'laplace' is the term added by integrating out the random effects."""
         components = dict(zip(self.problem.trace.components, self.evaluation.components.tolist(), strict=True))
         if self.surface.integrated.size:
             components["laplace"] = self.objective - sum(components.values())
@@ -64,7 +64,7 @@ class Fit:
 
     @cached_property
     def hessian(self) -> np.ndarray:
-        """Over `surface.free`."""
+        """The Hessian of the objective with respect to the free elements, `surface.free`."""
         return self.surface.hessian(self.x)
 
     @cached_property
@@ -88,14 +88,14 @@ class Fit:
 
     @cached_property
     def covariance_factor(self) -> np.ndarray | None:
-        """Dense rows R over all of x, with R'R its covariance, for what cannot do without."""
+        """A dense matrix R such that R'R is the covariance of x, or None if there is no covariance."""
         if self.covariance is None:
             return None
         self.problem.check_dense("This analysis")
         return self.covariance.draw(np.eye(self.covariance.rank)) if self.covariance.effects else self.covariance.rows
 
     def gradients_of(self, elements: np.ndarray) -> np.ndarray:
-        """A row over x for each. They count through the parameters on the natural scale, and then the derived ones."""
+        """Return gradients [element, x]. `elements` index the natural-scale parameters, then the derived values."""
         derived, moving = elements >= self.x.size, np.flatnonzero(self.layout.estimated)
         gradients = np.zeros((elements.size, self.x.size))
         gradients[~derived] = natural_gradients(self.layout, self.x, elements[~derived])
@@ -110,7 +110,7 @@ class Fit:
 
     @cached_property
     def parameter_errors(self) -> np.ndarray:
-        """On the natural scale. 0 for what is fixed or at a bound, and NaN without a covariance."""
+        """Standard errors on the natural scale: 0 if fixed or at a bound, and NaN if there is no covariance."""
         if self.covariance is None:
             return np.full(self.x.size, np.nan)
         variances = self.covariance.variances * self.layout.slope(self.x) ** 2
@@ -119,7 +119,7 @@ class Fit:
         return np.sqrt(variances)[self.layout.leader]
 
     def _derived_errors(self) -> np.ndarray:
-        """By the delta method."""
+        """Return the standard errors of the derived quantities, by the delta method."""
         if (covariance := self.covariance) is None:
             return np.full(self.problem.derived_size, np.nan)
         variances = np.square(self.problem.derived_tangents(self.x, covariance.rows)).sum(axis=0)

@@ -107,6 +107,6 @@ class InnerHessian:
 
 
 def nearby_point(layout: Layout, x: np.ndarray) -> np.ndarray:
-    """One at which nothing is zero by coincidence. Bounds do not hold what is integrated out."""
+    """Return x with a small random perturbation, so that no Hessian entry is zero by coincidence."""
     moved = x + np.random.default_rng(0).normal(0, 1e-3, x.size) * layout.typical(x) * layout.estimated
     return np.where(layout.integrated, moved, np.clip(moved, layout.lower, layout.upper))

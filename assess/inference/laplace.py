@@ -81,7 +81,7 @@ class LaplaceSurface(Surface):
         return (rows + rows.T) / 2
 
     def guessed_hessian(self, x: np.ndarray) -> np.ndarray | None:
-        """The joint objective's, with the effects held at their mode: it needs no search and no factorisation."""
+        """Return a cheap approximation: the joint objective's Hessian with the random effects fixed at their mode."""
         if (mode := self._mode(x)) is None:
             return None
         rows = self._forward_differences(super().value_and_gradient, mode.x, mode.gradient[self.free])
@@ -164,7 +164,7 @@ class LaplaceSurface(Surface):
             return step, -slope @ step
 
     def _trial(self, point: _Point, step: np.ndarray, decrement: float) -> _Point | None:
-        """None unless the objective falls."""
+        """Take a step in the random effects. Return the new point, or None if the objective does not fall enough."""
         x = point.x.copy()
         x[self.integrated] += step
         trial = _Point(x, *self._inner.slope(x, self.inputs))

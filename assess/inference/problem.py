@@ -33,7 +33,7 @@ def _runs(refits: int) -> int:
 
 
 class Problem:
-    """`refits` is about how many will follow its first fit, which shows if optimised machine code will pay."""
+    """A study, traced and ready to fit. `refits`, the expected number of refits, decides how it is compiled."""
 
     def __init__(self, study: Study, refits: int = 0, trace: Trace | None = None) -> None:
         if not isinstance(study.model, Model):
@@ -106,7 +106,7 @@ class Problem:
         return np.array([given.get(name, 1.0) for name in names])
 
     def ready_for(self, refits: int) -> "Problem":
-        """For refits that were not foreseen: the study's problem afresh, if optimised code would now pay."""
+        """Return this problem, or a new one with optimised machine code if that would pay over `refits` more fits."""
         return Problem(self.study, refits) if self._compiled.is_too_slow_for(_runs(refits)) else self
 
     def compile(self, errors: bool = True) -> None:

@@ -9,7 +9,7 @@ from assess.inference.surface import Surface
 
 
 class QuadraticPenalty(NamedTuple):
-    """Stands in for a share of some components, as a function of elements that are not integrated out."""
+    """The term slope · d + d' curvature d/2, where d = x[elements] - origin. It replaces part of some components."""
 
     kept: np.ndarray
     """The multiplier of each component's weight."""

@@ -1,4 +1,4 @@
-"""What optimisers see of a problem."""
+"""The objective as a function of the free parameters, which is all that an optimiser sees of a problem."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple

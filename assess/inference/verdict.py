@@ -18,7 +18,7 @@ _LOADING = 0.1
 
 @dataclass
 class Verdict:
-    """Masks are over the surface's free elements."""
+    """The result of the convergence checks. Its masks are over the free elements."""
 
     at_bound: np.ndarray
     max_gradient: float
@@ -133,7 +133,7 @@ def _bound_warnings(surface: Surface, x: np.ndarray, low: np.ndarray, high: np.n
 
 
 def _stray_dependents(layout: Layout, x: np.ndarray) -> list[str]:
-    """The optimiser cannot hold to its bounds an element that it does not move itself."""
+    """Report elements set by a sum-to-zero constraint that lie outside their bounds, which are not enforced."""
     natural = layout.natural(x)
     outside = layout.dependent & ((natural < layout.natural_lower - 1e-9) | (natural > layout.natural_upper + 1e-9))
     return [

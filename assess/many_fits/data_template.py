@@ -35,7 +35,7 @@ class _Substitution(Job):
 
 
 class DataTemplate(Solver):
-    """For the studies that `build` makes of arrays that are above zero, zero and NaN where `values` is."""
+    """Fits `build(array)` for any array that is positive, zero and NaN in the same places as `values`."""
 
     def __init__(self, build: Callable[[np.ndarray], Study], values: np.ndarray) -> None:
         self._build = build

@@ -1,4 +1,4 @@
-"""The choice of how many fits are run."""
+"""Where and how a set of fits is run: in this process, on Dask, or as a vectorised batch."""
 
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -10,7 +10,7 @@ _MOST_WORKERS = 512
 
 @dataclass(frozen=True)
 class Execution:
-    """In this process, unless one of the others is chosen. A GPU implies `batched`."""
+    """The options for running many fits. By default they run in this process. A GPU implies `batched`."""
 
     workers: int | None = None
     scheduler: str | None = None

@@ -84,7 +84,7 @@ class Outcome:
     """Three rows like `value`: se, lower and upper. Empty unless asked for."""
     at_bound: list[str] = field(default_factory=list)
     multipliers: list[float] = field(default_factory=list)
-    """Of the job's pins."""
+    """The Lagrange multipliers of the job's constraints."""
     expected: dict[str, np.ndarray] = field(default_factory=dict)
     """By data set, in the shape of its values."""
     spreads: dict[str, np.ndarray] = field(default_factory=dict)

@@ -28,7 +28,7 @@ FOLDER = ".checkpoints"
 
 
 class Journal:
-    """`shared` is whatever else all the pieces depend on."""
+    """A checkpoint file of finished work. Its keys include a hash of the base problem and of `shared`."""
 
     def __init__(self, results_folder: Path, name: str, base: Problem | None, *shared: object) -> None:
         self._path = results_folder / FOLDER / f"{name}.jsonl"
@@ -110,5 +110,5 @@ def _feed(digest: Any, value: Any) -> None:
 
 
 def package_hash(package: ModuleType) -> str:
-    """Of its source, since a package that is being worked on changes without a new version."""
+    """Return a hash of a package's source code, which can change while its version number does not."""
     return "".join(map(source_hash, getattr(package, "__path__", [package.__file__])))

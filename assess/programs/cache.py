@@ -48,7 +48,7 @@ def load_cached(key: str) -> Any:
 
 @cache
 def source_hash(path: str) -> str:
-    """Of a Python file, or of all those in a folder."""
+    """Return a hash of a Python file, or of all the Python files in a folder."""
     files = sorted(Path(path).rglob("*.py")) if os.path.isdir(path) else [Path(path)]
     # A file edited since this process began may not hold the code that is running, so nothing may match it.
     if any(IMPORTED_AT < file.stat().st_mtime < time.time() + 1 for file in files):

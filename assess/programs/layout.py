@@ -108,7 +108,7 @@ class Layout:
         return xp.where(self.is_log, natural, xp.where(self.is_logit, self._width * share * (1 - share), 1.0))
 
     def log_slope(self, x: jax.Array, elements: np.ndarray) -> jax.Array:
-        """Of elements of one parameter that are on a log or logit scale."""
+        """Return the log Jacobian of `to_natural`, for elements of one parameter on a log or logit scale."""
         z = x[elements[0] : elements[0] + elements.size] if (np.diff(elements) == 1).all() else x[elements]
         if self.is_log[elements[0]]:
             return z

@@ -1,4 +1,4 @@
-"""The parametric bootstrap of the parameters and the state of what was really observed."""
+"""The parametric bootstrap: refit to simulated data, then draw any random effects given the real data."""
 
 from dataclasses import replace
 
@@ -36,10 +36,10 @@ class Bootstrap:
         """From each pilot that converged: the fitted SDs over its own."""
 
     def run(self, fits: ManyFits, count: int) -> list[Outcome]:
-        """An estimated SD is too small on average, and is itself uncertain; data drawn with it would be too tidy.
+        """Run `count` refits, allowing for the bias and uncertainty of estimated observation SDs.
 
-        Pilot refits show by what ratio it errs, and each refit's noise is scaled by one of those ratios. In a
-        linear model that gives Student's t intervals.
+        Pilot refits give ratios of the fitted SD to the refitted SD, and each refit's simulated noise is scaled by one
+        of those ratios. In a linear model this gives Student's t intervals.
         """
         if self.uncertain_spreads:
             pilots = max(count // _REFITS_PER_PILOT, _FEWEST_PILOTS)

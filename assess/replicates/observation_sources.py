@@ -41,7 +41,7 @@ def with_columns(study: Study, columns: Mapping[Place, np.ndarray]) -> Study:
 
 @dataclass
 class Origin:
-    """Of one data set: which of its elements move with columns that the model does, and does not, read itself."""
+    """Masks of the observations that depend on a column used only in `observe` (`free`), or elsewhere too (`tied`)."""
 
     free: np.ndarray
     tied: np.ndarray
@@ -49,7 +49,7 @@ class Origin:
 
     @property
     def replaceable(self) -> bool:
-        """An index made as catch/effort is, though the model reads the catch: effort alone can move it."""
+        """Whether simulated values can replace these observations. Catch/effort qualifies if effort is not read."""
         return bool(self.free.any() and not (self.tied & ~self.free).any())
 
 

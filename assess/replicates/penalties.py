@@ -23,7 +23,7 @@ _MUCH_OF_THE_VARIANCE = 0.25
 
 
 class Penalties:
-    """Sorts those that bend the objective at the estimates and do not involve what is integrated out."""
+    """Splits the priors and penalties on fixed effects into those that the bootstrap redraws and those it holds."""
 
     def __init__(self, fit: Fit) -> None:
         assert fit.covariance is not None

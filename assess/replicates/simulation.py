@@ -46,8 +46,10 @@ def draw(data: DataSet, rng: np.random.Generator) -> np.ndarray:
 
 
 class Simulation:
-    """For a `bootstrap`, a process that is not integrated out stays as it was estimated, and observations that are in
-    no table are replaced without proof that this is right.
+    """Simulates data sets from a fit.
+
+    With `bootstrap`, a process that is not integrated out keeps its estimated values, and observations that cannot be
+    traced to a table column are replaced anyway.
     """
 
     def __init__(self, fit: Fit, sources: ObservationSources, bootstrap: bool = False) -> None:

@@ -97,7 +97,7 @@ def separate_point_labels(axes: Axes) -> None:
 
 
 def bubble_area(axes: Axes, layer: Layer, rows: pd.DataFrame) -> float:
-    """Of a bubble of size 1. It comes from all the layer's rows, so that one key serves every panel."""
+    """Return the area of a bubble of size 1. It uses all the layer's rows, so one key serves every panel."""
     width, height = (side * 72 / axes.figure.dpi for side in (axes.bbox.width, axes.bbox.height))
     spacing = min(width / max(rows[layer.x].nunique(), 1), height / max(rows[layer.y].nunique(), 1))
     return float(np.clip(0.6 * spacing**2, 4, 45))

@@ -73,7 +73,7 @@ def page_parts(results: Contents) -> list[Part]:
 
 
 def _taken(charts: list[Chart], wanted: Callable[[Chart], bool]) -> list[Chart]:
-    """Moves them out of the list, so that none is drawn twice."""
+    """Remove the wanted charts from the list and return them, so that none is drawn twice."""
     taken = [chart for chart in charts if wanted(chart)]
     charts[:] = [chart for chart in charts if not wanted(chart)]
     return taken
@@ -100,7 +100,7 @@ def _status(results: Contents, own: list[Chart], drawn: list[Chart]) -> Part:
 
 
 def _catch(results: Contents, own: list[Chart]) -> Part:
-    """As it was, and as `project` finds that it could be."""
+    """The catch history, and the sustainable catch if `project` has been run."""
     part, history = Part("catch", "Catch"), results.tables.get(CATCH_HISTORY)
     if history is not None and is_catch_history(history):
         part.tables.append(recent_catch(history))
@@ -136,13 +136,13 @@ def _every_estimate(results: Contents) -> Iterator[PageTable]:
 
 
 def _components(results: Contents) -> PageTable:
-    """To the same decimal place, since it is their differences between fits that matter."""
+    """Tabulate the objective's components, all to three decimals so that fits can be compared."""
     rows = [[name, "" if value is None else f"{value:,.3f}"] for name, value in results.components.items()]
     return PageTable("Objective by component", ["component", "value"], [False, True], rows)
 
 
 def _strong(results: Contents) -> pd.DataFrame:
-    """Neighbouring random effects always go together, and would crowd out the pairs that say something."""
+    """Return the ten strongest correlations beyond ±0.9, ignoring random effects, whose neighbours always correlate."""
     pairs, estimates = results.tables.get("correlations"), results.estimates
     if pairs is None:
         return pd.DataFrame()

@@ -26,7 +26,7 @@ class Checked(NamedTuple):
 
 
 def status_table(results: Contents) -> PageTable:
-    """With the posterior beside the fit where there is a sound one, since the two can be far apart."""
+    """Tabulate stock status, with the posterior median and interval beside the fit's if MCMC has converged."""
     rows = status_rows(results)
     named, records = named_estimates(results, rows), rows.to_dict("records")
     value, se, interval = _in_words(named[["value", "lower", "upper", "se"]])
@@ -76,7 +76,7 @@ def recent_catch(history: pd.DataFrame) -> PageTable:
 
 
 def checklist(results: Contents) -> list[Checked]:
-    """That of `diagnose` or, failing it, what the fit alone can say. Then the verdict of each other command."""
+    """Return the checks from `diagnose`, or else the fit's own checks, followed by each other command's result."""
     fit, diagnosed = results.sections["fit"], results.sections.get("diagnose")
     if diagnosed and "checklist" in diagnosed.tables:
         rows = [Checked(*row) for row in diagnosed.tables["checklist"].itertuples(index=False)]

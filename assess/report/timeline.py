@@ -27,7 +27,7 @@ class Timeline(NamedTuple):
 
 
 def timeline(table: pd.DataFrame | None) -> Timeline | None:
-    """None also where a model has a table of its own by that name."""
+    """Build the data-by-year chart. Return None if the table is absent, or is a model's own table of that name."""
     if table is None or list(table) != ["data", "series", "fitted", "year", "records"]:
         return None
     first, last = int(table["year"].min()), int(table["year"].max())

@@ -72,7 +72,7 @@ def check_names(folder: Path, names: Collection[str], inputs: Collection[str]) -
 
 
 def _add_report(results: Contents, stored: Transaction, files: Mapping[str, bytes]) -> None:
-    """Once the numbers are safe. A failure here is a warning among the results."""
+    """Draw and save report.html after the numbers are saved. A failure only adds a warning to the results."""
     page: dict[str, bytes] = {}
     with warn_on_failure("Drawing the report", lambda text: _warn(results, text)):
         page[REPORT] = _report(results)

@@ -34,7 +34,7 @@ class Case:
 
     @property
     def evidence(self) -> tuple[Any, ...]:
-        """Objectives can be compared only where this is the same."""
+        """The data, weights and method of the fit. Objectives are comparable only if these are the same."""
         tables = sorted(item for item in self.inputs.items() if item[0].startswith("data."))
         return *tables, self.likelihood["observations"], self.likelihood["weights"], self.likelihood["method"]
 

@@ -56,7 +56,7 @@ class Choices:
 
     @property
     def tables(self) -> list[str]:
-        """The names of those that the wanted checks write."""
+        """The names of the tables that the chosen checks write."""
         return ["checklist", *(table for check in filter(self.wants, CHECKS) for table in _TABLES[check])]
 
     @property

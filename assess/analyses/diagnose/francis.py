@@ -1,4 +1,4 @@
-"""Francis's weights for compositions (method TA1.8): does the mean bin vary as much as its sample size says?"""
+"""Francis weights for compositions (method TA1.8): 1/var(z), where z is the residual of mean age or length."""
 
 from typing import Any
 
@@ -71,7 +71,7 @@ def _weight(data: DataSet, series: str, z: pd.Series) -> dict[str, Any]:
 
 
 def _freedom(z: np.ndarray) -> float:
-    """Of the chi-squared that matches the variance of var(z). Small samples give z long tails, and so fewer."""
+    """Return the chi-squared degrees of freedom for var(z): n - 1, or fewer if z has heavy tails."""
     n, squares = z.size, (z - z.mean()) ** 2
     kurtosis = np.mean(squares**2) / np.mean(squares) ** 2 if squares.any() else 3.0
     return min(n - 1, 2 * n / (kurtosis - (n - 3) / (n - 1)))

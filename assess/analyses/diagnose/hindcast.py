@@ -72,7 +72,10 @@ def hindcast(fit: Fit, peels: Peels, sources: ObservationSources, out: Findings)
 
 
 def mase(table: pd.DataFrame) -> pd.DataFrame:
-    """For each series, from its observed, predicted and previous values. Errors are in logs where they can be."""
+    """Return each series' mean absolute scaled error, mean |predicted - observed| / mean |previous - observed|.
+
+    Errors are on the log scale if all the values are positive.
+    """
     rows: list[Any] = []
     columns = ["observed", "predicted", "previous"]
     for key, group in table.dropna(subset=columns).groupby(["data", "series"], sort=False):
@@ -144,7 +147,7 @@ def _uninformed(fit: Fit, problem: Problem, year: int) -> np.ndarray:
 
 
 def _carried_forward(problem: Problem, x: np.ndarray, uninformed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each uninformed element the mean of its latest informed years. Returns too those that have none."""
+    """Set each uninformed element to its recent mean. Return x, and a mask of elements with no earlier years."""
     layout, unknown = problem.layout, uninformed.copy()
     natural = layout.natural(x)
     for name, block in layout.blocks.items():
@@ -161,7 +164,7 @@ def _carried_forward(problem: Problem, x: np.ndarray, uninformed: np.ndarray) ->
 
 
 def _predictions(problem: Problem, year: int, x: np.ndarray, unknown: np.ndarray) -> pd.DataFrame:
-    """Of the year after `year`. Blank where they rest on an unknown element, whose value is a mere start."""
+    """Predict the observations of `year` + 1. A prediction that depends on an `unknown` element is NaN."""
     faint = problem.with_observations(observed_until(problem, year, NEGLIGIBLE_WEIGHT))
 
     def at(x: np.ndarray) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Refit from scattered starts: is the optimum the best one, and is it easy to find?"""
+"""Jitter analysis: refit from randomly perturbed starting values, to look for a better optimum."""
 
 import numpy as np
 import pandas as pd

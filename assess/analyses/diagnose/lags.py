@@ -1,4 +1,4 @@
-"""How far each series runs ahead of the assessment's last year, or behind it, so that a peel can do the same."""
+"""Data lags: how many years each series ends before or after the terminal year. Retrospective peels keep them."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,7 +25,7 @@ class Lag(NamedTuple):
 
 
 def find_lags(data: Data, table: Table, years: np.ndarray, final: int) -> Iterator[Lag]:
-    """`years` are those of the rows, and `final` is the assessment's last."""
+    """Yield the lags in one table. `years` gives each row's year, and `final` is the terminal year."""
     blankable = [name for name, kind in table.columns.items() if isinstance(kind, Number) and kind.missing]
     blankable = [name for name in blankable if name in data and name not in table.key]
     # A fleet's catch that stops is a fact about the fishery. Only what the model can do without is merely late.
@@ -62,7 +62,7 @@ def _series(data: Data, table: Table) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _lag(years: np.ndarray, final: int) -> int:
-    """A yearly series that lacks only the last year is late. One that ended sooner, or skips years, is not."""
+    """Return the years by which a series runs past `final`, or -1 if it is annual and lacks only that year."""
     latest = int(np.nanmax(years)) if np.isfinite(years).any() else final
     if latest == final - 1 and latest - 1 in years:
         return -1

@@ -21,7 +21,7 @@ _MOST_BIAS = 0.25
 
 
 def laplace_check(fit: Fit, simulation: Simulation, out: Findings) -> tuple[list[str], list[str]]:
-    """Its concerns and its remarks."""
+    """Test the Laplace approximation for bias, and return the warnings and the notes."""
     problem, inner = fit.problem, ~fit.verdict.at_bound
     free, modelled = fit.surface.free[inner], [*problem.trace.observations, *simulation.components]
     if not (fit.layout.integrated.any() and free.size and fit.verdict.factor is not None):

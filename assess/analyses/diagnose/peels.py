@@ -35,7 +35,7 @@ def _observed_as_in(full: Problem, peel: Problem) -> Observed:
 
 
 class Peels:
-    """A peel is named by its last year."""
+    """The retrospective peels of a fit, each identified by its terminal year."""
 
     def __init__(self, fit: Fit, fits: ManyFits, count: int) -> None:
         self.fit, self.fits, self._count = fit, fits, count
@@ -43,7 +43,7 @@ class Peels:
 
     @cached_property
     def years(self) -> list[int]:
-        """Latest first. Each keeps at least two years of data."""
+        """The terminal years, latest first. Each peel keeps at least two years of data."""
         span = year_span(self.fit.problem)
         if len(span) < 3:
             raise NotApplicable("The tables hold fewer than three years.")
@@ -105,7 +105,7 @@ class Peels:
         return None if problem is self.fit.problem else problem.study
 
     def run(self, jobs: dict[int, Job], title: str) -> dict[int, Outcome]:
-        """From the config's start, as a user would fit them; and from the full fit, where that fails."""
+        """Fit each peel from the config's starting values. Retry a failure from the full fit's estimates."""
         outcomes = dict(zip(jobs, self.fits.run(list(jobs.values()), title), strict=True))
         again = {
             year: replace(jobs[year], start=named_values(self.fit), phased=False)
@@ -116,7 +116,7 @@ class Peels:
         return outcomes | {year: outcome for year, outcome in retried if outcome.converged}
 
     def _agree(self, masked: Problem, peel: Problem, x: np.ndarray) -> bool:
-        """Equal objectives at x and all around it make an optimum of one an optimum of the other."""
+        """Return whether the two objectives are equal at and around x, so that they share an optimum there."""
         layout = peel.layout
         steps = generator(self.fit, "peel").normal(0.0, 1e-3, (3, x.size)) * layout.typical(x) * layout.estimated
         points = np.clip(x + np.vstack([0 * x, steps, -steps]), layout.lower, layout.upper)
@@ -126,7 +126,7 @@ class Peels:
 
 
 def _same_parameters(one: Problem, other: Problem) -> bool:
-    """Bounds and fixed values, too, may come from the tables."""
+    """Return whether two problems have the same parameters, bounds, phases and fixed values."""
     a, b = one.layout, other.layout
     return (
         a.names == b.names

@@ -1,4 +1,4 @@
-"""The retrospective pattern: does the latest estimate move one way as each year of data is added?"""
+"""Retrospective analysis: refit with the last years of data removed, and compute Mohn's rho."""
 
 import re
 

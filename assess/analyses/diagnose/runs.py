@@ -31,7 +31,7 @@ class Runs(NamedTuple):
 
 
 def count_runs(residuals: np.ndarray) -> Runs:
-    """Left-sided, with no continuity correction. Where all have one sign, p is the chance of that."""
+    """Test for too few runs (one-sided, no continuity correction). If all n signs agree, p = 0.5^(n - 1)."""
     signs = np.sign(residuals[np.abs(residuals) > _ROUNDING])
     n, above = signs.size, int((signs > 0).sum())
     if n == 0:

@@ -142,7 +142,7 @@ def _main_elements(fit: Fit, usable: np.ndarray) -> np.ndarray:
 
 
 def _faults(judged: pd.DataFrame, count: int) -> list[str]:
-    """A fault must be both large and, allowing for the number of quantities, more than chance."""
+    """Report bias or undercoverage that is both large and significant, allowing for multiple comparisons."""
     level, above, below = _LEVEL / len(judged), judged["above"].to_numpy(), judged["below"].to_numpy()
     one_sided = 2 * bdtr(np.minimum(above, below), above + below, 0.5) < level
     biased = judged[one_sided & (judged["bias_in_sd"].abs() > _MOST_BIAS)]

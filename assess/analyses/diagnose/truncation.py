@@ -32,7 +32,7 @@ def year_span(problem: Problem) -> range:
 
 
 def table_lags(problem: Problem) -> dict[str, list[Lag]]:
-    """Of the tables that have any."""
+    """Return the data lags by table name, omitting tables that have none."""
     declared, final = declared_tables(problem), year_span(problem)[-1]
     lags = {
         name: list(find_lags(problem.study.data[name], declared[name], years, final))

@@ -41,8 +41,10 @@ def add_correlations(fit: Fit, out: Findings) -> None:
 
 
 def _loose_effects(fit: Fit, least: float) -> np.ndarray:
-    """Those that all the other elements together predict with a correlation under `least`, so that no one of them can
-    reach it. Leaving them out saves a solve for each. Given the rest, an effect's variance is 1 over its curvature."""
+    """Return the random effects whose multiple correlation with all other elements is below `least`.
+
+    No pairwise correlation of theirs can reach `least`, so they can be skipped, which saves a solve for each.
+    """
     assert fit.covariance is not None
     effects = fit.surface.integrated
     explained = 1 - 1 / (fit.surface.effect_curvatures(fit.x) * fit.covariance.variances[effects])

@@ -97,7 +97,7 @@ def _parameter_config(block: Block) -> dict[str, Any]:
 
 
 def _one_step_residuals(fit: Fit, out: Findings) -> dict[str, np.ndarray]:
-    """Of single observations, where there are random effects. Those of compositions wait for `diagnose`."""
+    """Return one-step-ahead residuals if the model has random effects. Compositions are left to `diagnose`."""
     single = [name for name, data in fit.problem.trace.observations.items() if not issubclass(data.family, Composition)]
     if single and fit.layout.random.any():
         from assess.inference.one_step.residuals import one_step

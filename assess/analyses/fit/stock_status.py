@@ -54,7 +54,7 @@ def _years(estimate: Estimate) -> np.ndarray:
 def _status(
     names: Sequence[str], estimates: Mapping[str, Estimate], last: float, out: Findings
 ) -> dict[str, float | None]:
-    """A stock is often given at the start of the year after the data. Anything later is a forecast."""
+    """Choose the year in which to report each quantity: by default its latest, up to one year after the data."""
     status: dict[str, float | None] = {}
     for text in names:
         name, asked = found.groups() if (found := re.fullmatch(r"(.+)\[(\d+)\]", text)) else (text, None)

@@ -1,4 +1,4 @@
-"""An assessment inside the loop: another config, whose tables are made from the released data."""
+"""The estimation model of an MSE: another config, refitted to the simulated data that are available each year."""
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence

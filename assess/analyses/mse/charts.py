@@ -1,4 +1,4 @@
-"""Trade-offs between the rules, and their fans."""
+"""Trade-off plots and trajectory plots of the harvest control rules."""
 
 from assess.analyses.mse.rules_file import BASE
 from assess.analyses.mse.setup import Setup

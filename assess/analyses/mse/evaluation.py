@@ -1,4 +1,4 @@
-"""From a fit and its draws to the section: rehearse the rules, tune them, and run them in every trial."""
+"""The steps of an MSE: check the rules, tune them, and run them in every robustness trial."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _MOST_NUMBERS_SHOWN = 5_000_000
 
 
 def prepare(fit: Fit, file: RulesFile, years: int, count: int, device: str) -> Loop:
-    """All that is wrong with the rules should show here, before the draws, which can take long."""
+    """Build the closed loop and try each rule, so that errors appear before the slow drawing of parameters."""
     problem = fit.problem
     entries = entries_of(problem)
     operating_model = CompiledOperatingModel(problem, file.kinds, years, count)

@@ -1,4 +1,4 @@
-"""What is drawn for each future before any rule meets it."""
+"""The parameters and random errors of each simulated future, which all the rules share."""
 
 import zlib
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from assess.many_fits.jobs import Entry
 
 
 class Futures(NamedTuple):
-    """A row for each."""
+    """The parameter draws and random seeds of the simulations. Every array has a row for each future."""
 
     x: np.ndarray
     seeds: np.ndarray
@@ -29,12 +29,12 @@ class Futures(NamedTuple):
 
 
 def values_at(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """Every parameter and derived element, where an `Entry` says."""
+    """Return all parameters and derived quantities at x as one flat vector, indexed by `Entry.place`."""
     return np.concatenate([problem.layout.natural(x), problem.evaluate(x).derived])
 
 
 def in_years(entry: Entry, values: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """A quantity that is by year, with NaN in those that it lacks."""
+    """Return a quantity's values in `years`, with NaN for a year that it lacks."""
     by_year = dict(zip(entry.labels["year"].tolist(), values[entry.place].tolist(), strict=True))
     return np.array([by_year.get(year, np.nan) for year in years.tolist()])
 
@@ -70,11 +70,11 @@ class Batch:
         self._normals: dict[str, np.ndarray] = {}
 
     def past(self, name: str) -> np.ndarray:
-        """The truth in each past year and the next, as far as `evaluate` gives it."""
+        """Return a quantity's true values [future, year] in the past years and the next, with NaN where unknown."""
         return self.futures.truths.get(f"past {name}", np.full((self.size, self._setup.first + 1), np.nan))
 
     def errors(self, stream: str, error: Error, sd: np.ndarray | None = None) -> np.ndarray:
-        """Factors with a median of `bias`, in every year of the past and the future."""
+        """Return lognormal AR(1) error multipliers [future, year], with median `bias`, for past and future years."""
         if stream not in self._normals:
             generators = (np.random.default_rng([seed, zlib.crc32(stream.encode())]) for seed in self.futures.seeds)
             self._normals[stream] = np.array([rng.normal(size=len(self._setup.years)) for rng in generators])

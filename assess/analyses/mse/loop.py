@@ -1,4 +1,4 @@
-"""The closed loop: stock, data, rule, limit, catch, and round again."""
+"""The closed loop of an MSE: each year, observe the stock, apply the rule, set the TAC or F, and fish."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from assess.analyses.project.projection import missed
 
 @dataclass(frozen=True)
 class Experiment:
-    """All that every run shares, but for the compiled model. It pickles whole."""
+    """The inputs that all runs share, except the compiled operating model. It can be pickled for Dask workers."""
 
     setup: Setup
     past_catch: np.ndarray
@@ -40,7 +40,7 @@ class Task(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Arrays have a row for each future, but `courses` only for those that are shown."""
+    """The results of a task: statistics for every future, and trajectories (`courses`) for those that are plotted."""
 
     values: dict[str, np.ndarray]
     courses: dict[str, np.ndarray]

@@ -1,4 +1,4 @@
-"""From the data to the limit: assessment, rule, and limits on change."""
+"""The management procedure: an optional assessment, the harvest control rule, and constraints on TAC changes."""
 
 import math
 from numbers import Real
@@ -18,7 +18,10 @@ from assess.modelling.evidence import Evidence
 def constrained_advice(
     advice: np.ndarray, last: np.ndarray, just_changed: np.ndarray, options: RuleOptions
 ) -> np.ndarray:
-    """A closed fishery reopens at what the rule advises, since no share of nothing would reopen it."""
+    """Apply the constraints on change and the bounds to the advised TAC or F [future].
+
+    The maximum increase does not apply after a closure, since any percentage of zero would keep the fishery closed.
+    """
     change = options.change
     up, down = (change.max if own is None else own for own in (change.max_up, change.max_down))
     held = np.abs(advice - last) < change.min * last * (1 - 1e-12)
@@ -32,7 +35,7 @@ def constrained_advice(
 
 
 class ManagementProcedure:
-    """Of a batch of futures, under one rule. They are given the released data, and have no other way to the stock."""
+    """Applies one rule to a batch of futures. It sees only the available data, never the true stock."""
 
     def __init__(
         self, setup: Setup, rule: Rule, assessor: Assessor | None, known: Estimates, first: float, size: int
@@ -48,7 +51,7 @@ class ManagementProcedure:
         self.reasons: list[str] = []
 
     def limit(self, number: int, data: AvailableData, sound: np.ndarray) -> np.ndarray:
-        """For a future year. Where the stock is no longer `sound`, that is a number, no one is asked."""
+        """Return the TAC or F [future] for future year `number`. It is unchanged where the stock is not finite."""
         options, before = self._rule.options, self._limit
         if number % options.every == 0:
             year, rows = int(self._setup.future_years[number]), np.flatnonzero(sound).tolist()

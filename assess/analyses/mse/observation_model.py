@@ -1,4 +1,4 @@
-"""From the truth to the data. Nothing else passes from the stock to its managers."""
+"""The observation model of an MSE: it turns the true stock into the lagged, noisy data that a rule sees."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from assess.analyses.mse.setup import Setup, TrialEffects
 
 
 class AvailableData(NamedTuple):
-    """The data that have come in, by future and year. They are copies, which lead back to nothing else."""
+    """Read-only copies of the data available to a rule. The catch and each series are [future, year]."""
 
     years: np.ndarray
     catch: np.ndarray
@@ -60,7 +60,7 @@ class ObservationModel:
             values[:, place] = truth[:, self._columns[name]] * self._estimate_errors[:, place]
 
     def available(self, number: int) -> AvailableData:
-        """What is known when a future year's limit is set."""
+        """Return the data available, given the lag, when the TAC or F for future year `number` is set."""
         end = self._setup.first + number - self._setup.design.data.lag + 1
         return AvailableData(
             _read_only_copy(self._setup.years[:end]),

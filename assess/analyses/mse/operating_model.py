@@ -29,7 +29,7 @@ _YEAR = np.float64(0), np.int64(0), np.float64(1)
 
 
 class Start(NamedTuple):
-    """Each array has a row for each future."""
+    """The operating model at the start of the first future year. Each array has a row for each future."""
 
     state: list[jax.Array]
     held: dict[str, list[jax.Array]]
@@ -69,7 +69,7 @@ class CompiledOperatingModel:
 
     @property
     def digest(self) -> str:
-        """Of the functions and their numbers, which shows what a model read for itself."""
+        """A hash of the traced functions and their constants, so it covers any file that the model reads itself."""
         return self._digest.hexdigest()
 
     @property
@@ -77,7 +77,7 @@ class CompiledOperatingModel:
         return all(step.uses_last_argument() for step in self._steps.values())
 
     def start(self, x: np.ndarray, seeds: np.ndarray) -> Start:
-        """Of up to `width` futures."""
+        """Return the initial state of up to `width` futures."""
         state, held, facts = self._start(self._constants, self._padded(x), self._padded(seeds))
         return Start(state, held, {name: np.asarray(values)[: len(x)] for name, values in facts.items()})
 

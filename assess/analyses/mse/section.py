@@ -1,4 +1,4 @@
-"""The tables and warnings of a closed loop."""
+"""The tables and warnings of a management strategy evaluation."""
 
 import json
 from collections.abc import Mapping

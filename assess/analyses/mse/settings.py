@@ -15,7 +15,7 @@ Interval = Annotated[int, Field(ge=1)]
 
 
 class Error(Settings):
-    """Lognormal. `sd` is that of the logarithm in any one year, whatever the autocorrelation."""
+    """Lognormal AR(1) error. `sd` is the marginal SD of its logarithm, and `bias` is a multiplier."""
 
     sd: Annotated[float, Field(ge=0, le=5)] = 0.0
     autocorrelation: Annotated[float, Field(ge=-1, le=1)] = 0.0
@@ -42,7 +42,7 @@ class Monitoring(Settings):
 
 
 class Estimate(Error):
-    """In place of an assessment: the truth, lagged, times an error."""
+    """A shortcut assessment: the true value in the last year of data, times a lognormal error."""
 
     sd: Annotated[float, Field(ge=0, le=5)]
     of: str | Annotated[list[str], Field(min_length=1)] | None = None
@@ -55,7 +55,7 @@ class Assessment(Settings):
 
 
 class Change(Settings):
-    """As shares of the limit in force."""
+    """Constraints on the change in TAC or F, as proportions of the current value."""
 
     max: Amount | None = None
     max_up: Amount | None = None

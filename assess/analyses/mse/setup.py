@@ -1,4 +1,4 @@
-"""Hold a rules file against the model: what is observed, what each trial changes, and how the stock is judged."""
+"""Check a rules file against the model, and resolve its observed series, trials and reference points."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +16,7 @@ START = "start"
 
 
 class TrialEffects(NamedTuple):
-    """A trial's factors in each future year and the year after."""
+    """A robustness trial's multipliers, for each future year and the year after."""
 
     recruitment: np.ndarray
     catchability: dict[str, np.ndarray]
@@ -34,7 +34,7 @@ class MonitoredSeries:
 
 
 class Setup:
-    """Plain data, the same for every future."""
+    """The design of an MSE, checked against the model. It is the same for every future."""
 
     def __init__(
         self, file: RulesFile, operating_model: CompiledOperatingModel, entries: dict[str, Entry], horizon: int
@@ -85,7 +85,7 @@ class Setup:
             self._refuse(f"'{name}' is no {what}. {suggestion(name, choices)}", *keys)
 
     def _levels(self, operating_model: CompiledOperatingModel) -> dict[str, str | float | None]:
-        """Each is a name, a number, or None for the value that the model gives. One that is unknown is left out."""
+        """Return the reference points that are known: each a name, a number, or None for the model's own value."""
         performance = self.design.performance
         levels: dict[str, str | float | None] = {"unfished": START}
         # The model's levels of the stock are in the unit of its own measure.

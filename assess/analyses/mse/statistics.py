@@ -1,4 +1,4 @@
-"""The performance statistics. A year is judged by its catch, its F and the stock that it leaves."""
+"""Performance statistics of an MSE. Each year is scored on its catch, its F and the next year's stock."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -42,7 +42,7 @@ _ROUNDING = 1e-9
 
 
 class Paths(NamedTuple):
-    """By future and year. The stock has one year more than the rest."""
+    """Simulated trajectories [future, year]. `stock` has one year more than the others."""
 
     stock: np.ndarray
     catch: np.ndarray
@@ -57,7 +57,7 @@ class Paths(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """A column with a row for each future."""
+    """The reference points of the performance statistics. Each array is [future, 1]."""
 
     reference: np.ndarray
     """The stock at a status of 1."""
@@ -68,7 +68,7 @@ class Levels(NamedTuple):
 
 @np.errstate(all="ignore")
 def by_future(paths: Paths, levels: Levels, span: slice) -> dict[str, np.ndarray]:
-    """Each statistic in each future. What is not a number counts against the rule."""
+    """Return each statistic in each future. A stock that is NaN counts as below the limit."""
     catch, stock = paths.catch[:, span], paths.stock[:, 1:][:, span]
     status, fished = stock / levels.reference, catch[:, :-1] != 0
     below = ~(status >= levels.limit * (1 - _ROUNDING))
@@ -107,7 +107,7 @@ def by_future(paths: Paths, levels: Levels, span: slice) -> dict[str, np.ndarray
 
 
 class Figure(NamedTuple):
-    """Of a quantity: its median, percentiles and mean. Of a probability: itself and a 95% Monte Carlo interval."""
+    """A statistic over all futures: its median and percentiles, or a probability and its 95% Monte Carlo interval."""
 
     median: float
     lower: float
@@ -134,7 +134,7 @@ def _error_of_mean(values: np.ndarray, groups: np.ndarray) -> float:
 
 @np.errstate(all="ignore")
 def _spread(values: np.ndarray, interval: float, groups: np.ndarray) -> Figure:
-    """The median's error is Woodruff's: that of the share below it, turned back into values."""
+    """Summarise a quantity over the futures. The Monte Carlo error of its median is by Woodruff's method."""
     half = min(Z_95 * _error_of_mean(1.0 * (values <= np.median(values)), groups), 0.5)
     median, lower, upper, low, high = np.quantile(values, 0.5 + np.array([0, -interval / 2, interval / 2, -half, half]))
     return Figure(median, lower, upper, (high - low) / (2 * Z_95), values.mean())
@@ -151,6 +151,6 @@ def _probability(shares: np.ndarray, groups: np.ndarray) -> Figure:
 
 
 def parameter_groups(x: np.ndarray) -> np.ndarray:
-    """The `groups` of these draws. If all are one, the parameters are given, and the futures are independent."""
+    """Number the futures by their parameter draw. If all share one draw, each future is a group of its own."""
     groups = np.unique(x, axis=0, return_inverse=True)[1].ravel()
     return groups if groups.any() else np.arange(len(x))

@@ -23,9 +23,9 @@ class Tuned(NamedTuple):
 
 
 def tune(rule: Rule, runner: Runner, setup: Setup) -> Tuned:
-    """Every try meets the same futures, so the statistic is a fixed function of the parameter, if one with steps.
+    """Search for the parameter value at which the statistic meets its target, and take the nearest on the safe side.
 
-    Of the values tried, the one taken is the nearest to the target on its safe side.
+    Every evaluation uses the same futures, so the statistic is a deterministic (possibly step) function of the value.
     """
     tuning = rule.options.tune
     assert tuning
@@ -33,7 +33,7 @@ def tune(rule: Rule, runner: Runner, setup: Setup) -> Tuned:
     better = -1 if STATISTICS[tuning.statistic].harmful else 1
 
     def margin(value: float) -> float:
-        """Not below zero where the target is met."""
+        """Return how far the statistic is on the safe side of its target; negative if the target is missed."""
         if value not in tried:
             title = f"Tuning {rule.name}: {tuning.parameter} = {value:.5g}"
             (outcome,) = runner.run([(rule.tuned_to(value), BASE)], title, courses=False)
@@ -43,7 +43,7 @@ def tune(rule: Rule, runner: Runner, setup: Setup) -> Tuned:
         return better * (tried[value].median - tuning.to) + 1e-12 * abs(tuning.to)
 
     def excess(value: float) -> float:
-        """A probability is level between its steps, and the search goes on to the edge of the level that it meets."""
+        """The function whose root is sought. A probability moves in steps, so its root is the edge of a step."""
         if STATISTICS[tuning.statistic].probability:
             return margin(value) + 0.5 / runner.count if margin(value) >= 0 else margin(value)
         return 0.0 if 0 <= margin(value) <= _PRECISION * abs(tuning.to) else margin(value)

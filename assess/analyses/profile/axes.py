@@ -50,7 +50,7 @@ class Axis:
         return np.exp(z) if self.scale == "log" else z
 
     def limit(self, centre: float, direction: int) -> float:
-        """The bound on that side, or else the furthest that a search goes."""
+        """Return the bound in this direction or, if nearer, the furthest value that a search will try."""
         if self.scale == "logit":
             return float(self.value(direction * LOGIT_LIMIT))
         if self.scale == "log":

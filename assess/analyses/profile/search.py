@@ -24,7 +24,7 @@ _USUAL_POINTS = 30
 
 @dataclass(frozen=True)
 class End:
-    """One end of an interval. Unless it is closed, `value` is as far as the profile went, and `rise` its height."""
+    """One end of a likelihood interval. If it is not closed, `value` and `rise` describe the furthest point reached."""
 
     status: Literal["closed", "open", "unknown"]
     value: float
@@ -172,14 +172,14 @@ def _sides(grid: np.ndarray, centre: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _span(curve: Curve) -> np.ndarray:
-    """The joint region reaches as far as the axis's own profile, whose points are closest where it is steepest."""
+    """Return one axis's grid for a joint profile, with the range and relative spacing of its own profile."""
     values = np.array([point.values[0] for point in curve.points if point.settled] or curve.lowest.values)
     z = np.interp(np.linspace(0, len(values) - 1, _PAIR_POINTS), np.arange(len(values)), curve.axis.z(values))
     return np.unique(np.clip(curve.axis.value(z), values[0], values[-1]))
 
 
 def _surface(walker: Walker, optimum: Outcome, first: np.ndarray, second: np.ndarray, many: ManyFits) -> list[Point]:
-    """Out along the first axis, then from each of those points along the second."""
+    """Fit the grid of a joint profile: outwards along the first axis, then from each point along the second."""
     centre = placed(optimum, walker.axes)
     middle = float(second[np.abs(second - centre.values[1]).argmin()])
     paths = [[(float(value), middle) for value in side] for side in _sides(first, centre.values[0])]

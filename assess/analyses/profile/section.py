@@ -20,7 +20,7 @@ _SIDES = ("below", "above")
 
 
 def profile_sections(profile: Profile, fit: Fit, gridded: bool) -> dict[str, Section]:
-    """One that stays in the report beside profiles of other names, and one that holds the latest profile.csv."""
+    """Return two sections: this profile's own, which later profiles keep, and one for the latest profile.csv."""
     names = [axis.name for axis in profile.axes]
     key, table = _key(names), _points_table(profile, list(fit.components))
     summary = {

@@ -40,7 +40,7 @@ class Point:
 
     @property
     def settled(self) -> bool:
-        """Its objective is a minimum, even if some other parameter is not identified there."""
+        """Whether the fit at this point reached a minimum, even if some other parameter is not identified."""
         return bool(np.isfinite(self.objective) and self.outcome.max_gradient <= GRADIENT_TOLERANCE)
 
     def beats(self, other: "Point") -> bool:

@@ -52,7 +52,7 @@ def bootstrap_draws(
 
 
 def _judge(outcomes: list[Outcome], what: str, draws: Draws) -> bool:
-    """Report the failures; False if they are too many."""
+    """Report the refits that failed, and return False if there are too many."""
     if not (reasons := [outcome.reason for outcome in outcomes if not outcome.converged]):
         return True
     share, first = len(reasons) / len(outcomes), f"The first: {reasons[0]}"

@@ -35,10 +35,10 @@ class Draws:
 
 @activity("Drawing parameters")
 def covariance_draws(fit: Fit, count: int, rng: np.random.Generator, most_refused: float = 0.95) -> Draws:
-    """Normal on the scale of estimation, without those that the data rule out.
+    """Draw parameters from the fit's multivariate normal approximation, on the scale of estimation.
 
-    A draw z standard deviations away should raise the objective by z²/2. One that raises it by over 10 more than a
-    draw twice as far should is where the normal approximation has failed, such as past a cliff, and is drawn again.
+    A draw z standard deviations from the estimate should raise the objective by z²/2. If it raises it by more than
+    (2z)²/2 + 10, the approximation has failed there, and the draw is rejected and replaced.
     """
     problem, layout, covariance = fit.problem, fit.layout, fit.covariance
     draws = Draws("covariance", np.zeros((0, layout.size)), ok=False)

@@ -41,7 +41,7 @@ class Scenario(NamedTuple):
     """Of the table that gave it."""
 
     def check(self, year: int, unit: str) -> None:
-        """Against the first year of the model's projection, and the unit of its catch."""
+        """Check that a scenario from a table starts in `year` and gives its catch in `unit`."""
         if self.rows is not None:
             if self.kind == "catch":
                 self.rows.require_unit("catch", unit)
@@ -52,7 +52,7 @@ class Scenario(NamedTuple):
 def read_scenarios(
     catch: Any, f: Any, table: str | os.PathLike[str] | pd.DataFrame | None, years: int | None
 ) -> tuple[list[Scenario], list[str]]:
-    """All of one length, and notes on what was assumed. With none asked for, no catch."""
+    """Return the scenarios, all of one length, and notes on what was assumed. The default is zero catch."""
     constants: list[tuple[Kind, float]] = [("catch", amount) for amount in _amounts("--catch", catch)]
     constants += [("F", amount) for amount in _amounts("--f", f)]
     listed = [] if table is None else _from_table(table)

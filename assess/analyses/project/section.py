@@ -89,7 +89,7 @@ def projection_section(
 
 
 def _figures(best: np.ndarray, spread: np.ndarray) -> Values:
-    """Over the rows. One draw that is not a number leaves them blank, rather than being dropped unseen."""
+    """Return the estimate, median and 95% limits over the draws (rows). A NaN draw makes the quantiles NaN."""
     with np.errstate(all="ignore"):
         ends = (
             np.quantile(spread, [0.5, 0.025, 0.975], axis=0) if len(spread) else np.full((3, *best.shape[1:]), np.nan)

@@ -31,7 +31,7 @@ _MOST_NUMBERS = 100_000_000
 
 
 class Uncertainty:
-    """Made before the fit, so that a bad request is refused at once."""
+    """The source of parameter draws: covariance, bootstrap or MCMC. It checks its options before the fit starts."""
 
     def __init__(
         self, study: Study, method: str, mcmc: Chains, refits: int | None, out: Folder, execution: Execution
@@ -50,7 +50,7 @@ class Uncertainty:
         self._sampled = _sampled(study, out if mcmc is True else mcmc) if from_chains else None  # type: ignore[arg-type]
 
     def check(self, fit: Fit, results: Results, count: int) -> None:
-        """Refuse what only the fit shows to be wrong."""
+        """Make the checks that need the fit: that MCMC draws are from this model, and that the counts are feasible."""
         if self._sampled is not None:
             chains_of_the_same_model(self._sampled, results)
         if count * fit.x.size > _MOST_NUMBERS:

@@ -1,4 +1,4 @@
-"""What a sampler is asked for, what it returns, and what is said of that."""
+"""A sampler's options, its draws, and the result of their convergence checks."""
 
 from collections.abc import Callable
 from typing import NamedTuple

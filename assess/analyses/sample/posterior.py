@@ -63,7 +63,7 @@ class Space(NamedTuple):
 
 
 def has_prior(problem: Problem) -> np.ndarray:
-    """Of each element. A declared process counts as one; a prior whose component has no weight does not."""
+    """Return a mask of the elements that have a prior with non-zero weight, or follow a declared process."""
     mask = np.zeros(problem.layout.size, dtype=bool)
     for name, block in problem.layout.blocks.items():
         mask[problem.layout.slices[name]] = bool(block.prior) and problem.options.weights.get(f"prior_{name}") != 0

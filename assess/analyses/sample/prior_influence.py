@@ -19,7 +19,7 @@ _BINS = 30
 
 
 def compare_with_priors(fit: Fit, chains: Chains, sound: bool, out: Findings) -> None:
-    """Draws that are not `sound` are drawn, but raise no warning."""
+    """Tabulate and plot each posterior against its prior. Warn only if the chains converged (`sound`)."""
     layout, priors = fit.layout, element_priors(fit.problem)
     natural = layout.to_natural(chains.x).reshape(-1, layout.size)
     influence = {i: _influence(natural[:, i], prior, layout.is_log[i]) for i, prior in priors.items()}

@@ -1,4 +1,4 @@
-"""Proposals that move some particles by what others know. Each gives the new points and its log Hastings ratio."""
+"""Metropolis proposals for SMC, built from other particles. Each returns new points and the log Hastings ratio."""
 
 import numpy as np
 from scipy.special import logsumexp
@@ -30,7 +30,7 @@ def _clusters(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray
 
 
 class Mixture:
-    """Normals fitted to particles by EM. A draw from it owes nothing to the particle that it would replace."""
+    """A Gaussian mixture fitted to particles by EM, used as an independence proposal."""
 
     _shares: np.ndarray
     _means: np.ndarray

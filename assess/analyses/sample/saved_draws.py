@@ -44,7 +44,10 @@ def temporary_copy(content: bytes, out: Folder) -> Iterator[None]:
 
 
 def chains_of_the_same_model(sampled: Results, fitted: Results) -> Section:
-    """Equal inputs do not show a file that the model reads for itself. Its trace does, or else its optimum."""
+    """Return the saved MCMC section, or raise an InputError if its draws are from a different model.
+
+    Input hashes miss files that the model reads itself, so this compares the traces or, failing that, the objectives.
+    """
     then, now = sampled.provenance.get("trace"), fitted.provenance["trace"]
     same = then in (None, now)
     if same and (then is None or UNCACHEABLE in now):

@@ -22,7 +22,7 @@ from assess.report.sections import Section
 
 
 def sample_section(fit: Fit, chains: Chains, judge: Judge, bare: bytes) -> tuple[Section, list[str]]:
-    """With the checks that the draws fail. Whatever goes wrong, the section holds them: as netCDF, or as `bare`."""
+    """Return the section and the failed checks. The draws are always kept: as netCDF or, failing that, as `bare`."""
     failed_checks: list[str] = []
     section, files, failures = Section("MCMC: NOT JUDGED", ok=False), {CHAINS_FILE: bare}, list[str]()
     with warn_on_failure("Summarising the draws", failures.append):
@@ -144,7 +144,7 @@ def _short_parameter(table: pd.DataFrame) -> pd.Series:
 
 
 def _compare_with_fit(fit: Fit, chains: Chains, key: pd.DataFrame, out: Findings) -> None:
-    """Sound chains can still describe the priors more than the data."""
+    """Warn where the posterior lies away from the best fit, since the priors may then dominate the data."""
     layout = fit.layout
     held = [layout.names[i] for i in np.flatnonzero(fit.status == "at_bound")]
     outside = (key["estimate"] < key["lower"]) | (key["estimate"] > key["upper"])

@@ -21,7 +21,7 @@ _DRAWS_NEAR_FIT = 4000
 
 
 class Runs:
-    """If the first set disagree, as when a minor mode dies out in one, a second set has four times the particles."""
+    """Independent SMC runs. If they disagree, they are repeated once with four times as many particles."""
 
     def __init__(self, fit: Fit, options: SamplerOptions, seed: int) -> None:
         self._fit, self._options, posterior = fit, options, Posterior(fit)

@@ -68,7 +68,7 @@ def judge_mixing(figures: pd.DataFrame, draws: int, chains: str) -> tuple[list[s
 
 
 def judge_chains(problem: Problem, chains: Chains, options: SamplerOptions, figures: pd.DataFrame) -> Judgement:
-    """Those of NUTS."""
+    """Check NUTS chains for R-hat, effective sample size, divergences and maximum tree depth."""
     failures, mixed = judge_mixing(figures, options.draws, "chains")
     total, divergent = options.chains * options.draws, len(chains.divergent_ends)
     saturated = float(np.mean(chains.statistics["n_steps"] >= 2**options.max_depth - 1))

@@ -123,7 +123,7 @@ def _case(label: str, study: Study | None, outcome: Outcome) -> Case:
 
 
 def _only_starts(grid: Grid, problem: Problem) -> list[str]:
-    """Varying the value of an estimated parameter looks like a sensitivity test, and finds no sensitivity."""
+    """Warn if the sweep varies the value of an estimated parameter, which changes only its starting value."""
     warnings = []
     for key, values in grid.values.items():
         for name, block in problem.layout.blocks.items():

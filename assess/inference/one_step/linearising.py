@@ -1,4 +1,4 @@
-"""A model as a linear normal one about its fitted random effects, read from products with the Hessian's colours."""
+"""A linear Gaussian approximation to a model about its fitted random effects, from Hessian-vector products."""
 
 import hashlib
 from collections.abc import Collection

@@ -52,7 +52,7 @@ class Elimination:
 
 
 class Factor(ABC):
-    """Of a matrix H. Unless that is `definite`, nothing else may be used. R is a square matrix with R'R = H⁻¹."""
+    """A factorisation of a symmetric H, usable only if H is positive `definite`. R is square, with R'R = H⁻¹."""
 
     elimination: Elimination
     definite: bool

@@ -59,7 +59,7 @@ def with_edges(data: Data, table: Table, name: str, labels: np.ndarray) -> Data:
 
 
 def _next(bins: pd.DataFrame, column: str, by: int = 1) -> np.ndarray:
-    """That of the next bin in the same sample, or NaN."""
+    """Return `column` of the bin `by` places later in the same sample, or NaN if there is none."""
     return bins.groupby("sample")[column].shift(-by).to_numpy()
 
 

@@ -169,7 +169,7 @@ def _skip_footnotes(body: Body, table: Table) -> None:
 
 
 def _is_footnote(body: Body, table: Table, position: int) -> bool:
-    """As against a last row with a slip or a blank in it, which must be refused like any other."""
+    """Return whether a row is a footnote. A data row with a typo or a blank is not, and must raise an error."""
     row, value_places = body.grid.cells[body.rows[position]], _value_places(body, table)
     filled = np.flatnonzero(row != "")
     first = cell_text(row[filled[0]])

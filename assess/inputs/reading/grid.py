@@ -73,7 +73,7 @@ def looks_like_value(cell: Any) -> bool:
 
 
 def is_number(text: str) -> bool:
-    """Plainly so, with either decimal mark."""
+    """Return whether the text is a plain number, with a decimal point or a decimal comma."""
     return len(text) < 400 and _NUMBER.fullmatch(text) is not None
 
 

@@ -201,7 +201,7 @@ def group_columns(table: Table) -> list[str]:
 
 
 def label_columns(table: Table) -> list[str]:
-    """Those whose labels the config could give in place of the file."""
+    """Return the optional text columns of the key, such as `fleet`, whose value the config may supply."""
     if table.keep_other_columns:
         return []
     return [name for name in table.key if type(table.columns[name]) is Text and table.columns[name].optional]

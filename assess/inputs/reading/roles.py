@@ -9,7 +9,7 @@ _ABOUT_A_FLEET = ("timing", "start", "end", "effort")
 
 
 class Roles(NamedTuple):
-    """Each is None unless just one column could play it."""
+    """The names of a table's year, bin, value and group columns. Each is None unless exactly one column fits."""
 
     year: str | None
     bin: str | None

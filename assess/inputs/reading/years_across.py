@@ -74,7 +74,7 @@ def _data_rows(grid: Grid, header: Row, body: list[Row], years: dict[int, str]) 
 
 
 def _is_data(row: Row, years: dict[int, str]) -> bool:
-    """As against a heading, a comment or a footnote. A row with a slip in it stays, to be refused."""
+    """Return whether a row is data, even with a typo in it, and not a heading, comment or footnote."""
     if row.is_comment or re.match(r"(?i)(?:source|notes?|units)\b", row.name):
         return False
     cells = [row.texts[place] for place in years if place < len(row.cells)]
