@@ -40,7 +40,7 @@ def with_columns(study: Study, columns: Mapping[Place, np.ndarray]) -> Study:
 
 
 @dataclass
-class Origin:
+class ColumnUse:
     """Masks of the observations that depend on a column used only in `observe` (`free`), or elsewhere too (`tied`)."""
 
     free: np.ndarray
@@ -95,9 +95,9 @@ class ObservationSources:
         return not origin.direct
 
     @cached_property
-    def origins(self) -> dict[str, Origin]:
+    def origins(self) -> dict[str, ColumnUse]:
         observations = self.problem.trace.observations
-        origins = {name: Origin(*np.zeros((2, *data.values.shape), bool)) for name, data in observations.items()}
+        origins = {name: ColumnUse(*np.zeros((2, *data.values.shape), bool)) for name, data in observations.items()}
         for place in self._candidates():
             if all((origins[n].free | (d.weight == 0) | (d.values == 0)).all() for n, d in observations.items()):
                 break

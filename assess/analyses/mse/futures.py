@@ -8,7 +8,7 @@ import numpy as np
 from assess.analyses.mse.operating_model import CompiledOperatingModel
 from assess.analyses.mse.settings import Error
 from assess.analyses.mse.setup import START, Setup
-from assess.analyses.mse.statistics import Levels
+from assess.analyses.mse.statistics import ReferencePoints
 from assess.inference.problem import Problem
 from assess.many_fits.jobs import Entry
 
@@ -98,7 +98,7 @@ class Batch:
                 sd = np.ravel(facts.get(f"sd {name}", np.sqrt(((ratios - np.log(q)[:, None]) ** 2).sum(1) / count)))
         return q, sd
 
-    def levels(self, first_stock: np.ndarray) -> Levels:
+    def levels(self, first_stock: np.ndarray) -> ReferencePoints:
         def level(key: str, unit: np.ndarray | float = 1.0) -> np.ndarray | None:
             if key not in self._setup.levels:
                 return None
@@ -109,4 +109,6 @@ class Batch:
 
         reference = level("unfished")
         assert reference is not None
-        return Levels(reference, self._setup.design.performance.limit, level("target", reference), level("f_target"))
+        return ReferencePoints(
+            reference, self._setup.design.performance.limit, level("target", reference), level("f_target")
+        )

@@ -12,7 +12,7 @@ from assess.analyses.mse.observation_model import ObservationModel
 from assess.analyses.mse.operating_model import CompiledOperatingModel
 from assess.analyses.mse.rules_file import Rule
 from assess.analyses.mse.setup import Setup
-from assess.analyses.mse.statistics import Paths, by_future
+from assess.analyses.mse.statistics import Trajectories, by_future
 from assess.analyses.project.projection import missed
 
 
@@ -69,7 +69,7 @@ class Loop:
         shown = {name: values[task.futures.shown] for name, values in courses.items()}
         return Outcome(by_future(paths, levels, self.setup.span), shown, remarks)
 
-    def paths(self, batch: Batch, rule: Rule, trial: str, years: int) -> tuple[Paths, list[str]]:
+    def paths(self, batch: Batch, rule: Rule, trial: str, years: int) -> tuple[Trajectories, list[str]]:
         experiment, setup, kind = self.experiment, self.setup, rule.options.sets
         changes, error = setup.trials[trial], setup.design.implementation
         observations = ObservationModel(setup, batch, rule, changes, experiment.past_catch)
@@ -101,7 +101,7 @@ class Loop:
         indexed = None
         if setup.index is not None:
             indexed = fished[setup.series[setup.index].follows] * observations.catchability[setup.index][:, :years]
-        paths = Paths(
+        paths = Trajectories(
             stock=truth[:, :, column[setup.stock]],
             catch=landed,
             advice=advice,

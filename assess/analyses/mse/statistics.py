@@ -41,7 +41,7 @@ STATISTICS = {
 _ROUNDING = 1e-9
 
 
-class Paths(NamedTuple):
+class Trajectories(NamedTuple):
     """Simulated trajectories [future, year]. `stock` has one year more than the others."""
 
     stock: np.ndarray
@@ -56,7 +56,7 @@ class Paths(NamedTuple):
     """By future, as a share."""
 
 
-class Levels(NamedTuple):
+class ReferencePoints(NamedTuple):
     """The reference points of the performance statistics. Each array is [future, 1]."""
 
     reference: np.ndarray
@@ -67,7 +67,7 @@ class Levels(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def by_future(paths: Paths, levels: Levels, span: slice) -> dict[str, np.ndarray]:
+def by_future(paths: Trajectories, levels: ReferencePoints, span: slice) -> dict[str, np.ndarray]:
     """Return each statistic in each future. A stock that is NaN counts as below the limit."""
     catch, stock = paths.catch[:, span], paths.stock[:, 1:][:, span]
     status, fished = stock / levels.reference, catch[:, :-1] != 0
@@ -106,7 +106,7 @@ def by_future(paths: Paths, levels: Levels, span: slice) -> dict[str, np.ndarray
     return {name: np.array(each, dtype=float) for name, each in values.items()}
 
 
-class Figure(NamedTuple):
+class StatisticSummary(NamedTuple):
     """A statistic over all futures: its median and percentiles, or a probability and its 95% Monte Carlo interval."""
 
     median: float
@@ -117,7 +117,7 @@ class Figure(NamedTuple):
     mean: float
 
 
-def figures(values: Mapping[str, np.ndarray], interval: float, groups: np.ndarray) -> dict[str, Figure]:
+def figures(values: Mapping[str, np.ndarray], interval: float, groups: np.ndarray) -> dict[str, StatisticSummary]:
     """Futures with the same number in `groups` share their parameters, and so are not independent."""
     below = np.unpackbits(values["below"].astype(np.uint8), axis=1)
     values = {**values, "risk_worst_year": 1.0 * below[:, below.sum(0).argmax()]}
@@ -133,21 +133,21 @@ def _error_of_mean(values: np.ndarray, groups: np.ndarray) -> float:
 
 
 @np.errstate(all="ignore")
-def _spread(values: np.ndarray, interval: float, groups: np.ndarray) -> Figure:
+def _spread(values: np.ndarray, interval: float, groups: np.ndarray) -> StatisticSummary:
     """Summarise a quantity over the futures. The Monte Carlo error of its median is by Woodruff's method."""
     half = min(Z_95 * _error_of_mean(1.0 * (values <= np.median(values)), groups), 0.5)
     median, lower, upper, low, high = np.quantile(values, 0.5 + np.array([0, -interval / 2, interval / 2, -half, half]))
-    return Figure(median, lower, upper, (high - low) / (2 * Z_95), values.mean())
+    return StatisticSummary(median, lower, upper, (high - low) / (2 * Z_95), values.mean())
 
 
-def _probability(shares: np.ndarray, groups: np.ndarray) -> Figure:
+def _probability(shares: np.ndarray, groups: np.ndarray) -> StatisticSummary:
     """Wilson's interval, with the number of independent trials that the spread among the futures implies."""
     p, error = shares.mean(), _error_of_mean(shares, groups)
     trials = p * (1 - p) / error**2 if error > 1e-10 else groups.max() + 1
     shrinkage = Z_95**2 / trials
     centre, half = p + shrinkage / 2, Z_95 * np.sqrt(p * (1 - p) / trials + shrinkage / (4 * trials))
     lower, upper = (centre - half) / (1 + shrinkage), (centre + half) / (1 + shrinkage)
-    return Figure(p, np.clip(lower, 0, p), np.clip(upper, p, 1), error, p)
+    return StatisticSummary(p, np.clip(lower, 0, p), np.clip(upper, p, 1), error, p)
 
 
 def parameter_groups(x: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from assess.analyses.mse.rules_file import BASE, Rule
 from assess.analyses.mse.runner import Runner
 from assess.analyses.mse.setup import Setup
-from assess.analyses.mse.statistics import STATISTICS, Figure, figures
+from assess.analyses.mse.statistics import STATISTICS, StatisticSummary, figures
 
 _PRECISION = 1e-4
 """Of the parameter, as a share of its range; and of the statistic, as a share of its target."""
@@ -17,7 +17,7 @@ _PRECISION = 1e-4
 class Tuned(NamedTuple):
     rule: Rule
     value: float
-    achieved: Figure
+    achieved: StatisticSummary
     warning: str
     """Why the target was not met."""
 
@@ -29,7 +29,7 @@ def tune(rule: Rule, runner: Runner, setup: Setup) -> Tuned:
     """
     tuning = rule.options.tune
     assert tuning
-    tried: dict[float, Figure] = {}
+    tried: dict[float, StatisticSummary] = {}
     better = -1 if STATISTICS[tuning.statistic].harmful else 1
 
     def margin(value: float) -> float:

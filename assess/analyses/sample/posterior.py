@@ -14,7 +14,7 @@ from assess.programs.compilation import fingerprint
 from assess.programs.derivatives import unit_directions
 
 
-class Space(NamedTuple):
+class BoundsTransform(NamedTuple):
     """The map from unbounded `u` to the estimated elements of `x`.
 
     It is the identity further than a few `softness` from a bound, and approaches the bound exponentially. A logit
@@ -98,7 +98,7 @@ class Posterior:
         places = [place for place in layout.slices.values() if layout.dependent[place].any()]
         for row, place in zip(dependents, places, strict=True):
             row[place] = np.where(layout.dependent[place], 0.0, -1.0)
-        self.space = space = Space(
+        self.space = space = BoundsTransform(
             fit.x,
             free,
             lower,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special, stats
 
 from assess.analyses.sample.element_priors import element_priors
-from assess.analyses.sample.posterior import Posterior, Space
+from assess.analyses.sample.posterior import BoundsTransform, Posterior
 from assess.modelling.recording import Output
 from assess.programs.arguments import Inputs
 from assess.programs.compilation import UNCACHEABLE, Program, fingerprint
@@ -90,7 +90,7 @@ def _compile(posterior: Posterior, batch: int) -> Program:
     """For each row of u: the log Jacobian, the objective, and the part of that which the declared priors make."""
     trace, layout = posterior.problem.trace, posterior.problem.layout
 
-    def terms(u: jax.Array, space: Space, inputs: Inputs) -> jax.Array:
+    def terms(u: jax.Array, space: BoundsTransform, inputs: Inputs) -> jax.Array:
         x, jacobian = space.place(u)
         out = Output()
         out._parameters = layout.unpack(x, jnp)
@@ -98,7 +98,7 @@ def _compile(posterior: Posterior, batch: int) -> Program:
         priors = sum(inputs.weights[trace.components.index(name)] * value for name, value in out._components.items())
         return jnp.array([jacobian, trace.objective(x, inputs), priors])
 
-    def together(u: jax.Array, arguments: tuple[Space, Inputs]) -> jax.Array:
+    def together(u: jax.Array, arguments: tuple[BoundsTransform, Inputs]) -> jax.Array:
         # A model that calls back to Python may have no rule for a batch.
         size = None if UNCACHEABLE in trace.identity else batch
         return jax.lax.map(lambda row: terms(row, *arguments), u, batch_size=size)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import assess
 from assess.analyses.sample.netcdf import Variable, read_draws, write_groups
-from assess.analyses.sample.posterior import Space
+from assess.analyses.sample.posterior import BoundsTransform
 
 COUNTS = np.array([0.0, 2.0, 1.0])
 HEIGHTS = np.array([1.2, 0.3, np.nan, 2.2, 1.7, 0.9, 1.4, 2.0, 0.6])
@@ -204,7 +204,7 @@ def test_divergences_exit_3_and_name_the_component(tmp_path, capsys):
 
 @pytest.mark.parametrize(("lower", "upper"), [(-np.inf, np.inf), (0, np.inf), (-np.inf, 2), (-1, 1)])
 def test_the_transform_inverts_and_has_its_slope(lower, upper):
-    space, u = Space(None, None, lower, upper, 0.5, *[None] * 5), np.linspace(-5, 5, 41)
+    space, u = BoundsTransform(None, None, lower, upper, 0.5, *[None] * 5), np.linspace(-5, 5, 41)
     np.testing.assert_allclose(space.from_x(space.to_x(u)), u, atol=1e-8)
     slope = (space.to_x(u + 1e-4) - space.to_x(u - 1e-4)) / 2e-4
     np.testing.assert_allclose(np.exp(space.log_slope(u)), slope, rtol=1e-6)
