@@ -25,7 +25,7 @@ from assess import (
 
 from ..common.messages import rows_of
 from ..common.observations.index_errors import ERRORS, standard_errors, warn_of_wrong_scale
-from ..common.survey_results import described, index_table, labels, report, report_near_zero, tidy, with_zone
+from ..common.survey_results import described, index_table, labels, located, report, report_near_zero, tidy, with_zone
 
 _SIGMA_ADD = "SD of ln(catchability) between legs"
 _LEG = ["zone", "year", "leg"]
@@ -69,7 +69,7 @@ class AdditionalVariance(Model):
         if not (stated := [column for column in ERRORS if column in table]):
             raise InputError(f"{table.source}: a column se, cv or se_log is needed, for the sampling error.")
         rows = with_zone(table).assign(se=standard_errors(table))
-        # The paper takes the CV for the SD of the logarithm, so that SD itself is better still.
+        # The paper uses the CV as an approximation to the SD of ln(index), so se_log is used where it is given.
         rows["cv"] = rows.get("se_log", rows["se"] * np.nan).fillna(rows["se"] / rows["value"])
         self.blank = rows["value"].isna()
         self.outlying = self._outlying(rows)
@@ -96,7 +96,7 @@ class AdditionalVariance(Model):
         self.zone_of_leg = pd.Index(self.zones["zone"]).get_indexer(legs["zone"])
         repeated = self.years.loc[self.years["legs"] > 1, "zone"]
         if (single := self.zones[~self.zones["zone"].isin(repeated)]).size:
-            where = f" in {described(single, ['zone'])}" if "zone" in table else ""
+            where = located(single, ["zone"])
             raise InputError(f"{table.source}: sigma_add needs a year with two legs, and there is none{where}.")
 
     def _outlying(self, rows: pd.DataFrame) -> pd.Series:
@@ -116,15 +116,15 @@ class AdditionalVariance(Model):
         start = np.maximum(between - sampling, 0.1 * sampling).to_numpy()
         by = labels(self.zones, ["zone"])
         return {
-            # The variance can rest on zero with a gradient that holds it there; its square root cannot.
+            # The variance is estimated, not the SD: at zero, the gradient in the SD vanishes whatever the data.
             "sigma_add_squared": Parameter(
-                start if by else start[0], lower=0.0, by=by or None, description="Additional variance"
+                start if by else start[0], lower=0.0, by=by, description="Additional variance between legs"
             ),
             "log_index": Parameter(
                 self.years["mean"].to_numpy(),
                 by=labels(self.years, ["zone", "year"]),
                 mean=True,
-                description="Expected ln(index)",
+                description="Expected ln(index) in each year",
             ),
         }
 
@@ -140,7 +140,7 @@ class AdditionalVariance(Model):
             description="the index of each leg",
         )
         sigma = jnp.where(variance > 0, jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
-        out.derive("sigma_add", sigma, by=labels(self.zones, ["zone"]) or None, scale="log", description=_SIGMA_ADD)
+        out.derive("sigma_add", sigma, by=labels(self.zones, ["zone"]), scale="log", description=_SIGMA_ADD)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         sigmas = self.zones.assign(
@@ -157,7 +157,7 @@ class AdditionalVariance(Model):
 
         estimated = np.atleast_1d(fit.status("sigma_add_squared")) != "fixed"
         if (zero := sigmas[(sigmas["sigma_add"] == 0) & estimated]).size:
-            where = f" in {described(zero, ['zone'])}" if "zone" in self.data["legs"] else ""
+            where = located(zero, ["zone"])
             out.note(f"sigma_add is estimated as zero{where}: the legs differ no more than sampling explains.")
         if estimated.any() and "estimated" in fit.status("log_index"):
             out.note("With a mean for every year, maximum likelihood puts sigma_add too low. Use fit.method: reml.")

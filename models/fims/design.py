@@ -51,13 +51,13 @@ class FimsDesign(Estimator):
         designs = designs[designs.get("stations", share * np.inf) >= 1]
         best = designs.loc[designs.groupby("zone", sort=False)["cv"].idxmin()]
 
-        report(out, "best_legs", best, ["zone"], best["legs"], description="Legs that give the lowest CV")
-        report(out, "best_cv", best, ["zone"], best["cv"], description="CV of the yearly index with those legs")
+        report(out, "best_legs", best, ["zone"], best["legs"], description="Number of legs with the lowest CV")
+        report(out, "best_cv", best, ["zone"], best["cv"], description="Lowest CV of the yearly index")
         report(out, "cv", designs, ["zone", "legs"], designs["cv"], description="CV of the yearly index", plot=False)
-        out.table("best", tidy(best), title="The best split")
+        out.table("best", tidy(best), title="The design with the lowest CV")
         out.table("designs", tidy(designs.drop(columns="cv_today")), title="Designs of equal effort")
         chart = Chart(
-            "Precision at equal effort",
+            "CV of the index by number of legs, at equal total effort",
             [Layer("designs", "legs", "cv"), Layer("best", "legs", "cv", kind="points", label="best")],
             x_label="legs in a year",
             y_label="CV of the yearly index",

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 from assess import Chart, Estimator, Findings, InputError, Layer, Number, Settings, Table, Text, Year
 
 from ..common.messages import rows_of
-from ..common.survey_results import described, report, tidy, with_zone
+from ..common.survey_results import located, report, tidy, with_zone
 
 
 class FimsTrendSettings(Settings):
@@ -41,25 +41,24 @@ class FimsTrend(Estimator):
         table.refuse(inside & (rows["value"] == 0), "value", "zero has no logarithm. Leave it blank to skip the year.")
         self.blank = inside & rows["value"].isna()
         self.rows = rows[inside & ~self.blank]
-        short = rows.drop_duplicates("zone")
-        short = short[short["zone"].map(self.rows["zone"].value_counts()).fillna(0) < 3]
-        if short.size:
-            where = f" in {described(short, ['zone'])}" if "zone" in table else ""
+        years = (inside & ~self.blank).groupby(rows["zone"]).transform("sum")
+        if (years < 3).any():
+            where = located(rows[years < 3].drop_duplicates("zone"), ["zone"])
             raise InputError(f"{table.source}: a trend needs three years with a value; the period has fewer{where}.")
 
     def estimate(self, out: Findings) -> None:
         rows = self.rows
         pairs = pd.DataFrame({"x": rows["year"].astype(float), "y": np.log(rows["value"])})
         centred = pairs - pairs.groupby(rows["zone"]).transform("mean")
-        spread = (centred["x"] ** 2).groupby(rows["zone"]).sum()
-        slope = (centred["x"] * centred["y"]).groupby(rows["zone"]).sum() / spread
+        sxx = (centred["x"] ** 2).groupby(rows["zone"]).sum()
+        slope = (centred["x"] * centred["y"]).groupby(rows["zone"]).sum() / sxx
         residual = centred["y"] - rows["zone"].map(slope) * centred["x"]
 
         trend = rows.groupby("zone")["year"].agg(first_year="min", last_year="max", years="size")
-        freedom = trend["years"] - 2
-        sd = np.sqrt((residual**2).groupby(rows["zone"]).sum() / freedom)
-        se = sd / np.sqrt(spread)
-        trend = trend.assign(slope=slope, se=se, p_value=2 * stdtr(freedom, -(slope / se).abs()), residual_sd=sd)
+        df = trend["years"] - 2
+        sd = np.sqrt((residual**2).groupby(rows["zone"]).sum() / df)
+        se = sd / np.sqrt(sxx)
+        trend = trend.assign(slope=slope, se=se, p_value=2 * stdtr(df, -(slope / se).abs()), residual_sd=sd)
         trend = trend.reset_index()
 
         report(out, "slope", trend, ["zone"], slope, se, unit="per year", description="Trend in ln(index)")

@@ -21,7 +21,7 @@ class PotDesignSettings(Settings):
         "the next level is drawn without regard to it, as lobsters from a landing are to their pots.",
     )
     population: dict[str, Count] = Field(
-        {}, description="For each level, how many there are within one of the level above; by default, no end of them."
+        {}, description="For each level, how many there are within one of the level above; by default, infinitely many."
     )
     fractions: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         {}, description="In place of a level's population, the share of it that every design samples."
@@ -42,7 +42,8 @@ class PotDesign(Estimator):
     }
 
     def prepare(self) -> None:
-        settings, table = self.settings, self.data["variances"]
+        settings = self.settings
+        table = self.data["variances"]
         table.refuse(table.frame.duplicated("level"), "level", "this level is listed twice.")
         self.levels = levels = list(table["level"])
         designs = {f"designs.{name}": design for name, design in settings.designs.items()}
@@ -66,11 +67,11 @@ class PotDesign(Estimator):
 
         A pooled level is sampled anew with each unit of the next, so it takes that level's total and fraction.
         """
-        stages, pooled, units, available = [], 0, 1.0, 1.0
-        for level in self.levels:
+        stages: list[tuple[float, float, float]] = []
+        units = available = 1.0
+        for depth, level in enumerate(self.levels):
             available *= self.settings.population.get(level, np.inf)
             if (sampled := design[level]) == "pooled":
-                pooled += 1
                 continue
             if sampled > available:
                 raise InputError(
@@ -78,9 +79,10 @@ class PotDesign(Estimator):
                     "says there are."
                 )
             units *= sampled
+            pooled = depth - len(stages)
             fraction = sampled / available + (0.0 if pooled else self.settings.fractions.get(level, 0.0))
             stages += [(np.nan, units, fraction)] * pooled + [(sampled, units, fraction)]
-            pooled, available = 0, 1.0
+            available = 1.0
         return stages
 
     def estimate(self, out: Findings) -> None:
@@ -99,7 +101,7 @@ class PotDesign(Estimator):
         designs["variance_over_first"] = variance / divisor[0]
 
         report(out, "standard_error", designs, ["design"], designs["se"], description="SE of the estimated mean")
-        about = "Size of a simple random sample that is as precise"
+        about = "Effective sample size: that of an equally precise simple random sample"
         report(out, "effective_sample_size", designs, ["design"], designs["effective_sample_size"], description=about)
         out.table("designs", designs, title="Precision of each design")
         by_level = {

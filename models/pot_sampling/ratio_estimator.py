@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 
 class ThreeStageSample(NamedTuple):
-    """Days and licences are numbered from 0, and each has at least one sampled pot."""
+    """The sampled pots, days and licences. Days and licences are numbered from 0, and each has a sampled pot."""
 
     day_of_pot: np.ndarray
     licence_of_day: np.ndarray
@@ -25,7 +25,7 @@ class ThreeStageSample(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """The estimated catch and its variances. Each is [kind of animal], but for `by_licence`."""
+    """The estimated catch in numbers and its two variances, each [kind of animal], such as a length bin."""
 
     total: np.ndarray
     between: np.ndarray
@@ -41,14 +41,15 @@ def estimate_totals(sample: ThreeStageSample, counts: csr_array) -> Totals:
     pots = np.bincount(sample.day_of_pot)[:, None]
     by_day = _sum_by_parent(sample.day_of_pot)
     day_mean = (by_day @ counts).toarray() / pots
-    scatter = np.maximum((by_day @ counts.power(2)).toarray() - pots * day_mean**2, 0.0)
-    day_variance = (1 - pots / sample.day_lifts[:, None]) * scatter / (pots * np.maximum(pots - 1, 1))
+    squares = np.maximum((by_day @ counts.power(2)).toarray() - pots * day_mean**2, 0.0)
+    day_variance = (1 - pots / sample.day_lifts[:, None]) * squares / (pots * np.maximum(pots - 1, 1))
 
-    days = _stage(day_mean, day_variance, sample.day_lifts, sample.licence_of_day, sample.licence_days)
-    licence_mean, licence_variance = days[0], days[1] + days[2]
+    licence_mean, between_days, within_days = _stage(
+        day_mean, day_variance, sample.day_lifts, sample.licence_of_day, sample.licence_days
+    )
     one_fleet = np.zeros(len(licence_mean), dtype=int)
     mean, between, within = _stage(
-        licence_mean, licence_variance, sample.licence_lifts, one_fleet, np.array([sample.fleet_licences])
+        licence_mean, between_days + within_days, sample.licence_lifts, one_fleet, np.array([sample.fleet_licences])
     )
     lifts = sample.fleet_lifts
     by_licence = sample.licence_lifts[:, None] * licence_mean
@@ -64,8 +65,8 @@ def _stage(
     weight = (lifts / (summed @ lifts)[parent])[:, None]
     fraction = sampled / available[:, None]
     parent_mean = summed @ (weight * mean)
-    scatter = summed @ (weight * (mean - parent_mean[parent])) ** 2
-    between = (1 - fraction) * scatter * sampled / np.maximum(sampled - 1, 1)
+    squares = summed @ (weight * (mean - parent_mean[parent])) ** 2
+    between = (1 - fraction) * squares * sampled / np.maximum(sampled - 1, 1)
     return parent_mean, between, fraction * (summed @ (weight**2 * variance))
 
 

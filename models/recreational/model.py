@@ -1,16 +1,69 @@
 """Recreational catch from telephone surveys of permit holders (Johnston)."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from assess import Data, Estimator, Findings, InputError
+from assess import Data, Date, Estimator, Findings, InputError, Number, Settings, Table, Text, Year
 
 from ..common.messages import listed, rows_of
 from ..common.survey_results import found_in, report
-from ..common.units import weight_factor
-from .settings import TABLES, RecreationalSettings
+from ..common.units import WeightUnit, weight_factor
+
+Method = Literal["permits", "adjusted_permits", "cpue_effort"]
+
+
+class RecreationalSettings(Settings):
+    method: Method | dict[int, Method] = Field(
+        "adjusted_permits", description="One method, or one for each year as {year: method}."
+    )
+    mean_weight: float = Field(gt=0, description="The weight of one animal, in kg.")
+    catch_unit: WeightUnit = Field("t", description="The unit of the catch in weight.")
+    cv_from: Literal["interviews", "season_catch"] = Field(
+        "interviews",
+        description="season_catch takes the CV of the mean of that column instead, in the years that have it.",
+    )
+
+
+_TABLES = {
+    "interviews": Table(
+        {
+            "year": Year(),
+            "stage": Text(),
+            "catch": Number("Animals taken during the stage; 0 for someone who did not fish.", minimum=0, missing=True),
+            "days": Number("Days fished during the stage, for cpue_effort.", minimum=0, optional=True, missing=True),
+            "zone": Text("Where, for cpue_effort.", optional=True, missing=True),
+            "season_catch": Number(
+                "Animals taken in the whole season, asked in its last stage.", minimum=0, optional=True, missing=True
+            ),
+        },
+        description="A row for each permit holder interviewed.",
+    ),
+    "stages": Table(
+        {
+            "year": Year(),
+            "stage": Text(),
+            "start": Date("The first day that the interviews ask about.", optional=True, missing=True),
+            "end": Date("The last such day.", optional=True, missing=True),
+            "permits": Number("Used as it is, in place of sales.", minimum=0, optional=True, missing=True),
+            "sold_before": Number(
+                "Permits sold before the stage, in place of the sum of earlier sales.",
+                minimum=0,
+                optional=True,
+                missing=True,
+            ),
+        },
+        key=["year", "stage"],
+    ),
+    "sales": Table(
+        {"year": Year(), "start": Date(), "end": Date("Included."), "sold": Number(minimum=0)},
+        key=["year", "start"],
+        optional=True,
+        description="Permits sold in each month, or other period; not a running total.",
+    ),
+}
 
 
 class Recreational(Estimator):
@@ -18,14 +71,18 @@ class Recreational(Estimator):
 
     Settings = RecreationalSettings
     settings: RecreationalSettings
-    tables = TABLES
+    tables = _TABLES
 
     def prepare(self) -> None:
-        stages, table = self.data["stages"], self.data["interviews"]
+        stages = self.data["stages"]
+        table = self.data["interviews"]
         for column in ("catch", "season_catch"):
             table.require_unit(column, "numbers")
         table.require_unit("days", "days")
-        self.stages = stages.frame[["year", "stage"]].assign(method=self._methods(stages))
+        method = self.settings.method
+        self.stages = stages.frame[["year", "stage"]].copy()
+        self.stages["method"] = self.stages["year"].map(method) if isinstance(method, dict) else method
+        stages.refuse(self.stages["method"].isna(), "year", "settings.method names no method for this year.")
         self.stages["permits"] = self._permits(stages)
         place = found_in(table.frame, self.stages, ["year", "stage"])
         table.refuse(place < 0, "stage", f"{stages.source} has no such stage in this year.")
@@ -45,14 +102,8 @@ class Recreational(Estimator):
         if self.settings.cv_from == "season_catch" and "season_catch" not in table:
             raise InputError(f"{table.source}: settings.cv_from needs a column 'season_catch'.")
 
-    def _methods(self, stages: Data) -> pd.Series:
-        method = self.settings.method
-        years = stages.frame["year"]
-        methods = years.map(method if isinstance(method, dict) else lambda _: method)
-        stages.refuse(methods.isna(), "year", "settings.method names no method for this year.")
-        return methods
-
     def _permits(self, stages: Data) -> np.ndarray:
+        """Return the number of permits [stage]: as given, or else worked out from the sales."""
         permits = stages["permits"].copy() if "permits" in stages else np.full(len(stages), np.nan)
         if not (wanted := np.isnan(permits)).any():
             return permits
@@ -67,7 +118,7 @@ class Recreational(Estimator):
         for year in np.unique(stages["year"][wanted]):
             dated = (stages["year"] == year) & ~pd.isna(stages["start"]) & ~pd.isna(stages["end"])
             adjusted = self.stages.loc[dated, "method"].iloc[0] == "adjusted_permits"
-            held = permits_by_stage(stages.frame[dated], Sales(sales.frame[sales["year"] == year]), adjusted)
+            held = permits_by_stage(stages.frame[dated], PermitSales(sales.frame[sales["year"] == year]), adjusted)
             permits[dated] = np.where(wanted[dated], held, permits[dated])
         stages.refuse(wanted & (permits == 0), "end", f"{sales.source} has no permit sold by this date.")
         return permits
@@ -97,17 +148,19 @@ class Recreational(Estimator):
 
     def _season(self, year: int, rows: pd.DataFrame) -> dict[str, object]:
         """Return catch = Σ permits × mean catch over stages, or CPUE × effort, with a variance stratified by stage."""
-        stands_for = rows["permits"] / rows.groupby("place")["catch"].transform("size")
+        expansion = rows["permits"] / rows.groupby("place")["catch"].transform("size")
         season = {"year": year, "method": rows["method"].iloc[0], "interviews": len(rows)}
         if season["method"] == "cpue_effort":
-            effort = stands_for * rows["days"]
-            cpue, cpue_parts = _mean_cpue(rows)
-            numbers, parts = cpue * effort.sum(), cpue * effort + effort.sum() * cpue_parts
+            effort = expansion * rows["days"]
+            cpue, cpue_terms = _mean_cpue(rows)
+            numbers = cpue * effort.sum()
+            # By the delta method, each interview adds to the error through both the effort and the CPUE.
+            terms = cpue * effort + effort.sum() * cpue_terms
             season |= {"cpue": cpue, "effort": effort.sum()}
         else:
-            parts = stands_for * rows["catch"]
-            numbers = parts.sum()
-        by_stage = parts.groupby(rows["place"])
+            terms = expansion * rows["catch"]
+            numbers = terms.sum()
+        by_stage = terms.groupby(rows["place"])
         return {"catch_number": numbers, "numbers_se": np.sqrt((by_stage.size() * by_stage.var()).sum()), **season}
 
 
@@ -118,8 +171,8 @@ def _mean_cpue(rows: pd.DataFrame) -> tuple[float, pd.Series]:
         return 0.0, 0.0 * rows["days"]
     rate = fished["catch"] / fished["days"]
     by_zone = rate.groupby(fished.get("zone", np.zeros(len(fished))))
-    parts = (rate - by_zone.transform("mean")) / by_zone.transform("size") / by_zone.ngroups
-    return by_zone.mean().mean(), parts.reindex(rows.index, fill_value=0.0)
+    terms = (rate - by_zone.transform("mean")) / by_zone.transform("size") / by_zone.ngroups
+    return by_zone.mean().mean(), terms.reindex(rows.index, fill_value=0.0)
 
 
 def _check_periods(table: Data) -> None:
@@ -129,7 +182,7 @@ def _check_periods(table: Data) -> None:
     table.refuse(overlaps.sort_index(), "start", "the period before has not ended; both dates count.")
 
 
-class Sales:
+class PermitSales:
     """One season's sales. Within each row's dates, both included, permits sell at an even rate."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
@@ -156,7 +209,7 @@ def _day_numbers(periods: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return start, end + 1
 
 
-def permits_by_stage(stages: pd.DataFrame, sales: Sales, adjusted: bool) -> np.ndarray:
+def permits_by_stage(stages: pd.DataFrame, sales: PermitSales, adjusted: bool) -> np.ndarray:
     """Return the permits [stage] of a season: those sold by its end or, if adjusted, the mean held during it."""
     start, end = _day_numbers(stages)
     held = sales.sold_by(end)

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import assess
-from assess_models.pot_sampling.anova import Nesting, anova
+from assess_models.pot_sampling.variance_components import Nesting, anova
 
 LEVELS = ["licence", "day", "pot"]
 
