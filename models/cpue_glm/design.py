@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from assess import InputError
@@ -13,8 +14,9 @@ from assess import InputError
 from ..common.messages import listed
 from .formula import Columns, Factor, Formula
 
-MOST_COEFFICIENTS = 5000
+_MOST_COEFFICIENTS = 5000
 _MOST_COMBINATIONS = 10_000
+_ALIASED = 1e-9
 
 
 def level_text(value: Any) -> str:
@@ -25,7 +27,8 @@ class Levels:
     """The levels of a categorical factor that occur in the records, in order."""
 
     def __init__(self, factor: Factor, records: Columns, reference: Mapping[str, Any]) -> None:
-        self.factor, self.column = factor, factor.columns[0]
+        self.factor = factor
+        self.column = factor.columns[0]
         self.codes, self.values = pd.factorize(factor.compute(records), sort=True)
         self.labels = np.array([self._label(value) for value in self.values.tolist()], dtype=object)
         self.reference = self.find(reference[self.column], "reference") if self.column in reference else 0
@@ -67,18 +70,19 @@ class DesignMatrix(NamedTuple):
         return sum(padded[place] if factor is None else padded[place] * factor for place, factor in pairs)
 
     def sparse(self) -> csr_array:
-        rows, terms = len(self.places[0]), len(self.places)
+        places = np.column_stack(self.places)
+        rows, terms = places.shape
         values = np.column_stack([np.ones(rows) if factor is None else factor for factor in self.multipliers])
-        entries = values.ravel(), np.column_stack(self.places).ravel(), np.arange(0, rows * terms + 1, terms)
+        entries = values.ravel(), places.ravel(), np.arange(0, rows * terms + 1, terms)
         return csr_array(entries, shape=(rows, self.width + 1))[:, : self.width]
 
     def keeping(self, kept: np.ndarray) -> "DesignMatrix":
         """Return the matrix of the `kept` coefficients alone, which holds the others at zero."""
-        moved = np.where(np.append(kept, False), np.cumsum(np.append(kept, False)) - 1, kept.sum()).astype(np.int32)
+        moved = np.append(np.where(kept, np.cumsum(kept) - 1, kept.sum()), kept.sum()).astype(np.int32)
         return DesignMatrix([moved[place] for place in self.places], self.multipliers, int(kept.sum()))
 
 
-class Predictor:
+class LinearPredictor:
     """Computes Xβ faster than `DesignMatrix.times`, by summing factors once for each combination of their levels."""
 
     def __init__(self, matrix: DesignMatrix) -> None:
@@ -143,10 +147,10 @@ class Design:
         own = ~self._at_reference(contrasts, codes, len(cells))
         places = np.where(own, self.width + np.cumsum(own) - 1, -1)
         self.width += int(own.sum())
-        if self.width > MOST_COEFFICIENTS:
+        if self.width > _MOST_COEFFICIENTS:
             raise InputError(
                 f"settings.formula: with {':'.join(term)} it has {self.width:,} coefficients; the limit is "
-                f"{MOST_COEFFICIENTS:,}. Group the levels, as band(x, width) does."
+                f"{_MOST_COEFFICIENTS:,}. Group the levels, as band(x, width) does."
             )
         self._terms.append(_Term(factors, [name for name in term if name not in factors], contrasts, cells, places))
         labels = [":".join(parts) for parts in zip(*(self.levels[f].labels[codes[f]] for f in factors), strict=True)]
@@ -185,3 +189,29 @@ class Design:
             numbers = [self.formula.factors[name].compute(rows) for name in term.numeric]
             matrix.multipliers.append(np.prod(numbers, axis=0, dtype=float) if numbers else None)
         return matrix, unseen
+
+
+class Aliases(NamedTuple):
+    kept: np.ndarray
+    null_space: np.ndarray
+    """[coefficient, aliased coefficient]: each column is a change that leaves every fitted value as it is."""
+    involved: np.ndarray
+    """True where `null_space` differs from 0 by more than rounding error."""
+
+
+def find_aliases(matrix: csr_array) -> Aliases:
+    """Factorise X'X by Cholesky, and skip each column that earlier ones explain. So later terms are dropped first."""
+    gram = (matrix.T @ matrix).toarray()
+    scale = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1.0))
+    gram /= np.outer(scale, scale)
+    factor = np.zeros_like(gram)
+    for j in range(len(gram)):
+        rest = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
+        if rest[0] > _ALIASED:
+            factor[j:, j] = rest / np.sqrt(rest[0])
+    kept = np.diag(factor) > 0
+    null_space = np.zeros((len(gram), int((~kept).sum())))
+    null_space[~kept] = np.eye(null_space.shape[1])
+    null_space[kept] = -solve_triangular(factor[np.ix_(kept, kept)].T, factor[np.ix_(~kept, kept)].T)
+    involved = np.abs(null_space) > 1e-6
+    return Aliases(kept, np.where(involved, null_space, 0.0) / scale[:, None] * scale[~kept], involved)

@@ -12,8 +12,7 @@ from assess import Data, Estimates, Findings, InputError, Output
 from ..common.messages import listed
 from ..common.observations.index_errors import ERRORS, standard_errors, warn_of_wrong_scale
 from ..common.survey_results import index_table
-from .design import Design, Levels, level_text
-from .linear_algebra import Aliases
+from .design import Aliases, Design, Levels, level_text
 from .records import Records
 from .settings import CpueGlmSettings
 
@@ -26,7 +25,8 @@ class YearlyIndex:
     ) -> None:
         self.settings = settings
         self.warnings = list[str]()
-        year, region = str(settings.year_column), settings.region
+        year = str(settings.year_column)
+        region = settings.region
         for key, column in (("year", year), ("region", region)):
             if column and column not in design.levels:
                 raise InputError(f"settings.{key}: the index needs '{column}' in the formula as a factor of its own.")
@@ -42,13 +42,14 @@ class YearlyIndex:
         if not np.isfinite(matrix.sparse().data).all():
             raise InputError(f"settings.standard: the formula is not finite at {self._conditions()}.")
 
-        drift = (matrix.sparse() @ aliases.null_space).reshape(len(years), len(regions), -1)
+        # [year, region, aliased coefficient]: how each prediction depends on a coefficient that is held at zero.
+        aliasing = (matrix.sparse() @ aliases.null_space).reshape(len(years), len(regions), -1)
         # A region that caught nothing adds 0 to its year, so it needs no coefficient.
         empty = records.in_empty_level(grid).reshape(len(years), -1)
-        drift = np.where(empty[..., None], drift[np.arange(len(years)), empty.argmin(axis=1)][:, None], drift)
+        aliasing = np.where(empty[..., None], aliasing[np.arange(len(years)), empty.argmin(axis=1)][:, None], aliasing)
         lacking = unseen.reshape(empty.shape) & ~empty
-        self.known = self._comparable(years, drift, lacking | empty.all(axis=1, keepdims=True))
-        self.stocked = np.where(empty, 0.0, self.areas)[self.known]
+        self.known = self._comparable(years, aliasing, lacking | empty.all(axis=1, keepdims=True))
+        self.area_with_catch = np.where(empty, 0.0, self.areas)[self.known]
         """[year, region]: the area, or 0 where nothing was caught."""
         self.years = years[self.known]
         self.matrix = matrix.keeping(aliases.kept)
@@ -63,23 +64,23 @@ class YearlyIndex:
     def _conditions(self) -> str:
         return listed((f"{column} {level_text(value)}" for column, value in self.standard.items()), 20)
 
-    def _comparable(self, years: np.ndarray, drift: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+    def _comparable(self, years: np.ndarray, aliasing: np.ndarray, unseen: np.ndarray) -> np.ndarray:
         """Choose the largest set of years whose ratios do not depend on which aliased coefficients are dropped."""
-        drift = drift.round(5) + 0.0
-        usable = ~unseen.any(axis=1) & (drift == drift[:, :1]).all(axis=(1, 2))
+        aliasing = aliasing.round(5) + 0.0
+        usable = ~unseen.any(axis=1) & (aliasing == aliasing[:, :1]).all(axis=(1, 2))
         if not usable.any():
             raise InputError(
                 "The records cannot give the index of any year: it needs a combination of levels that they lack, or "
                 "regions that are aliased with another factor. Simplify settings.formula or change settings.standard."
             )
-        kinds = pd.factorize(np.array([row.tobytes() for row in drift], dtype=object))[0]
+        kinds = pd.factorize(np.array([row.tobytes() for row in aliasing], dtype=object))[0]
         known = usable & (kinds == np.bincount(kinds[usable]).argmax())
         if not known.all():
             self.warnings.append(
                 f"There is no index for {listed(years[~known], 20)}: the effect of such a year is aliased with "
                 "another, or it lacks a combination of levels that the index needs."
             )
-        if drift[known].any():
+        if aliasing[known].any():
             self.warnings.append(
                 "The standard conditions mix aliased levels, so the scale of the index is arbitrary. Its trend is not."
             )
@@ -88,18 +89,19 @@ class YearlyIndex:
     def derive(self, padded: Any, delta: float, out: Output) -> None:
         by = {"year": self.years}
         rates = jnp.exp(self.matrix.times(padded).reshape(len(self.known), -1)[self.known])
-        total = (rates * self.stocked).sum(axis=1)
+        total = (rates * self.area_with_catch).sum(axis=1)
         index = total - np.array([delta * self.areas.sum()])
-        index, unit = (index / index.mean(), "") if self.settings.relative else (index, self.settings.unit)
+        index = index / index.mean() if self.settings.relative else index
+        unit = "" if self.settings.relative else self.settings.unit
         out.derive("index", index, by=by, scale="log", unit=unit, description="Standardised CPUE")
-        about = f"Effect of each year on ln(CPUE), against {self.years[self.base]}"
+        about = f"Year effect on ln(CPUE), relative to {self.years[self.base]}"
         out.derive("year_effect", jnp.log(total) - jnp.log(total[self.base]), by=by, description=about, plot=False)
         if self.calibration:
-            about = "Factor that scales the other index to this one"
+            about = "Calibration factor, which puts the other index on the scale of this one"
             out.derive("calibration_factor", self.calibration.weights @ index, scale="log", description=about)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        index, effects = fit.table("index"), fit.table("year_effect")
+        index = fit.table("index")
         if (index["value"] <= 0).any():
             out.warn(f"Taking off delta leaves no positive index in {listed(index['year'][index['value'] <= 0])}.")
         if self.calibration:
@@ -108,15 +110,15 @@ class YearlyIndex:
             calibrated = self.calibration.scaled(float(fit.value("calibration_factor")))
             index = pd.concat([calibrated.assign(series="calibrated"), index.assign(series="glm")])
         out.table("index", index_table(index), title="Standardised CPUE")
-        corrected = np.exp(effects["value"] + effects["se"] ** 2 / 2)
-        effects = effects[["year", "value", "se"]].rename(columns={"value": "effect"})
+        effects = fit.table("year_effect")[["year", "value", "se"]].rename(columns={"value": "effect"})
+        corrected = np.exp(effects["effect"] + effects["se"] ** 2 / 2)
         out.table("year_effects", effects.assign(relative=corrected / corrected.mean()))
         if self.standard:
             out.note(f"The index is predicted at {self._conditions()}.")
 
 
 class Calibration:
-    """The factor is the mean of this index over the mean of the bridge, in the years that they share."""
+    """The calibration factor is mean(this index)/mean(bridge index), both over the years that the two share."""
 
     def __init__(self, data: Mapping[str, Data], years: np.ndarray) -> None:
         self.other = data["other_index"]
@@ -138,8 +140,8 @@ def _areas(regions: Levels | None, table: Data | None, records: Records) -> tupl
         return np.zeros(1), np.ones(1)
     if regions is None or table is None:
         raise InputError("settings.region and data.areas go together: give both, or neither.")
-    barren = [levels[regions.column] for levels in records.empty_levels if list(levels) == [regions.column]]
-    table = table.select(~np.isin(table["region"], [level_text(value) for values in barren for value in values]))
+    no_catch = [levels[regions.column] for levels in records.empty_levels if list(levels) == [regions.column]]
+    table = table.select(~np.isin(table["region"], [level_text(value) for values in no_catch for value in values]))
     place = pd.Index(regions.labels).get_indexer(table["region"])
     table.refuse((place < 0) & (table["area"] > 0), "region", f"no usable record has this {regions.column}.")
     if absent := sorted(set(regions.labels) - set(table["region"])):

@@ -6,30 +6,16 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from assess import (
-    Estimates,
-    Findings,
-    Gamma,
-    InputError,
-    Lognormal,
-    Model,
-    NegativeBinomial,
-    Output,
-    Parameter,
-    Poisson,
-    Table,
-)
+from assess import Estimates, Findings, InputError, Model, Output, Parameter
 
 from ..common.messages import listed
-from .design import Design, Predictor
+from .design import Design, LinearPredictor, find_aliases
+from .families import DISTRIBUTIONS, deviance, dispersion_parameter, starting_coefficients
 from .index import YearlyIndex
-from .linear_algebra import deviance, find_aliases, starting_values
 from .records import Records
 from .settings import TABLES, CpueGlmSettings, tables_for
 
-_LARGEST_SIZE = 1e5
 _OVERDISPERSED = 1.5
-_FAMILIES = {"lognormal": Lognormal, "gamma": Gamma, "negative_binomial": NegativeBinomial, "poisson": Poisson}
 
 
 class CpueGlm(Model):
@@ -38,18 +24,15 @@ class CpueGlm(Model):
     Settings = CpueGlmSettings
     settings: CpueGlmSettings
     tables = TABLES
-
-    @classmethod
-    def tables_for(cls, settings: CpueGlmSettings) -> dict[str, Table]:
-        return tables_for(settings)
+    tables_for = staticmethod(tables_for)
 
     def prepare(self) -> None:
-        settings, data = self.settings, self.data
-        if "bridge_index" in data and "other_index" not in data:
+        settings = self.settings
+        if "bridge_index" in self.data and "other_index" not in self.data:
             raise InputError("data.bridge_index: it serves only to calibrate data.other_index, which is not given.")
-        if not settings.year_column and len(data) > 1:
+        if not settings.year_column and len(self.data) > 1:
             raise InputError("Areas and calibration need a yearly index. Name the formula's years in settings.year.")
-        self.records = records = Records(settings, data["records"])
+        self.records = records = Records(settings, self.data["records"])
         count = len(records.table)
         self.observed = records.catch if settings.counts else records.catch / records.effort + records.delta
         self.offset = np.log(records.effort) if settings.counts else np.zeros(count)
@@ -59,10 +42,10 @@ class CpueGlm(Model):
         self.aliases = aliases = find_aliases(sparse)
         self.matrix = design.matrix.keeping(aliases.kept)
         self.freedom = count - int(aliases.kept.sum())
-        self.predictor = Predictor(self.matrix)
+        self.predictor = LinearPredictor(self.matrix)
         self.coefficients = design.cells[design.cells["place"] >= 0]
-        self.index = YearlyIndex(settings, data, records, design, aliases) if settings.year_column else None
-        self.start = starting_values(settings.family, sparse[:, aliases.kept], self.observed, self.offset)
+        self.index = YearlyIndex(settings, self.data, records, design, aliases) if settings.year_column else None
+        self.start = starting_coefficients(settings.family, sparse[:, aliases.kept], self.observed, self.offset)
         if settings.family != "poisson" and np.allclose(self._mean(self.start), self.observed, rtol=1e-9, atol=0):
             raise InputError("settings.formula: it fits every record exactly, which leaves no variance to estimate.")
 
@@ -71,24 +54,10 @@ class CpueGlm(Model):
 
     def parameters(self) -> dict[str, Parameter]:
         named = self.coefficients[self.aliases.kept]
-        family = self.settings.family
         by = {"term": named["term"].to_numpy(), "level": named["level"].to_numpy()}
-        parameters = {"coefficient": Parameter(self.start, by=by, mean=True, description="Effect on ln(CPUE)")}
-        observed = self.observed
-        mean = self._mean(self.start)
-        if family == "lognormal":
-            sigma = np.sqrt(deviance(family, observed, mean) / len(mean))
-            parameters["sigma"] = Parameter(sigma, scale="log", description="SD of ln(CPUE + delta)")
-        elif family == "gamma":
-            spread = deviance(family, observed, mean) / len(mean)
-            shape = (6 + 2 * spread) / (spread * (6 + spread))
-            parameters["shape"] = Parameter(shape, scale="log", description="Gamma shape, 1/CV²")
-        elif family == "negative_binomial":
-            excess = np.sum((observed - mean) ** 2 - mean) / np.sum(mean**2)
-            parameters["size"] = Parameter(
-                1 / max(excess, 0.01), upper=_LARGEST_SIZE, scale="log", description="Variance is mean + mean²/size"
-            )
-        return parameters
+        coefficient = Parameter(self.start, by=by, mean=True, description="Effect on ln(CPUE)")
+        dispersion = dispersion_parameter(self.settings.family, self.observed, self._mean(self.start))
+        return {"coefficient": coefficient, **dispersion}
 
     def evaluate(self, p: Mapping[str, Any], out: Output) -> None:
         padded = jnp.append(p["coefficient"], 0.0)
@@ -97,7 +66,7 @@ class CpueGlm(Model):
         out.observe(
             "records",
             self.observed,
-            _FAMILIES[self.settings.family](jnp.exp(self.predictor(padded) + self.offset), *dispersion),
+            DISTRIBUTIONS[self.settings.family](jnp.exp(self.predictor(padded) + self.offset), *dispersion),
             by={**({"year": self.records.table[year]} if year else {}), "row": self.records.table.lines},
             description="the catch of each record" if self.settings.counts else "the CPUE of each record",
         )
@@ -112,7 +81,7 @@ class CpueGlm(Model):
         out.estimate("deviance", deviance(self.settings.family, self.observed, mean, size), description=about)
         if self.settings.family == "poisson" and self.freedom:
             dispersion = np.sum((self.observed - mean) ** 2 / mean) / self.freedom
-            out.estimate("dispersion", dispersion, description="Pearson's chi-squared over its degrees of freedom")
+            out.estimate("dispersion", dispersion, description="Overdispersion: Pearson's χ²/degrees of freedom")
             if dispersion > _OVERDISPERSED:
                 out.warn(
                     f"The catches vary {dispersion:.3g} times as much as the Poisson allows, so the standard errors "
@@ -135,14 +104,15 @@ class CpueGlm(Model):
             out.warn(warning)
 
     def _report_coefficients(self, fit: Estimates, out: Findings) -> None:
-        kept, rows = self.aliases.kept, self.coefficients.index
+        kept = self.aliases.kept
+        rows = self.coefficients.index
         table = self.design.cells.drop(columns="place").assign(value=0.0, se=np.nan, status="reference")
-        table.loc[rows[kept], "value"], table.loc[rows[kept], "se"] = fit.value("coefficient"), fit.se("coefficient")
+        table.loc[rows[kept], ["value", "se"]] = fit.table("coefficient")[["value", "se"]].to_numpy()
         table.loc[rows[kept], "status"] = np.where(fit.status("coefficient") == "fixed", "fixed", "estimated")
         table.loc[rows[~kept], ["value", "status"]] = np.nan, "aliased"
         out.table("coefficients", table, title="Coefficients")
         if not kept.all():
             names = (self.coefficients["term"] + " " + self.coefficients["level"]).str.strip().to_numpy()
             pairs = zip(names[~kept], self.aliases.involved.T, strict=True)
-            told = (f"{name} (with {listed(names[involved & kept], 4) or 'zero'})" for name, involved in pairs)
-            out.warn(f"Aliased, and so held at zero: {listed(told, 12, '; ')}. The records cannot tell them apart.")
+            aliased = (f"{name} (with {listed(names[involved & kept], 4) or 'zero'})" for name, involved in pairs)
+            out.warn(f"Aliased, and so held at zero: {listed(aliased, 12, '; ')}. The records cannot tell them apart.")

@@ -1,4 +1,4 @@
-"""The records that a GLM can use, and why it leaves out the others."""
+"""Select the catch and effort records that the GLM can use, and note why the others are left out."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from .settings import CpueGlmSettings
 
 class Records:
     def __init__(self, settings: CpueGlmSettings, table: Data) -> None:
-        self.settings, self.table = settings, table
+        self.settings = settings
+        self.table = table
         self.notes: list[str] = []
         self.warnings: list[str] = []
         formula = settings.parsed
@@ -21,9 +22,9 @@ class Records:
             blank = pd.isna(self.table[column]) | (self.table.frame[column] == "").to_numpy()
             self._leave_out(blank, f"a blank '{column}'")
         if settings.effort:
-            idle = self.effort == 0
-            self.table.refuse(idle & (self.catch > 0), settings.effort, "a catch needs effort above zero.")
-            self._leave_out(idle, "having no effort")
+            no_effort = self.effort == 0
+            self.table.refuse(no_effort & (self.catch > 0), settings.effort, "a catch needs effort above zero.")
+            self._leave_out(no_effort, "having no effort")
         self.categorical = [name for name in formula.factors if self._is_categorical(name)]
         self.empty_levels: list[pd.DataFrame] = []
         """For each term, the combinations of levels that caught nothing."""
@@ -82,11 +83,11 @@ class Records:
         values = pd.DataFrame({name: formula.factors[name].compute(self.columns) for name in self.categorical})
         for term in formula.terms:
             if term and set(term) <= set(self.categorical):
-                nothing = pd.Series(self.catch).groupby([values[name] for name in term]).transform("sum") == 0
-                self.empty_levels.append(values.loc[nothing, list(term)].drop_duplicates())
-                levels = values.loc[nothing & ~empty, list(term)].drop_duplicates().itertuples(index=False)
+                no_catch = pd.Series(self.catch).groupby([values[name] for name in term]).transform("sum") == 0
+                self.empty_levels.append(values.loc[no_catch, list(term)].drop_duplicates())
+                levels = values.loc[no_catch & ~empty, list(term)].drop_duplicates().itertuples(index=False)
                 named += [f"{':'.join(term)} {':'.join(map(level_text, level))}" for level in levels]
-                empty |= nothing.to_numpy()
+                empty |= no_catch.to_numpy()
         self._leave_out(empty | (not self.catch.any()), "a level that caught nothing")
         if named:
             self.warnings.append(
