@@ -10,12 +10,10 @@ import numpy as np
 
 from assess import Estimates, Findings, InputError, Multinomial, Output, Parameter
 
-from . import moult_checks, moult_summary, transitions
+from . import moult_summary, transitions
 from .likelihoods import SquaredProportions, typical_variance
-from .moult_samples import MoultSamples
-from .moult_settings import MoultGrowthSettings
+from .moult_inputs import MoultGrowthSettings, MoultHistories, MoultSamples
 from .tags import TagModel, Tags
-from .transitions import MoultHistories
 
 
 class MoultGrowth(TagModel):
@@ -43,9 +41,7 @@ class MoultGrowth(TagModel):
             for name, degree in (("mu", settings.mean_degree), ("sigma", settings.sd_degree))
         }
         self.shape = (tags.groups.count, len(samples.matrices))
-        classes = np.arange(len(samples.edges))
-        self.possible = classes[:, None] + np.arange(samples.jump + 1) < len(classes)
-        self.cuts = transitions.cuts_above(samples, classes, samples.jump)
+        self.cuts = transitions.cuts_above(samples, np.arange(len(samples.edges)), samples.jump)
         if settings.own_linf:
             for group, name in enumerate(tags.groups.names):
                 if len(np.unique(samples.moults[samples.group == group])) < 2:
@@ -98,7 +94,7 @@ class MoultGrowth(TagModel):
 
     def evaluate(self, p: Mapping[str, jax.Array], out: Output) -> None:
         samples, edges, unit = self.samples, self.samples.edges, self.tags.unit
-        expected = self._classes_reached(p, MoultHistories(samples.group, samples.first, samples.start, samples.moults))
+        expected = self._classes_reached(p, samples.histories)
         distribution = Multinomial(expected)
         if self.settings.objective == "sum_of_squares":
             distribution = SquaredProportions(expected, variance=np.array([typical_variance(samples.counts)]))
@@ -107,7 +103,7 @@ class MoultGrowth(TagModel):
         out.observe("recaptures", samples.counts, distribution, by=by, unit=unit, description="recapture classes")
 
         by_jump = self._jump_probabilities(p)
-        group, matrix, start, jump = np.nonzero(np.broadcast_to(self.possible, by_jump.shape))
+        group, matrix, start, jump = np.nonzero(np.broadcast_to(samples.possible, by_jump.shape))
         by = {**self._labels(group, matrix), "from_class": edges[start], "to_class": edges[start + jump]}
         about: Any = {"description": "Transition probability", "plot": False}
         out.derive("transition", by_jump[group, matrix, start, jump], by=by, **about)
@@ -126,9 +122,9 @@ class MoultGrowth(TagModel):
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
         self.tags.report(out)
-        moult_checks.check_returns(self.tags, self.samples, self.settings, out)
+        moult_summary.check_returns(self.tags, self.samples, self.settings, out)
         if fit.converged:
-            moult_checks.check_growth(fit, self.tags, self.samples, self.settings, out)
+            moult_summary.check_growth(fit, self.tags, self.samples, self.settings, out)
         moult_summary.transitions(fit, self.tags, self.samples, out)
         moult_summary.increments(fit, self.tags, self.samples, out)
         moult_summary.growth_curves(fit, self.tags, self.samples, len(self.settings.moults), out)

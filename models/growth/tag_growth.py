@@ -9,11 +9,11 @@ import numpy as np
 
 from assess import Distribution, Estimates, Findings, Normal, Output, Parameter
 
-from . import tag_parameters, tag_summary
+from . import tag_summary
 from .arrays import Array, Numbers
 from .laslett import LaslettIncrement, LaslettIncrementWithOutliers, ReleaseLength, recruits_linf
 from .likelihoods import NormalWithOutliers
-from .tag_inputs import FittedReturns, TagGrowthSettings
+from .tag_inputs import FittedReturns, TagGrowthSettings, declare_parameters
 from .tags import TagModel
 from .von_bertalanffy import AnnualGrowth
 from .weights import WeightsAtAge
@@ -36,7 +36,7 @@ class TagGrowth(TagModel):
         self.weights = WeightsAtAge(settings.weights, settings.moults, self.tags) if settings.weights else None
 
     def parameters(self) -> dict[str, Parameter]:
-        return tag_parameters.declare(self.returns)
+        return declare_parameters(self.returns)
 
     def evaluate(self, p: Mapping[str, jax.Array], out: Output) -> None:
         if self.own_linf and self.returns.by_rates:

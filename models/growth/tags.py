@@ -1,20 +1,22 @@
-"""The table of tag returns that both growth models read, and a count of the rows left out for each reason."""
+"""The table of tag returns that both growth models read: its groups, the rows left out, and the moults passed."""
 
-from collections.abc import Mapping
+import re
 from dataclasses import dataclass
+from datetime import date
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from assess import Data, Date, Findings, InputError, Model, Number, Settings, Sex, Table, Text
 
 from ..common.messages import rows_of
-from .moult_dates import time_of_year
 
 _MOST_GROUPS = 100
 _MOST_RETURNS = 1_000_000
 _MOST_YEARS = 100
+_DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _USUAL_GROUPS = ["sex", "region"]
 _COLUMNS = {
     "release_length": Number(missing=True),
@@ -58,10 +60,7 @@ class TagModel(Model):
     """A model of tag returns, whose table has a column for each of `settings.by`."""
 
     tables = _tables(TagSettings())
-
-    @classmethod
-    def tables_for(cls, settings: TagSettings) -> Mapping[str, Table]:
-        return _tables(settings)
+    tables_for = staticmethod(_tables)
 
 
 @dataclass(frozen=True)
@@ -166,7 +165,7 @@ def _times(data: Data) -> tuple[np.ndarray, np.ndarray | None]:
         column = "recapture_date"
         dates = [pd.DatetimeIndex(data[f"{end}_date"]) for end in ("release", "recapture")]
         years = ((dates[1] - dates[0]) / pd.Timedelta(days=365.25)).to_numpy()
-        filled = [date.fillna(pd.Timestamp(2000, 1, 1)) for date in dates]
+        filled = [each.fillna(pd.Timestamp(2000, 1, 1)) for each in dates]
         times = np.array([d.year + time_of_year(d.month.to_numpy(), d.day.to_numpy()) for d in filled])
     elif "release_time" in data and "recapture_time" in data:
         column = "recapture_time"
@@ -204,3 +203,37 @@ def _length_unit(data: Data, given: str | None) -> str:
     for column in columns:
         data.require_unit(column, unit, "length_unit" if given else "")
     return unit
+
+
+def time_of_year(month: np.ndarray | int, day: np.ndarray | int) -> np.ndarray:
+    """Return the fraction of the year. It is the same in leap years: 29 February lies between its neighbours."""
+    return (_DAYS_BEFORE[month - 1] + day - 1 - 0.5 * ((month == 2) & (day == 29))) / 365
+
+
+def moult_times(moults: dict[str, str]) -> dict[str, float]:
+    """Return the time of each moult as a fraction of the year, earliest first."""
+    return dict(sorted(((name, _fraction(text)) for name, text in moults.items()), key=lambda pair: pair[1]))
+
+
+def moults_passed(times: np.ndarray, moults: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first moult of the year that each animal met, and how many it met. `times` is [2, animal]."""
+    # A moult falls at the start of its day. The margin, five minutes, absorbs the rounding of a decimal year.
+    so_far = (np.floor(times[..., None] - [*moult_times(moults).values()] + 1e-5) + 1).sum(-1).astype(int)
+    return so_far[0] % len(moults), so_far[1] - so_far[0]
+
+
+def _fraction(text: str) -> float:
+    try:
+        day = date.fromisoformat(f"2001-{text}" if re.fullmatch(r"\d\d-\d\d", text) else "")
+    except ValueError:
+        raise ValueError(f"'{text}' is not a date in every year; write month and day, as 07-01 for 1 July") from None
+    return float(time_of_year(day.month, day.day))
+
+
+def _real_dates(moults: dict[str, str]) -> dict[str, str]:
+    if len({_fraction(text) for text in moults.values()}) < len(moults):
+        raise ValueError("two moults have the same date")
+    return moults
+
+
+MoultDates = Annotated[dict[str, str], Field(min_length=1, max_length=12), AfterValidator(_real_dates)]

@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polyvander
 from assess import gamma_cdf
 
 from .arrays import Array
-from .moult_samples import MoultSamples
+from .moult_inputs import MoultHistories, MoultSamples
 
 
 class Polynomial(NamedTuple):
@@ -51,15 +51,6 @@ def increment_probabilities(distribution: str, mean: jax.Array, sd: jax.Array, c
     signed = jnp.where(finite, jnp.where(upper, -tail, tail), 0.0)
     passed = jnp.where(upper | ~finite, 1.0, 0.0)
     return jnp.diff(signed, prepend=0.0, append=0.0) + jnp.diff(passed, prepend=0.0, append=1.0)
-
-
-class MoultHistories(NamedTuple):
-    """Arrays [history]: the group, the first matrix met, the class at release, and the number of moults."""
-
-    group: np.ndarray
-    first: np.ndarray
-    start: np.ndarray
-    moults: np.ndarray
 
 
 def cuts_above(samples: MoultSamples, start: np.ndarray, jumps: int) -> np.ndarray:

@@ -11,8 +11,7 @@ from assess import InputError, Settings
 
 from ..common.curves.equations import weight_at_length
 from .arrays import Array
-from .moult_dates import moult_times, time_of_year
-from .tags import Tags
+from .tags import Tags, moult_times, time_of_year
 from .von_bertalanffy import AnnualGrowth
 
 _STEPS = 24
