@@ -6,11 +6,9 @@ import pandas as pd
 from assess import Chart, Findings, Layer, Simulator
 
 from .fishery import Fishery
-from .outputs import monthly_logs, pre_recruit_index, true_legal_stock, true_qr_stock
+from .outputs import monthly_logs, pre_recruit_index, true_legal_stock, true_qr_stock, weights_at_age
 from .scenario import Scenario
-from .settings import TABLES, SimulatorSettings
-from .unused_settings import without_effect
-from .weights import weights_at_age
+from .settings import TABLES, SimulatorSettings, without_effect
 
 
 class LobsterSimulator(Simulator):
@@ -21,12 +19,12 @@ class LobsterSimulator(Simulator):
     tables = TABLES
 
     def prepare(self) -> None:
-        Scenario.draw(self.settings, self.data, None)
+        Scenario(self.settings, self.data, None)
 
     def simulate(self, rng: np.random.Generator, out: Findings) -> None:
         settings = self.settings
         for_scenario, for_fishery, for_weights = rng.spawn(3)
-        scenario = Scenario.draw(settings, self.data, for_scenario)
+        scenario = Scenario(settings, self.data, for_scenario)
         fishery = Fishery(settings, scenario, for_fishery)
         fishery.run()
 

@@ -1,7 +1,6 @@
 """The yearly inputs of a simulation: settlement, effort, F, catchability, legal size and reporting rate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,50 +21,32 @@ def calendar_month(place: np.ndarray) -> np.ndarray:
     return (place + 6) % 12 + 1
 
 
-@dataclass(frozen=True)
 class Scenario:
     """Every array but `relative_f` is [year], with the burn-in included."""
 
-    years: np.ndarray
-    settlement: np.ndarray
-    f: np.ndarray
-    effort: np.ndarray
-    catchability: np.ndarray
-    legal_size: np.ndarray
-    reported: np.ndarray
-    relative_f: np.ndarray
-    """[region]: F relative to its mean over the regions."""
-
-    @classmethod
-    def draw(cls, settings: SimulatorSettings, data: Mapping[str, Data], rng: np.random.Generator | None) -> "Scenario":
+    def __init__(self, settings: SimulatorSettings, data: Mapping[str, Data], rng: np.random.Generator | None) -> None:
         """Without a generator there is no noise, which is enough to check the settings."""
         fishing = settings.fishing
-        years = np.arange(settings.first_year - settings.burn_in, settings.first_year + settings.years)
+        self.years = years = np.arange(settings.first_year - settings.burn_in, settings.last_year + 1)
         settling, catching = rng.spawn(2) if rng else (None, None)
         trend = (1 + fishing.catchability_trend) ** np.maximum(years - settings.first_year, 0)
-        catchability = fishing.catchability * trend * _noise(catching, fishing.catchability_cv, len(years))
+        self.catchability = fishing.catchability * trend * _noise(catching, fishing.catchability_cv, len(years))
         if (fishing.F is not None) + (fishing.effort is not None) + ("effort" in data) > 1:
             raise InputError("Give only one of settings.fishing.F, settings.fishing.effort and data.effort.")
         given = _column(data["effort"], "effort", settings) if "effort" in data else fishing.effort
         if given is None:
-            f = _by_year("F", _DEFAULT_F if fishing.F is None else fishing.F, years, settings)
-            effort = f / catchability
+            self.f = _by_year("F", _DEFAULT_F if fishing.F is None else fishing.F, years, settings)
+            self.effort = self.f / self.catchability
         else:
-            effort = _by_year("effort", given, years, settings)
-            f = catchability * effort
+            self.effort = _by_year("effort", given, years, settings)
+            self.f = self.catchability * self.effort
+        self.settlement = _settlement(settings, data, years, settling)
+        self.legal_size = _by_year("legal_size", fishing.legal_size, years, settings)
+        self.reported = 1 - _by_year("under_reporting", fishing.under_reporting, years, settings)
         relative = np.array([region.relative_effort for region in settings.regions.values()])
-        scenario = cls(
-            years,
-            _settlement(settings, data, years, settling),
-            f,
-            effort,
-            catchability,
-            _by_year("legal_size", fishing.legal_size, years, settings),
-            1 - _by_year("under_reporting", fishing.under_reporting, years, settings),
-            relative / relative.mean(),
-        )
-        scenario._check(settings)
-        return scenario
+        self.relative_f = relative / relative.mean()
+        """[region]: F relative to its mean over the regions."""
+        self._check(settings)
 
     def _check(self, settings: SimulatorSettings) -> None:
         if settings.settlement.length >= settings.growth.moulting_size:

@@ -1,15 +1,21 @@
 """The settings and tables of `simulator`. The defaults are those of McGarvey et al., chapter 4."""
 
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from assess import Number, Settings, Table, Year
+from assess import Data, Number, Settings, Table, Year
 
 Month = Annotated[int, Field(ge=1, le=12)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 _BY_YEAR = "One value, or {year: value}, each holding until the next."
+_PATTERN_SETTINGS = {
+    "random": ["cv"],
+    "cyclical": ["period", "amplitude", "cycle_cv"],
+    "spike": ["spike_year", "spike_size"],
+}
 
 
 class Curve(Settings):
@@ -183,3 +189,34 @@ TABLES = {
         description="F is catchability times this. It may reach back into the burn-in.",
     ),
 }
+
+
+def without_effect(settings: SimulatorSettings, data: Mapping[str, Data]) -> Iterator[tuple[str, str]]:
+    """Yield the key of each changed setting that the rest of the config leaves without effect, and the reason."""
+    settlement, fishing, sampling = settings.settlement, settings.fishing, settings.sampling
+    if "settlement" in data:
+        reason, idle = "data.settlement gives the numbers", ["mean"]
+    else:
+        reason, idle = f"the pattern is {settlement.pattern}", []
+    for pattern, names in _PATTERN_SETTINGS.items():
+        idle += names if "settlement" in data or pattern != settlement.pattern else []
+    yield from ((f"settlement.{name}", reason) for name in _changed(settlement, idle))
+
+    for name in ("F", "effort", "legal_size", "under_reporting"):
+        by_year = getattr(fishing, name)
+        for year in by_year if isinstance(by_year, dict) else ():
+            if year > settings.last_year:
+                yield f"fishing.{name}.{year}", f"the last year is {settings.last_year}"
+
+    if not sampling.probability:
+        idle = ["bin_width", "bin_edge", "error_sd", "bias"]
+        yield from ((f"sampling.{name}", "no animal is measured") for name in _changed(sampling, idle))
+    if _changed(sampling, ["pre_recruit_months"]) and not {*sampling.pre_recruit_months} & {*fishing.months}:
+        yield "sampling.pre_recruit_months", "none of them is fished"
+    if not settings.tagging.releases:
+        idle = ["first_year", "last_year", "error_sd"]
+        yield from ((f"tagging.{name}", "no animal is tagged") for name in _changed(settings.tagging, idle))
+
+
+def _changed(block: Settings, names: list[str]) -> list[str]:
+    return [name for name in names if getattr(block, name) != type(block).model_fields[name].default]
