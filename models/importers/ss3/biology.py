@@ -23,15 +23,15 @@ class Biology:
         self.data, self.control, self.draft = data, control, draft
         kind = control.mortality_kind
         # Stock Synthesis counts these ages from the month of settlement, and those of growth from settlement itself.
-        self.breaks = control.mortality_ages + control.settling_time
-        self.settled = control.first_age + control.settling_time
+        self.breaks = control.mortality_ages + control.settlement_time
+        self.settled = control.first_age + control.settlement_time
         self.mortality = [f"M_at_{age:g}" for age in self.breaks] if kind == 1 else ["M"] * (kind in (0, 2))
         growth = _GROWTH[:3] + ["shape"] * (control.growth_kind in (2, 8)) + _GROWTH[3:]
         both = [*self.mortality, *growth, *_WEIGHT]
         names = [*both, "maturity", "maturity_slope", "fecundity_a", "fecundity_b"]
         if data.sexes == 2:
             names += [f"{name}_male" for name in both]
-        count = len(names) + {2: 3, 3: 1}.get(control.settling, 0) + 2
+        count = len(names) + {2: 3, 3: 1}.get(control.recruit_distribution, 0) + 2
         self.complete = len(control.biology) == count
         if not self.complete and not draft.refused:
             place = control.biology[-1].place if control.biology else control.text.name
@@ -43,10 +43,10 @@ class Biology:
 
     def translate(self, needs_lengths: bool, weighs_samples: bool) -> None:
         control, draft, data = self.control, self.draft, self.data
-        grows = needs_lengths or not control.tabled_weights or control.mortality_kind == 2
+        grows = needs_lengths or not control.uses_wtatage or control.mortality_kind == 2
         curve = "Richards growth" if control.growth_kind == 2 else "growth cessation"
         draft.refuse(curve, control.growth_place, grows and control.growth_kind in (2, 8))
-        draft.refuse("lognormal length at age", control.growth_place, grows and control.spread_kind == 4)
+        draft.refuse("lognormal length at age", control.growth_place, grows and control.cv_pattern == 4)
         if not self.complete:
             return
         cohort, share = control.biology[-2:]
@@ -56,30 +56,32 @@ class Biology:
             self._growth()
         else:
             draft.leave_out("Growth and maturity, since wtatage.ss replaces them and no lengths are fitted.")
-        if not control.tabled_weights or weighs_samples:
+        if not control.uses_wtatage or weighs_samples:
             for name in _WEIGHT:
                 self._put_by_sex(name, offsets=False)
-        if not control.tabled_weights:
-            self._spawning()
+        if not control.uses_wtatage:
+            self._maturity_and_fecundity()
         if data.sexes == 2:
             draft.settings["sexes"] = {key: names for key, names in self.males.items() if names}
-            if share.value != 0.5 or draft.estimated(share):
+            if draft.has_effect(share, 0.5):
                 draft.put("female_share", share)
 
     @property
-    def spawners(self) -> float:
+    def spawning_share(self) -> float:
         """The share of the modelled animals that count in spawning biomass."""
         return self.control.biology[-1].value if self.data.females_only else 1.0
 
     def _put_by_sex(self, name: str, offsets: bool = True) -> None:
-        draft, female, male = self.draft, self.lines[name], self.lines.get(f"{name}_male")
+        """Add the females' parameter and, if it differs, the males' as an offset or as a value of its own."""
+        draft = self.draft
+        female, male = self.lines[name], self.lines.get(f"{name}_male")
         draft.put(name, female, positive=name != "length_young")
-        if male is None or (male.value == 0 and not draft.estimated(male)):
+        if male is None or not draft.has_effect(male):
             return
         if offsets and self.control.offset_kind > 1:
             self.males["offset"].append(name)
             draft.put(f"{name}_male_offset", male)
-        elif male.value != female.value or draft.estimated(male) or draft.estimated(female):
+        elif draft.has_effect(male, female.value) or draft.estimated(female):
             self.males["own"].append(name)
             draft.put(f"{name}_male", male, positive=name != "length_young")
 
@@ -116,12 +118,12 @@ class Biology:
         return {str(age): value for age, value in enumerate(values) if age >= self.control.first_age}
 
     def _growth(self) -> None:
-        control, draft, classes = self.control, self.draft, self.data.classes
-        growth: Entry = {"length_classes": np.maximum(classes, 0.001).tolist()}
+        control, draft = self.control, self.draft
+        growth: Entry = {"length_classes": np.maximum(self.data.classes, 0.001).tolist()}
         growth |= ({"from_age": self.settled} if self.settled else {}) | {"young_age": self.settled + control.young_age}
         if control.old_age <= self.data.max_age:
             growth["old_age"] = self.settled + control.old_age
-        growth |= {"spread": _SPREADS[control.spread_kind % 4], "steps_per_year": self.data.steps}
+        growth |= {"spread": _SPREADS[control.cv_pattern % 4], "steps_per_year": self.data.subseasons}
         if control.added_sd:
             growth["added_sd"] = control.added_sd
         if control.plus_decay == -999:
@@ -135,46 +137,51 @@ class Biology:
         for name in _GROWTH:
             self._put_by_sex(name)
 
-    def _spawning(self) -> None:
-        control, draft, lines, kind = self.control, self.draft, self.lines, self.control.maturity_kind
+    def _maturity_and_fecundity(self) -> None:
+        control, draft = self.control, self.draft
+        kind = control.maturity_kind
         if kind == 4:
-            output = {"purpose": "spawning_output", **self._by_age(self.spawners * control.maturity_at_age)}
+            output = {"purpose": "spawning_output", **self._by_age(self.spawning_share * control.maturity_at_age)}
             draft.tables["weights"] = pd.DataFrame([output])
             return
         draft.refuse("maturity from wtatage.ss, which is not read", control.growth_place, kind == 5)
         if kind == 3:
             self._at_age("maturity", control.maturity_at_age)
         else:
-            slope = lines["maturity_slope"]
+            slope = self.lines["maturity_slope"]
             unsuitable = draft.estimated(slope) or slope.value >= 0
             draft.refuse("an estimated or rising slope of maturity", slope.place, unsuitable)
             draft.settings["maturity"] = "logistic_at_length" if kind == 1 else "logistic"
-            draft.put("maturity_length" if kind == 1 else "maturity_age", lines["maturity"])
+            draft.put("maturity_length" if kind == 1 else "maturity_age", self.lines["maturity"])
             draft.put("maturity_width", fixed_at(-1 / (slope.value or -1), slope))
         if control.first_mature_age:
             draft.settings["first_mature_age"] = control.first_mature_age
         elif not control.first_age:
             draft.leave_out("Animals of age 0 count in spawning biomass in every year, but are never parents.")
-        form, a, b = _FECUNDITY[control.fecundity_kind], lines["fecundity_a"], lines["fecundity_b"]
+        form = _FECUNDITY[control.fecundity_kind]
+        a, b = self.lines["fecundity_a"], self.lines["fecundity_b"]
         draft.refuse("estimated fecundity", a.place, draft.estimated(a) or draft.estimated(b))
-        terms = a.value * self.spawners, b.value * (1 if form.startswith("power") else self.spawners)
+        terms = a.value * self.spawning_share, b.value * (1 if form.startswith("power") else self.spawning_share)
         if (form, *terms) not in (("per_weight", 1, 0), ("power_of_weight", 1, 1), ("linear_in_weight", 0, 1)):
             self.growth["fecundity"] = form
             for name, line, value in zip(("fecundity_a", "fecundity_b"), (a, b), terms, strict=True):
                 draft.put(name, replace(line, value=value))
 
     def weights(self, weights: dict[tuple[int, int], dict[int, np.ndarray]], fleets: set[int]) -> None:
-        data, rows = self.data, []
+        """Add the table of weights from wtatage.ss, with a row for each year in which they change."""
+        data = self.data
+        rows = []
         for fleet in (0, -2, *sorted(fleets)):
             purpose = {0: "stock", -2: "spawning_output"}.get(fleet, "catch")
             fleet_name = data.fleets[fleet].name if fleet > 0 else ""
             for sex, name in enumerate(["female", "male"][: 1 if fleet == -2 else data.sexes], 1):
-                by_year, before = weights.get((fleet, sex), {}), None
+                by_year = weights.get((fleet, sex), {})
+                before = np.zeros(0)
                 for year in range(data.first, data.last + 2):
                     if year not in by_year and (not by_year or year < max(by_year)):
                         raise InputError(f"wtatage.ss: fleet {fleet}, sex {sex} has no row for {year}.")
-                    if year in by_year and not np.array_equal(by_year[year], before):  # type: ignore[arg-type]
+                    if year in by_year and not np.array_equal(by_year[year], before):
                         start = {"purpose": purpose, "fleet": fleet_name, "sex": name, "year": year}
                         before = by_year[year]
-                        rows.append(start | self._by_age(before * (self.spawners if fleet == -2 else 1)))
+                        rows.append(start | self._by_age(before * (self.spawning_share if fleet == -2 else 1)))
         self.draft.tables["weights"] = pd.DataFrame(rows).drop(columns=["sex"] * (data.sexes == 1))

@@ -1,6 +1,7 @@
 """Read Stock Synthesis's control file: the options of the model, and a line for each parameter."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,6 +40,16 @@ class Line:
         return bool(self.environment or self.deviation_kind or self.block_pattern)
 
 
+class Pattern(NamedTuple):
+    """One fleet's row of selectivity options, at length or at age: Pattern, Discard, Male and Special."""
+
+    place: str
+    code: int
+    discard: int
+    male: int
+    special: int
+
+
 class ControlFile:
     def __init__(self, text: Ss3Tokens, data: DataFile) -> None:
         self.text, self.data = text, data
@@ -54,7 +65,7 @@ class ControlFile:
         for over in ("length", "age"):
             for fleet in data.fleets:
                 row = text.row(4, "a selectivity pattern")
-                self.patterns[over, fleet] = text.place, [int(code) for code in row]
+                self.patterns[over, fleet] = Pattern(text.place, *map(int, row))
         self.selectivity = self._parameters("selparm", "selectivity", 4)
         if text.whole("the use of 2D selectivity", 0, 1):
             text.refuse("semi-parametric (2D AR1) selectivity")
@@ -64,8 +75,8 @@ class ControlFile:
         if text.whole("the use of tag parameters", 0, 1):
             self._lines(_LONG)
         self.adjustments = {(int(row[0]), int(row[1])): row[2] for _, row in text.rows(3, "variance adjustments")}
-        self.last_weighted_phase = max(text.whole("the last phase of lambdas"), 1)
-        self.keeps_log_sd = bool(text.whole("sd_offset", 0, 1))
+        self.max_lambda_phase = max(text.whole("the last phase of lambdas"), 1)
+        self.sd_offset = bool(text.whole("sd_offset", 0, 1))
         self.lambdas = [row for _, row in text.rows(5, "lambdas")]
         if not text.whole("the option of extra SEs", 0, 2):
             text.end()
@@ -79,18 +90,20 @@ class ControlFile:
 
     def _parameters(self, label: str, what: str, kind: int) -> list[Line]:
         """Read the 14-value parameter lines, and attach to each the 7-value lines of its blocks and deviations."""
-        text, lines = self.text, self._lines(_LONG)
+        text = self.text
+        lines = self._lines(_LONG)
         if text.left_in_line > 10 or text.left_in_line in (8, 9):
             text.word("")
             raise text.damaged(f"a parameter of {what} should have {_LONG} values")
         short = self._lines(_SHORT)
-        self.groups[label], left = [*lines, *short], short[::-1]
+        self.groups[label] = [*lines, *short]
+        left = short[::-1]
         for line in (line for line in lines if line.varies):
             refusals = {
                 f"{what} that changes over the years": what != "selectivity",
                 "a link to the environment": line.environment,
                 "a trend in a parameter": line.block_pattern < 0,
-                "time-varying parameters that are generated; use control.ss_new": not self.written[kind]
+                "time-varying parameters that are generated; use control.ss_new": self.generated[kind]
                 or any(one.lower == -12345 for one in short),
             }
             if causes := [cause for cause, applies in refusals.items() if applies]:
@@ -110,40 +123,41 @@ class ControlFile:
 
     def _read_structure(self) -> None:
         text = self.text
-        self.tabled_weights = bool(text.whole("the use of wtatage.ss", 0, 1))
+        self.uses_wtatage = bool(text.whole("the use of wtatage.ss", 0, 1))
         self.morphs = text.whole("the number of growth patterns", 1, 100)
         text.refuse("growth patterns", self.morphs > 1)
         if (platoons := text.whole("the number of platoons", 1, 5)) > 1:
             text.refuse("platoons")
             text.numbers(1 + platoons, "the setup of platoons")
-        self.settling = text.whole("the method of distributing recruits", 1, 4)
+        self.recruit_distribution = text.whole("the method of distributing recruits", 1, 4)
         text.number("the area of recruitment")
         settlements = text.whole("the number of settlements", 1, 1000)
         text.number("an unused option")
         times = text.numbers(4 * settlements, "a settlement").reshape(-1, 4)[:, [1, 3]]
         text.refuse("settlement at several times", (times != times[0]).any())
-        self.settling_time, self.first_age = (times[0, 0] - 1) / 12, int(times[0, 1])
-        """The time of year, and the age, at which recruits settle."""
+        self.settlement_time = (times[0, 0] - 1) / 12
+        self.first_age = int(times[0, 1])
         late = self.data.spawning_time > 0
-        next_year = self.first_age == 1 and self.settling_time == 0
+        next_year = self.first_age == 1 and self.settlement_time == 0
         text.refuse(
             "settlement other than at age 0 after spawning in January, or in January at age 1",
-            not (next_year or (self.first_age == 0 and not late and 0 <= self.settling_time < 1)),
+            not (next_year or (self.first_age == 0 and not late and 0 <= self.settlement_time < 1)),
         )
         if self.data.areas > 1 and (moves := text.whole("the number of movements", 0)):
             text.numbers(1 + 6 * moves, "a movement")
         counts = [text.whole("a number of blocks", 0) for _ in range(text.whole("the number of block patterns", 0))]
         self.blocks = [text.numbers(2 * count, "a block's year").reshape(-1, 2).astype(int) for count in counts]
         text.refuse("time-varying parameters held inside their bounds", text.whole("the check of bounds", 0, 3) == 2)
-        self.written = text.numbers(5, "an option of autogeneration")
+        self.generated = text.numbers(5, "an option of autogeneration") == 0
 
     def _read_biology(self) -> None:
         text, data = self.text, self.data
-        ages, kind = data.max_age + 1, text.whole("the type of natural mortality", 0, 6)
+        ages = data.max_age + 1
+        self.mortality_kind = kind = text.whole("the type of natural mortality", 0, 6)
         text.refuse("natural mortality linked to maturity", kind == 5)
         text.refuse("Lorenzen mortality over a range of ages", kind == 6)
         count = text.whole("the number of break points", 1) if kind == 1 else {2: 1, 5: 1, 6: 2}.get(kind, 0)
-        self.mortality_kind, self.mortality_ages = kind, text.numbers(count, "an age of natural mortality")
+        self.mortality_ages = text.numbers(count, "an age of natural mortality")
         rows = data.sexes * self.morphs * (kind in (3, 4))
         self.mortality_at_age = [text.row(ages, "natural mortality at age") for _ in range(rows)]
         self.growth_kind = text.whole("the growth model", 1, 8)
@@ -152,9 +166,10 @@ class ControlFile:
         if self.growth_kind in (3, 4, 5):
             text.refuse("growth rates by age")
             text.numbers(text.whole("the number of growth rates", 0), "an age")
-        self.added_sd, self.spread_kind = text.number("the added SD of length"), text.whole("the CV pattern", 0, 4)
+        self.added_sd = text.number("the added SD of length")
+        self.cv_pattern = text.whole("the CV pattern", 0, 4)
         self.maturity_kind = text.whole("the maturity option", 1, 6)
-        text.refuse("maturity from a table by length", self.maturity_kind == 6 and not self.tabled_weights)
+        text.refuse("maturity from a table by length", self.maturity_kind == 6 and not self.uses_wtatage)
         count = {3: ages, 4: ages, 6: len(data.classes)}.get(self.maturity_kind, 0)
         self.maturity_at_age = text.numbers(count * self.morphs, "maturity")
         self.first_mature_age = text.whole("the first mature age", 0, 500)
@@ -172,7 +187,7 @@ class ControlFile:
         text, data = self.text, self.data
         self.curve = text.whole("the stock-recruitment curve", 1, 10)
         text.refuse(f"the {_CURVES.get(self.curve, 'alpha-beta')} stock-recruitment curve", self.curve not in (2, 3))
-        self.starts_on_curve = bool(text.numbers(2, "an option of recruitment")[0])
+        self.initial_steepness = bool(text.numbers(2, "an option of recruitment")[0])
         self.recruitment = self._parameters("SRparm", "the stock-recruitment curve", 1)
         self.deviation_kind = text.whole("the kind of recruitment deviations", 0, 4)
         text.refuse("recruitment deviations from R0", self.deviation_kind > 2)
@@ -208,6 +223,10 @@ class ControlFile:
             text.refuse("F given year by year", text.rows(6, "given F"))
         self.groups["init_F"] = self._lines(_SHORT)
 
+    def deviation_years(self, line: Line) -> range:
+        first = int(max(line.deviations_from, self.data.first))
+        return range(first, int(min(line.deviations_until, self.data.last)) + 1)
+
     def start_from(self, name: str, par: dict[str, np.ndarray]) -> list[str]:
         """Start each parameter at its value in a par file. Return a message for each count that does not match."""
         problems = []
@@ -222,8 +241,7 @@ class ControlFile:
             for line, value in zip(lines, values(label, len(lines)), strict=False):
                 line.value = float(value)
         for number, line in enumerate((line for line in self.selectivity if line.deviation_kind), 1):
-            count = int(min(line.deviations_until, self.data.last) - max(line.deviations_from, self.data.first)) + 1
-            line.deviations = values(f"parm_dev[{number}]", count, longer=True)
+            line.deviations = values(f"parm_dev[{number}]", len(self.deviation_years(line)), longer=True)
         if self.deviation_kind:
             first, last = self.main_years[0], min(self.main_years[1], self.data.last)
             early = par.get("recdev_early", np.zeros(0))

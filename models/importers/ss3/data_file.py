@@ -25,12 +25,13 @@ class DataFile:
         text.refuse("seasons", seasons > 1)
         months = text.numbers(seasons, "the months of a season").sum()
         text.refuse("a year of other than 12 months", seasons == 1 and not (months == 1 or months >= 11.9))
-        self.steps = text.whole("the number of subseasons", 1, 365)
+        self.subseasons = text.whole("the number of subseasons", 1, 365)
         self.spawning_time = (text.number("the spawning month") - 1) / 12
         if not 0 <= self.spawning_time < 1:
             raise text.damaged("the spawning month should be from 1 up to 13")
         sexes = text.whole("the number of sexes", -1, 2)
-        self.sexes, self.females_only = max(sexes, 1), sexes == -1
+        self.sexes = max(sexes, 1)
+        self.females_only = sexes == -1
         self.max_age = text.whole("the oldest age", 1, 500)
         self.areas = text.whole("the number of areas", 1, 100)
         text.refuse("areas", self.areas > 1)
@@ -54,7 +55,8 @@ class DataFile:
         text.end()
 
     def _read_fleets(self) -> None:
-        text, bycatch = self.text, 0
+        text = self.text
+        bycatch = 0
         self.fleets: dict[int, Fleet] = {}
         for number in range(1, text.whole("the number of fleets", 1, 1000) + 1):
             kind = text.whole("a fleet's type", 1, 4)

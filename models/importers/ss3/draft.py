@@ -1,4 +1,4 @@
-"""The config that is being written, and the translation of parameter lines and priors into its entries."""
+"""Translate Stock Synthesis's parameter lines and priors into the entries of a config."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,6 +16,8 @@ _FLAT_SD = 25
 
 
 class Draft(ConfigWriter):
+    """The `age_structured` config that is being written. `fleets` holds each fleet's settings, by its number."""
+
     def __init__(self, refused: Refusals, last_phase: int) -> None:
         super().__init__("Stock Synthesis", "age_structured", refused, ("fleets", "indices", "curves", "varying"))
         self.last_phase = last_phase
@@ -24,13 +26,18 @@ class Draft(ConfigWriter):
     def estimated(self, line: Line) -> bool:
         return 0 < line.phase <= self.last_phase
 
+    def has_effect(self, line: Line, neutral: float = 0.0) -> bool:
+        """Return whether a parameter is estimated, or is fixed at other than the value at which it does nothing."""
+        return line.value != neutral or self.estimated(line)
+
     def in_phase(self, phase: float, **bounds: float) -> Entry:
         """Return the entry of a vector of deviations, which is fixed unless the run reaches its phase."""
         return {**bounds, "phase": int(phase)} if 0 < phase <= self.last_phase else {"fixed": True}
 
     def put(self, name: str, line: Line, comment: str = "", *, positive: bool = False, log_of: float = 0.0) -> None:
         """Add a parameter. `positive` drops a bound of 0 or less. With `log_of`, the line is ln(parameter/log_of)."""
-        self.parameters[name], self.comments[name] = self._entry(line, positive, log_of), comment
+        self.parameters[name] = self._entry(line, positive, log_of)
+        self.comments[name] = comment
 
     def put_each(self, name: str, lines: Mapping[str, tuple[Line, float]], labelled: bool, comment: str) -> None:
         """Add a positive parameter with one element for each label. `lines` gives each its line and `log_of`."""
@@ -66,7 +73,7 @@ class Draft(ConfigWriter):
         return entry
 
     def _prior(self, line: Line, log_of: float) -> Entry:
-        """Stock Synthesis's normal in ln x has no 1/x. It is the lognormal whose median is larger by exp(sd²)."""
+        """Translate a prior. A normal on ln x omits the 1/x, so it is a lognormal with median exp(mean + sd²)."""
         kind, mean, sd = line.prior_kind, line.prior_mean, line.prior_sd
         ends = {"lower": line.lower - _MARGIN, "upper": line.upper + _MARGIN}
         if sd <= 0 or kind > 6 or (log_of and kind != 6):

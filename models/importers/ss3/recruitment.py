@@ -23,24 +23,25 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
     draft.put("steepness" if control.curve == 3 else "ricker_beta", steepness, positive=True)
     if control.curve == 2:
         draft.settings["stock_recruitment"] = "ricker"
-    draft.refuse("a recruitment regime", regime.place, regime.value or draft.estimated(regime))
-    draft.refuse("autocorrelated recruitment", correlation.place, correlation.value or draft.estimated(correlation))
+    draft.refuse("a recruitment regime", regime.place, draft.has_effect(regime))
+    draft.refuse("autocorrelated recruitment", correlation.place, draft.has_effect(correlation))
     if not control.deviation_kind:
         return
 
-    # Stock Synthesis dates a deviation by its spawning, and we by its recruitment.
+    # Stock Synthesis dates a deviation by the year of spawning, and the config by the year of settlement.
     lag = control.first_age
-    oldest, (first, last) = data.first - data.max_age, control.main_years
-    first, last = max(first, oldest), min(last, data.last)
+    oldest = data.first - data.max_age
+    first = max(control.main_years[0], oldest)
+    last = min(control.main_years[1], data.last)
     early = max(control.early_from + first * (control.early_from < 0), oldest) if control.early_from else first
     late_phase = control.late_phase or max(control.main_phase, control.early_phase, 1)
-    eras = {
+    periods = {
         "early_deviations": (range(early, first), control.early_phase),
         "recruitment_deviations": (range(first, last + 1), control.main_phase),
         "late_deviations": (range(last + 1, data.last + 1 - lag), late_phase if forecasts else -1),
     }
     corrected: dict[int, bool] = {}
-    for name, (years, phase) in eras.items():
+    for name, (years, phase) in periods.items():
         values = {year + lag: control.deviations[year] for year in years if control.deviations.get(year)}
         if name == "recruitment_deviations" or (years and (phase >= 0 or values)):
             lower, upper = control.deviation_bounds
@@ -57,7 +58,7 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
         "initial_ages": min(corrected, default=first) <= data.first,
         "early_from": "early_deviations" in draft.parameters and early + lag,
         "late": "late_deviations" in draft.parameters,
-        "bias_correction": _ramp(control, corrected, draft),
+        "bias_correction": _bias_ramp(control, corrected, draft),
     }
     draft.settings["recruitment_deviations"] = settings | {key: value for key, value in chosen.items() if value}
     if weight != 1:
@@ -66,10 +67,11 @@ def translate_recruitment(data: DataFile, control: ControlFile, draft: Draft, fo
         draft.weights["late_recruitment"] = control.late_weight
 
 
-def _ramp(control: ControlFile, corrected: dict[int, bool], draft: Draft) -> Entry | bool:
+def _bias_ramp(control: ControlFile, corrected: dict[int, bool], draft: Draft) -> Entry | bool:
     """Return the setting that gives each year the share of σ²/2 that Stock Synthesis subtracts in it."""
-    corners, most, years = control.ramp[:4] + control.first_age, control.ramp[4], np.array(list(corrected))
-    none_until, full_from, full_until, none_from = corners
+    years = np.array(list(corrected))
+    none_until, full_from, full_until, none_from = corners = control.ramp[:4] + control.first_age
+    most = control.ramp[4]
     with np.errstate(all="ignore"):
         rising = (years - none_until) / (full_from - none_until)
         falling = (none_from - years) / (none_from - full_until)

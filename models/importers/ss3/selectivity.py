@@ -12,11 +12,11 @@ from .control_file import ControlFile, Line
 from .data_file import DataFile
 from .draft import Draft
 
-_COUNTS = {
+_PARAMETER_COUNTS = {
     "length": {0: 0, 1: 2, 2: 6, 5: 2, 11: 2, 15: 0, 24: 6},
     "age": {0: 0, 10: 0, 11: 2, 12: 2, 14: -1, 15: 0, 17: -1, 20: 6},
 }
-_NAMES = {
+_REFUSED_PATTERNS = {
     "non-parametric": (6, 21, 43),
     "double logistic": (8, 9, 13, 18, 19),
     "CASAL's or unscaled double normal": (22, 23),
@@ -26,7 +26,7 @@ _NAMES = {
     "rescaled random-walk or free": (41, 44, 45),
 }
 _RETENTION_COUNTS = {1: 4, 2: 8, 4: 11}
-_PLATEAU = ["peak", "plateau_logit", "log_rise", "log_fall", "first_logit", "last_logit"]
+_DOUBLE_NORMAL = ["peak", "plateau_logit", "log_rise", "log_fall", "first_logit", "last_logit"]
 _MALE_TERMS = {1: ["midpoint", "width_95", "height"], 24: ["peak", "log_rise", "log_fall", "last_logit", "height"]}
 _DOG_LEG = ["knee", "log_ratio_first", "log_ratio_knee", "log_ratio_last"]
 _POSITIVE = ("midpoint", "width", "width_95", "peak")
@@ -40,31 +40,35 @@ class Selectivity:
         self.varying: dict[str, Entry] = {}
         self.lines: dict[tuple[str, int], tuple[list[Line], ...]] = {}
         """By (length or age, fleet): the lines of selectivity, of retention, and of the offsets between the sexes."""
-        left, before = list(control.selectivity), len(draft.refused)
-        for (over, fleet), (place, (code, discard, male, special)) in control.patterns.items():
-            pattern, whose = code % 100, f"at {over} for {data.fleets[fleet].name}"
-            name = next((name for name, codes in _NAMES.items() if pattern in codes), "an unknown")
-            draft.refuse(f"{name} selectivity {whose}", place, pattern not in _COUNTS[over])
+        left = list(control.selectivity)
+        before = len(draft.refused)
+        for (over, fleet), (place, code, discard, male, special) in control.patterns.items():
+            pattern = code % 100
+            whose = f"at {over} for {data.fleets[fleet].name}"
+            name = next((name for name, codes in _REFUSED_PATTERNS.items() if pattern in codes), "an unknown")
+            draft.refuse(f"{name} selectivity {whose}", place, pattern not in _PARAMETER_COUNTS[over])
             draft.refuse(f"a dog-leg in mirrored selectivity {whose}", place, male in (1, 2) and pattern in (5, 15))
             if male > 2 and pattern not in (1, 2, 20, 24):
                 draft.refuse(f"offsets between the sexes in this selectivity {whose}", place)
-            ignored = over == "length" and control.tabled_weights and (pattern or discard)
+            ignored = over == "length" and control.uses_wtatage and (pattern or discard)
             draft.refuse(f"selectivity or retention {whose}, beside wtatage.ss", place, ignored)
-            both = over == "age" and discard and control.patterns["length", fleet][1][:2] != [0, 0]
+            at_length = control.patterns["length", fleet]
+            both = over == "age" and discard and (at_length.code or at_length.discard)
             draft.refuse(f"retention {whose}, beside selectivity or retention at length", place, both)
-            count = _COUNTS[over].get(pattern, 0)
+            count = _PARAMETER_COUNTS[over].get(pattern, 0)
             count = count if count >= 0 else 1 + (abs(special) if pattern == 17 and special else data.max_age)
             by_sex = len(_DOG_LEG) if male in (1, 2) else (3 if pattern == 1 else 5) * (male > 2)
             counts = count, _RETENTION_COUNTS.get(discard, 0), by_sex
             if len(left) < sum(counts) and len(draft.refused) == before:
                 raise InputError(f"{place}: too few parameters follow for this selectivity.")
             self.lines[over, fleet] = tuple([left.pop(0) for _ in range(min(count, len(left)))] for count in counts)
-        self.dirichlet, self.translatable = left, len(draft.refused) == before
+        self.dirichlet = left
+        self.translatable = len(draft.refused) == before
 
     def translate(self, fleets: set[int]) -> None:
         for fleet in sorted(fleets):
             entry = self.draft.fleets[fleet]
-            entry["selectivity"] = _product([*self._selection("length", fleet), *self._selection("age", fleet)])
+            entry["selectivity"] = _product([*self._selectivity("length", fleet), *self._selectivity("age", fleet)])
             for over in ("length", "age"):
                 entry |= self._retention(over, fleet)
         named = {"curves": self.curves, "varying": self.varying}
@@ -80,31 +84,35 @@ class Selectivity:
             raise InputError(f"{place}: a fleet can mirror only one with a lower number.")
         return other
 
-    def _selection(self, over: str, fleet: int) -> Factors:
-        place, (code, _, male, special) = self.control.patterns[over, fleet]
-        (lines, _, by_sex), pattern, name = self.lines[over, fleet], code % 100, self._name(fleet, over)
+    def _selectivity(self, over: str, fleet: int) -> Factors:
+        """Add a fleet's curve over length or age. Return the names of the curves whose product is its selectivity."""
+        place, code, _, male, special = self.control.patterns[over, fleet]
+        lines, _, by_sex = self.lines[over, fleet]
+        pattern = code % 100
         offsets = by_sex if male > 2 else []
         axis = np.maximum(self.data.classes, 0.001) if over == "length" else np.arange(self.data.max_age + 1)
-        low, high = 1 if pattern == 10 else code // 100 * (pattern in (12, 14, 20)), len(axis) - 1
-        factors = self._selection(over, self._mirrored(place, fleet, special)) if pattern in (5, 15) else []
+        low = 1 if pattern == 10 else code // 100 * (pattern in (12, 14, 20))
+        high = len(axis) - 1
+        factors = self._selectivity(over, self._mirrored(place, fleet, special)) if pattern in (5, 15) else []
         curve: Entry = {"form": "flat"}
         terms: dict[str, Line] = {}
         if pattern in (5, 11):
             low, last = (int(line.value) - (over == "length") for line in lines)
-            low, high = max(low, 0), high if last < 0 else min(last, high)
+            low = max(low, 0)
+            high = high if last < 0 else min(last, high)
         elif pattern in (1, 12):
-            curve, terms = {"form": "logistic_width_95"}, dict(zip(("midpoint", "width_95"), lines, strict=True))
+            curve = {"form": "logistic_width_95"}
+            terms = dict(zip(("midpoint", "width_95"), lines, strict=True))
         elif pattern in (2, 20, 24):
-            curve, terms = self._plateau(pattern, lines, offsets)
+            curve, terms = self._double_normal(pattern, lines, offsets)
         elif pattern == 14:
             given = {age: line for age, line in enumerate(lines) if line.value > -999}
-            curve, terms = (
-                {"form": "free_logits", "at": list(given)},
-                {f"logit_{age}": line for age, line in given.items()},
-            )
+            curve = {"form": "free_logits", "at": list(given)}
+            terms = {f"logit_{age}": line for age, line in given.items()}
         elif pattern == 17:
-            steps = self._steps(lines)
-            low, high = int(np.argmax([line.value != -1000 for line in lines])), len(lines) - 1 if special < 0 else high
+            steps = self._random_walk_steps(lines)
+            low = int(np.argmax([line.value != -1000 for line in lines]))
+            high = len(lines) - 1 if special < 0 else high
             if steps:
                 curve = {"form": "random_walk", "at": list(steps)}
                 terms = {f"step_{age}": line for age, line in steps.items()}
@@ -118,11 +126,12 @@ class Selectivity:
             terms |= dict(zip(_DOG_LEG, by_sex, strict=True))
         if curve == {"form": "flat"}:
             return factors
-        moved = dict(zip(_MALE_TERMS[1 if pattern == 1 else 24], offsets, strict=False))
-        return [*factors, self._curve(name, over, curve, terms, moved, "male" if male == 3 else "female")]
+        shifts = dict(zip(_MALE_TERMS[1 if pattern == 1 else 24], offsets, strict=False))
+        name = self._name(fleet, over)
+        return [*factors, self._curve(name, over, curve, terms, shifts, "male" if male == 3 else "female")]
 
-    def _plateau(self, pattern: int, lines: list[Line], offsets: list[Line]) -> tuple[Entry, dict[str, Line]]:
-        terms = {term: line for term, line in zip(_PLATEAU, lines, strict=True) if line.value > -999}
+    def _double_normal(self, pattern: int, lines: list[Line], offsets: list[Line]) -> tuple[Entry, dict[str, Line]]:
+        terms = {term: line for term, line in zip(_DOUBLE_NORMAL, lines, strict=True) if line.value > -999}
         curve: Entry = {"form": "double_normal_plateau"}
         if ends := [end for end in ("first", "last") if f"{end}_logit" in terms]:
             curve["ends"] = ends
@@ -135,8 +144,10 @@ class Selectivity:
             self.draft.refuse(what, lines[5].place)
         return curve, terms
 
-    def _steps(self, lines: list[Line]) -> dict[int, Line]:
-        steps, step = {}, None
+    def _random_walk_steps(self, lines: list[Line]) -> dict[int, Line]:
+        """Return the steps of a random walk by age. A value of -999 or less repeats the step before."""
+        steps = {}
+        step = None
         for age, line in enumerate(lines[1:], 1):
             if line.value > -999:
                 step = line
@@ -147,10 +158,10 @@ class Selectivity:
         return steps
 
     def _matters(self, line: Line, neutral: float) -> bool:
-        return line.value != neutral or self.draft.estimated(line) or line.varies
+        return self.draft.has_effect(line, neutral) or line.varies
 
     def _retention(self, over: str, fleet: int) -> Entry:
-        place, (_, kind, _, _) = self.control.patterns[over, fleet]
+        place, _, kind, _, _ = self.control.patterns[over, fleet]
         if kind < 0:
             return self._retention(over, self._mirrored(place, fleet, -kind))
         if kind in (0, 3):
@@ -158,21 +169,21 @@ class Selectivity:
         lines = self.lines[over, fleet][1]
 
         def curve(role: str, form: str, terms: list[str], own: list[Line], male: Line) -> str:
-            moved = {"midpoint": male} if self.data.sexes == 2 else {}
+            shifts = {"midpoint": male} if self.data.sexes == 2 else {}
             by_term = dict(zip(terms, own, strict=False))
-            return self._curve(self._name(fleet, role), over, {"form": form}, by_term, moved, "male")
+            return self._curve(self._name(fleet, role), over, {"form": form}, by_term, shifts, "male")
 
         shape = ["midpoint", "width"]
         if lines[2].value == 999 and not lines[2].varies:
-            kept: Factors = [curve("retention", "logistic", shape, lines, lines[3])]
+            retained: Factors = [curve("retention", "logistic", shape, lines, lines[3])]
         else:
-            kept = [curve("retention", "logistic_to_level", [*shape, "level_logit"], lines, lines[3])]
+            retained = [curve("retention", "logistic_to_level", [*shape, "level_logit"], lines, lines[3])]
         if kind == 4:
-            kept.append(curve("retention_fall", "declining_logistic", shape, lines[4:], lines[6]))
+            retained.append(curve("retention_fall", "declining_logistic", shape, lines[4:], lines[6]))
         if kind == 1:
-            return {"retention": _product(kept)}
-        dying = curve("discard_mortality", "logistic_from_one", [*shape, "level"], lines[-4:], lines[-1])
-        return {"retention": _product(kept), "discard_mortality": dying}
+            return {"retention": _product(retained)}
+        mortality = curve("discard_mortality", "logistic_from_one", [*shape, "level"], lines[-4:], lines[-1])
+        return {"retention": _product(retained), "discard_mortality": mortality}
 
     def _curve(
         self, name: str, over: str, curve: Entry, terms: dict[str, Line], offsets: dict[str, Line], sex: str
@@ -188,7 +199,8 @@ class Selectivity:
 
     def _put(self, name: str, line: Line, positive: bool) -> None:
         """Add one parameter of a curve, with its time blocks and yearly deviations."""
-        draft, first, last = self.draft, self.data.first, self.data.last
+        draft = self.draft
+        first, last = self.data.first, self.data.last
         varying: Entry = {}
 
         def put(name: str, line: Line, positive: bool) -> None:
@@ -213,7 +225,7 @@ class Selectivity:
             varying |= {"blocks": periods, "block_effect": effect}
             if effect == "replace" and first in starts and "base" not in periods.values():
                 draft.put(name, replace(line, phase=-1), "its blocks replace it in every year")
-        years = range(int(max(line.deviations_from, first)), int(min(line.deviations_until, last)) + 1)
+        years = self.control.deviation_years(line)
         if line.deviation_sd and years:
             link = {1: "multiply", 2: "add", 3: "random_walk"}.get(int(line.deviation_kind) % 20)
             draft.refuse("deviations that revert to their mean, or are bounded", line.place, not link)

@@ -13,14 +13,13 @@ from .biology import Biology
 from .control_file import ControlFile
 from .data_file import DataFile
 from .draft import Draft
-from .indices import translate_indices
 from .observations import THOUSAND, Lambdas, Observations
 from .recruitment import translate_recruitment
-from .run_files import Forecast, Starter, Summary, read_forecast, read_par, read_starter, read_summary, read_weights
+from .run_files import Forecast, Starter, Summary, read_par, read_summary, read_weights
 from .selectivity import Selectivity
 from .tokens import Ss3Tokens
 
-_COMPARED = {
+_SUMMARY_NAMES = {
     "SSB_Virgin": "unfished_spawning_biomass",
     "SSB_MSY": "spawning_biomass_msy",
     "Dead_Catch_MSY": "msy",
@@ -34,7 +33,8 @@ _COMPARED = {
 
 class Folder:
     def __init__(self, path: Path, read: Callable[[Path], str]) -> None:
-        self.path, self.read = path, read
+        self.path = path
+        self.read = read
         self.refused: Refusals = []
 
     def find(self, *names: str) -> Path | None:
@@ -55,7 +55,8 @@ class Folder:
 
 def translate(path: Path, read: Callable[[Path], str], estimates: bool) -> tuple[dict[str, str], list[str]]:
     """Return the text of each file to write, and a list of what was left out."""
-    folder, unread = Folder(path, read), []
+    folder = Folder(path, read)
+    unread = []
     try:
         draft = _translated(folder, estimates)
     except Unreadable as stop:
@@ -70,10 +71,10 @@ def translate(path: Path, read: Callable[[Path], str], estimates: bool) -> tuple
 
 
 def _translated(folder: Folder, estimates: bool) -> Draft:
-    starter = read_starter(folder.text("starter.ss"))
+    starter = Starter(folder.text("starter.ss"))
     data = DataFile(folder.text(starter.data))
     control = ControlFile(folder.text(starter.control), data)
-    forecast = read_forecast(folder.text("forecast.ss"), data.first, data.last)
+    forecast = Forecast(folder.text("forecast.ss"), data.first, data.last)
     if (estimates or starter.from_par) and not folder.refused:
         par = folder.needed("ss3.par", "ss.par")
         if problems := control.start_from(par.name, read_par(par.name, folder.read(par))):
@@ -87,17 +88,18 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
     timing = {
         "min_age": control.first_age,
         "spawning_time": data.spawning_time,
-        "recruitment_time": control.settling_time,
+        "recruitment_time": control.settlement_time,
     }
     draft.settings |= {key: value for key, value in timing.items() if value}
     if control.first_age:
         draft.leave_out("Recruits and their deviations are dated by the year of settlement, not that of spawning.")
     draft.fleets = {number: {} for number in data.fleets}
     lambdas = _final_lambdas(control, draft, forecast)
-    observations, biology = Observations(data, control, draft, lambdas), Biology(data, control, draft)
+    observations = Observations(data, control, draft, lambdas)
+    biology = Biology(data, control, draft)
     initial = observations.catches()
     translate_recruitment(data, control, draft, forecast.forecasts, lambdas.get((10, 0), 1.0))
-    translate_indices(observations)
+    observations.indices()
     observations.discards()
     observations.mean_sizes()
     observations.compositions("lengths")
@@ -108,20 +110,20 @@ def _translated(folder: Folder, estimates: bool) -> Draft:
     at_length = {"length_from", "length_below"} & set(draft.tables.get("ages", ()))
     weighs_samples = any("weight" in set(table["measure"]) for table in sizes)
     biology.translate(bool(sizes or at_length) or "lengths" in draft.tables, weighs_samples)
-    if "sizes_at_age" in draft.tables and not control.keeps_log_sd:
+    if "sizes_at_age" in draft.tables and not control.sd_offset:
         draft.refuse("sizes at age with sd_offset 0", control.text.name)
     if (selectivity := Selectivity(data, control, draft)).translatable:
-        selectivity.translate(observations.sampling)
-        observations.finish(selectivity.dirichlet)
+        selectivity.translate(observations.used_fleets)
+        observations.likelihood_weights(selectivity.dirichlet)
     _initial_f(initial, control, draft, lambdas)
-    if control.tabled_weights and not folder.refused:
+    if control.uses_wtatage and not folder.refused:
         years = range(data.first, data.last + 2)
         weights = read_weights(folder.text("wtatage.ss"), years, data.max_age, len(data.fleets))
-        biology.weights(weights, observations.sampling)
-    used = sorted(observations.sampling)
+        biology.weights(weights, observations.used_fleets)
+    used = sorted(observations.used_fleets)
     draft.settings["fleets"] = {data.fleets[number].name: draft.fleets[number] for number in used}
     _reference_points(starter, forecast, data, draft)
-    _weigh_penalties(control, draft, lambdas)
+    _penalty_weights(control, draft, lambdas)
     if summary := folder.find("ss_summary.sso"):
         _other_results(read_summary(folder.read(summary)), control, forecast, draft)
     draft.leave_out("Soft bounds, which add a slight prior to each parameter of selectivity.", starter.soft_bounds)
@@ -137,14 +139,14 @@ def _final_lambdas(control: ControlFile, draft: Draft, forecast: Forecast) -> La
     phases = [control.main_phase, control.early_phase, control.late_phase, *(line.phase for line in lines)]
     phases += [line.deviation_phase for line in lines if line.deviation_kind]
     highest = max(phases) + (forecast.forecasts and control.late_phase == 0)
-    final = min(highest, draft.last_phase, control.last_weighted_phase)
+    final = min(highest, draft.last_phase, control.max_lambda_phase)
     if any(row[2] > 1 for row in control.lambdas):
         draft.leave_out("Lambdas of early phases: those of the last hold throughout.")
     reached = [row for row in control.lambdas if row[2] <= final]
     return {(int(kind), int(fleet) * int(kind < 10)): value for kind, fleet, _, value, _ in reached}
 
 
-def _weigh_penalties(control: ControlFile, draft: Draft, lambdas: Lambdas) -> None:
+def _penalty_weights(control: ControlFile, draft: Draft, lambdas: Lambdas) -> None:
     ballpark = control.ballpark_year >= control.data.first
     draft.refuse("a ballpark F that holds in the last phase", control.text.name, ballpark and lambdas.get((17, 0), 1))
     draft.leave_out("The ballpark F of early phases.", ballpark)
@@ -161,13 +163,13 @@ def _initial_f(initial: dict[int, tuple[float, float]], control: ControlFile, dr
         raise InputError(f"{control.text.name}: it has {len(lines)} initial F, for {len(initial)} equilibrium catches.")
     fished = {}
     for (fleet, (catch, sd)), line in zip(initial.items(), lines, strict=False):
-        if line.value or draft.estimated(line):
+        if draft.has_effect(line):
             fished[control.data.fleets[fleet].name] = line, 0.0
             draft.fleets[fleet]["fished_before"] = True
             if weight := lambdas.get((9, fleet), 1.0):
                 draft.fleets[fleet] |= {"initial_catch": catch, "initial_catch_sd": sd / weight**0.5}
     draft.put_each("initial_F", fished, True, "F before the first year")
-    if fished and not control.starts_on_curve:
+    if fished and not control.initial_steepness:
         draft.settings["initial_recruitment"] = "unfished"
 
 
@@ -200,8 +202,8 @@ def _other_results(summary: Summary, control: ControlFile, forecast: Forecast, d
     """Add Stock Synthesis's own results as a table, so that the report can compare them with ours."""
     wanted = {"Virgin": True, "MSY": forecast.finds_msy}
     wanted |= {"SPR": 0 < forecast.spr < 1, "Btgt": 0 < forecast.depletion < 1}
-    labels = [label for label in _COMPARED if label in summary and wanted[label.rsplit("_", 1)[1]]]
-    rows = [(_COMPARED[label], None, *summary[label]) for label in labels]
+    labels = [label for label in _SUMMARY_NAMES if label in summary and wanted[label.rsplit("_", 1)[1]]]
+    rows = [(_SUMMARY_NAMES[label], None, *summary[label]) for label in labels]
     # Spawning within the year after the last would depend on the forecast's catch.
     data = control.data
     for prefix, name, scale, last, lag in (
