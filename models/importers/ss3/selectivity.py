@@ -47,6 +47,7 @@ class Selectivity:
             whose = f"at {over} for {data.fleets[fleet].name}"
             name = next((name for name, codes in _REFUSED_PATTERNS.items() if pattern in codes), "an unknown")
             draft.refuse(f"{name} selectivity {whose}", place, pattern not in _PARAMETER_COUNTS[over])
+            draft.refuse(f"an unknown discard option {whose}", place, discard > 4)
             draft.refuse(f"a dog-leg in mirrored selectivity {whose}", place, male in (1, 2) and pattern in (5, 15))
             if male > 2 and pattern not in (1, 2, 20, 24):
                 draft.refuse(f"offsets between the sexes in this selectivity {whose}", place)

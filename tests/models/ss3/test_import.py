@@ -254,6 +254,7 @@ def test_all_that_cannot_be_translated_is_named_at_once(tmp_path):
         ("data", "2002 1 1 25", "2002 1 7 25", r"data.ss, line 11: .* and a fleet"),
         ("data", "0 0\n999\n", "", r"data.ss, line 49: the file ends here"),
         ("control", "0.4 0 0 0 -1 0", "0.4 0 0 -1 0", r"control.ss, line 15: a parameter of biology should have 14"),
+        ("control", "24 0 3 0", "24 5 3 0", r"unknown discard option at length for Trawl \(control.ss, line \d+"),
         ("starter", "data.ss", "other.ss", "has no other.ss"),
     ],
 )
