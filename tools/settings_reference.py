@@ -95,6 +95,9 @@ class Reference:
         schema = self._resolved(schema)
         for name, field in schema.get("properties", {}).items():
             key = f"{path}.{name}".lstrip(".")
+            if field.get("deprecated"):
+                yield [f"`{key}`", "", "", field["description"]]
+                continue
             default = "needed" if name in schema.get("required", []) else _default(field.get("default"))
             yield [f"`{key}`", self._takes(field), default, field.get("description", "")]
             yield from self._keys(field, key)

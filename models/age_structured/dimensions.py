@@ -12,7 +12,7 @@ from assess import Data, InputError, Parameter
 from ..common.dimensions import Array, Values, named, refuse_repeats, season_names, season_shares
 from ..common.messages import listed
 from ..common.time_varying import by_year
-from .settings import AgeStructuredSettings, FleetSettings
+from .settings import AgeStructuredSettings, FleetSettings, Movement
 
 
 class Dimensions:
@@ -37,6 +37,12 @@ class Dimensions:
         self.season_starts = np.cumsum(self.season_lengths) - self.season_lengths
         self.shape = len(self.seasons), len(self.areas), len(self.sexes), len(self.ages)
         self._routes = np.array(list(permutations(range(len(self.areas)), 2))).T if settings.movement else None
+        movement = settings.movement or Movement()
+        seasons = named(movement.seasons or self.seasons[-1:], self.seasons, "movement.seasons")
+        self._moves = np.isin(np.arange(len(self.seasons)), seasons)[:, None]
+        """[season, age]: whether animals move as that season ends."""
+        if movement.ages:
+            self._moves = self._moves & (self.ages >= movement.ages[0]) & (self.ages <= movement.ages[1])
 
     def season_at(self, times: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The season in which each time of year falls, and the share of that season that has passed."""
@@ -102,12 +108,7 @@ class Dimensions:
         """[year, season, age, from area, to area]. Outside the seasons and ages of movement, all animals stay."""
         if "mixing" not in p and "movement_odds" not in p:
             return None
-        options = self.settings.movement
-        seasons = named((options and options.seasons) or self.seasons[-1:], self.seasons, "movement.seasons")
-        moves = np.isin(np.arange(len(self.seasons)), seasons)[:, None]
-        if options and options.ages:
-            moves = moves & (self.ages >= options.ages[0]) & (self.ages <= options.ages[1])
-        return jnp.where(moves[..., None, None], self.movement_matrix(p)[:, None, None], np.eye(len(self.areas)))
+        return jnp.where(self._moves[..., None, None], self.movement_matrix(p)[:, None, None], np.eye(len(self.areas)))
 
     def movement_matrix(self, p: Values) -> jax.Array:
         """[year, from area, to area]: the share that goes from each area to each. Its rows sum to 1."""

@@ -22,8 +22,7 @@ import numpy as np
 
 from ..common.dimensions import Array, scan
 from ..common.fishing import Exposure, mean_survival, solve_f
-from ..common.matrices import inverse
-from ..common.recruitment.stock_recruit import StockRecruit, survivorship
+from ..common.recruitment.stock_recruit import StockRecruit, inverse, survivorship
 
 
 class Life(NamedTuple):
@@ -51,6 +50,15 @@ class Fishing(NamedTuple):
     """[season, fleet, area, sex, age]: S, the share that each unit of F kills."""
     counted: Array
     """[season, fleet, area, sex, age]: w S, what one animal adds to the catch for each unit of F."""
+
+
+class Pattern(NamedTuple):
+    """The fleets fishing as one, in their shares of a yearly F of 1. Each is by [season, area, sex, age]."""
+
+    dead: jax.Array
+    weight: jax.Array
+    """What is landed, or what else a yield counts."""
+    numbers: jax.Array
 
 
 class Stock(NamedTuple):

@@ -1,4 +1,4 @@
-"""The `age_structured` model. Its equations are in dynamics.py."""
+"""The `age_structured` model, and the stock with which it starts. Its equations are in dynamics.py."""
 
 from collections.abc import Mapping
 
@@ -10,23 +10,17 @@ from assess import Estimates, Findings, InputError, Model, OperatingModel, Outpu
 
 from ..common.curves.library import beside_curves
 from ..common.dimensions import Values
-from ..common.recruitment.stock_recruit import STOCK_RECRUIT
+from ..common.recruitment.deviations import RecruitmentDeviations
+from ..common.recruitment.stock_recruit import FEWEST_RECRUITS, STOCK_RECRUIT
 from ..common.time_varying import TimeVarying, by_year
-from . import derived, projection, summary
-from .ageing import Ageing
-from .biology import Biology
-from .catches import Catches
-from .compositions import read_samples
+from . import projection, reporting
+from .biology import Biology, Schedules
 from .dimensions import Dimensions
-from .dynamics import Dynamics, Fishing, Life
-from .fishery import Fishery
-from .forecast_assumptions import ForecastAssumptions
-from .indices import Indices
-from .initial_stock import InitialStock
-from .measurements import Sizes, read_measurements
-from .predictions import Run
-from .recruitment import COMPONENTS, AgeDeviations
-from .schedules import Schedules
+from .dynamics import Dynamics, Fishing, Life, Stock, total, with_recruits
+from .fishery import Catches, Fishery
+from .predictions import Indices, Run
+from .projection import ForecastAssumptions
+from .samples import Ageing, Sizes, read_measurements, read_samples
 from .selectivity import Selectivity
 from .settings import AgeStructuredSettings, Deviations
 from .tables import TABLES, tables_for
@@ -58,7 +52,7 @@ class AgeStructured(Model):
                 f"Years × fleets × seasons × classes of animal is {cells:,}; the limit is {_MOST_CELLS:,}."
             )
         self.schedules = schedules = Schedules(settings, data, fishery)
-        self.status_measures = summary.status_measures(dimensions)
+        self.status_measures = reporting.status_measures(dimensions)
         lag = settings.min_age if settings.recruitment_lag is None else settings.recruitment_lag
         if settings.spawning_time and not lag:
             raise InputError(
@@ -70,7 +64,9 @@ class AgeStructured(Model):
         self.initial, self.catches = InitialStock(settings, fishery, self.dynamics), Catches(settings, fishery)
         self.phases = len(settings.catch_penalty) if self.catches.penalised else 1
         wanted = Deviations() if settings.recruitment_deviations is True else settings.recruitment_deviations
-        self.deviations = AgeDeviations(wanted, fishery.years, len(dimensions.ages)) if wanted else None
+        self.initial_ages = len(dimensions.ages) if wanted and wanted.initial_ages else 0
+        possible = np.arange(fishery.years[0] + 1 - self.initial_ages, fishery.years[-1] + 2)
+        self.deviations = RecruitmentDeviations(wanted, possible, fishery.years) if wanted else None
         self.selectivity = Selectivity(schedules, data, fishery)
         self.indices = Indices(settings, data["index"], fishery) if "index" in data else None
         ageing = Ageing(data.get("ageing_error"), schedules)
@@ -122,18 +118,18 @@ class AgeStructured(Model):
             measurement.observe(run, out)
         self.varying.record(p, out)
         if self.deviations:
-            self.deviations.declare(p, out, COMPONENTS)
+            self.deviations.declare(p, out, "recruitment")
         taken = history.catch(run.fishing.counted)
         self.catches.observe(taken, history.f, out)
 
         by, years = {"year": fishery.years}, np.append(fishery.years, fishery.years[-1] + 1)
         out.derive("F", history.f.sum((1, 2)), by=by, scale="log", unit="per year", description="Fishing mortality")
-        derived.derive_stock(run, self.future.pattern(run), years, run.biology.years, out)
-        derived.derive_catches(run, taken.sum(1), fishery, out)
-        derived.derive_reference_points(run, self.reference.stock(run), self.reference.pattern(run), fishery, out)
+        reporting.derive_stock(run, self.future.pattern(run), years, run.biology.years, out)
+        reporting.derive_catches(run, taken.sum(1), fishery, out)
+        reporting.derive_reference_points(run, self.reference.stock(run), self.reference.pattern(run), fishery, out)
         unit, about = self.settings.catch_unit, "Unfished spawning biomass"
         out.derive("unfished_spawning_biomass", run.stock.unfished_spawning, scale="log", unit=unit, description=about)
-        derived.derive_schedules(run, fishery, out)
+        reporting.derive_schedules(run, fishery, out)
 
     def operating_model(self, p: Values, key: jax.Array, years: int) -> OperatingModel:
         past, deviations = self._run(p), self.deviations
@@ -146,14 +142,15 @@ class AgeStructured(Model):
         if self.indices:
             self.indices.summarise(out)
         self.schedules.summarise(out)
-        for part in (*self.samples, self.deviations, self.varying, self.catches):
-            if part:
-                part.summarise(fit, out)
-        summary.warn(fit, self.settings, out)
-        summary.tabulate_catch(self.fishery, out)
-        summary.chart_reference_points(fit, self.settings.catch_unit, out)
+        for part in (*self.samples, self.varying, self.catches):
+            part.summarise(fit, out)
+        if self.deviations:
+            advice = "To start earlier, give earlier catches of 0" + ", or set initial_ages" * (not self.initial_ages)
+            self.deviations.summarise(fit, out, advice)
+        reporting.summarise(fit, self.settings, out)
+        reporting.tabulate_catch(self.fishery, out)
         if "other_results" in self.data:
-            summary.compare(fit, self.data["other_results"], out)
+            reporting.compare(fit, self.data["other_results"], out)
 
     def _run(self, p: Values, out: Output | None = None) -> Run:
         p, fishery, dynamics = self.varying.values(p), self.fishery, self.dynamics
@@ -165,7 +162,7 @@ class AgeStructured(Model):
         fishing = Fishing(self.catches.amounts(p), gear.numbers.dead, counted)
         initial, multipliers, deviations = None, jnp.ones(1), jnp.ones(len(fishery.years) + 1)
         if self.deviations:
-            every, ages = self.deviations.multipliers(p), self.deviations.initial
+            every, ages = self.deviations.multipliers(p), self.initial_ages
             initial, multipliers = every[:ages][::-1] if ages else None, every[ages:]
             deviations = jnp.append(1.0, self.deviations.multipliers(p, corrected=False))[ages:]
         state = self.initial.state(p, stock, fishing, initial, out)
@@ -186,3 +183,50 @@ class AgeStructured(Model):
             return life
         first = jax.tree.map(lambda array: array[0], life)
         return life._replace(r0=scale / self.dynamics.per_recruit(first, first.natural)[0].sum())
+
+
+class InitialStock:
+    def __init__(self, settings: AgeStructuredSettings, fishery: Fishery, dynamics: Dynamics) -> None:
+        self.settings, self.fishery, self.dynamics = settings, fishery, dynamics
+        self.fleets = np.flatnonzero([fleet.fished_before for fleet in fishery.options])
+        if (self.fleets >= len(fishery.fishing)).any():
+            raise InputError(f"settings.fleets.{fishery.fleets[self.fleets[-1]]}.fished_before: it has no catch.")
+        self.by = {"fleet": [fishery.fleets[fleet] for fleet in self.fleets]}
+        catch = fishery.catch[:, :, self.fleets]
+        first = np.take_along_axis(catch, catch.any(1).argmax(0)[None, None], 0)[0] + ~catch.any((0, 1))
+        self.seasons = first / first.sum(0)
+        """[season, fleet]: the initial F is shared among the seasons as each fleet's first catch is."""
+
+    def parameters(self) -> dict[str, Parameter]:
+        declared = Parameter(0.05, scale="log", by=self.by, unit="per year", description="F before the first year")
+        return {"initial_F": declared} if self.fleets.size else {}
+
+    def state(
+        self, p: Values, stock: Stock, fishing: Fishing, multipliers: jax.Array | None, out: Output | None
+    ) -> jax.Array:
+        """`multipliers` are exp(deviation of recruitment), by age."""
+        dynamics, life, numbers, depletion = self.dynamics, stock.life, stock.unfished, jnp.ones(())
+        if self.fleets.size:
+            f, recruits = p["initial_F"] * self.seasons, life.r0
+            steady = dynamics.equilibrium(stock, jnp.einsum("sf,sfpxa->spxa", f, fishing.dead[0][:, self.fleets]))
+            if self.settings.initial_recruitment == "equilibrium":
+                recruits = recruits * jnp.maximum(steady.recruitment, FEWEST_RECRUITS)
+            numbers, depletion = recruits * steady.alive[0], steady.spr * recruits / life.r0
+            if out:
+                per_f = total(fishing.counted[0][:, self.fleets] * steady.exposed[:, None])
+                self._fit_catches(recruits * (f * per_f).sum(0), out)
+        if multipliers is not None:
+            numbers = numbers * multipliers
+        if not dynamics.lag and (multipliers is not None or self.fleets.size):
+            parents = total(numbers * dynamics.parents(life)) / stock.unfished_parents
+            recruits = life.r0 * dynamics.curve.recruitment(parents, life.steepness)
+            numbers = with_recruits(numbers, recruits if multipliers is None else recruits * multipliers[0], life)
+        return dynamics.pack(numbers, jnp.full(dynamics.lag, depletion))
+
+    def _fit_catches(self, taken: jax.Array, out: Output) -> None:
+        for row, fleet in enumerate(self.fishery.options[number] for number in self.fleets):
+            if fleet.initial_catch:
+                # A tenth of the catch on both sides keeps the penalty finite as F nears 0.
+                miss = jnp.log((taken[row] / fleet.initial_catch + 0.1) / 1.1)
+                out.penalise("initial_catch", (miss / fleet.initial_catch_sd) ** 2 / 2)
+        out.derive("predicted_initial_catch", taken, by=self.by, scale="log", description="Initial catch", plot=False)

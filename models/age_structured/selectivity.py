@@ -11,15 +11,13 @@ import pandas as pd
 
 from assess import Data, Parameter
 
-from ..common.curves.curve import CurveContext
 from ..common.curves.equations import logistic
 from ..common.curves.forms import Axis
-from ..common.curves.library import CurveLibrary, Lookup, Use
+from ..common.curves.library import CurveContext, CurveLibrary, Lookup, Use
 from ..common.dimensions import Array, Values, Years, compact, every_year
 from ..common.time_varying import by_year
-from .biology import Biology, Factors
+from .biology import Biology, Factors, Schedules
 from .fishery import Fishery
-from .schedules import Schedules
 
 
 class FleetCurves(NamedTuple):

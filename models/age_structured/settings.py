@@ -1,24 +1,76 @@
 """The settings of `age_structured`."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from assess import Settings
 
-from ..common.curves.curve import CurveSettings
-from ..common.curves.library import Use
-from ..common.dimensions import Fraction, Seasons, Span
+from ..common.curves.library import CurveSettings, Use
+from ..common.dimensions import Fraction, Rising, Seasons, Span
 from ..common.fishing import FleetFishing
-from ..common.observations.bin_labels import TrailingBlanks
 from ..common.observations.compositions import TRAILING_BLANKS, CompositionFitting, CompositionName
 from ..common.observations.indices import IndexFitting
+from ..common.observations.sample_bins import TrailingBlanks
 from ..common.recruitment.deviations import DeviationSettings
 from ..common.recruitment.stock_recruit import CurveName
 from ..common.reference_points import Targets
 from ..common.time_varying import Varying
 from ..common.units import CatchMeasure, WeightUnit
-from .biology_settings import Growth, Mortality, Movement, Sectors, Sexes
+
+
+class Sexes(Settings):
+    own: list[str] = Field([], description="The parameters of which males have their own, NAME_male.")
+    offset: list[str] = Field([], description="The parameters that are multiplied for males by exp(NAME_male_offset).")
+
+
+class Sectors(Settings):
+    movement: bool = Field(False, description="Each year the share `mixing` of all animals settles afresh.")
+
+
+class Movement(Settings):
+    seasons: list[str] | None = Field(None, min_length=1, description="Animals move as these end; by default the last.")
+    ages: Span | None = Field(None, description="The first and last age that moves; by default all do.")
+
+
+class Growth(Settings):
+    length_classes: Rising = Field(min_length=2, description="Their lower edges. The first and last are open.")
+    from_age: float = Field(0.0, ge=0, description="Growth starts at this age.")
+    young_age: float = Field(0.0, ge=0, description="The age of `length_young`. Growth up to it is a straight line.")
+    old_age: PositiveFloat | None = Field(None, description="The age of `length_old`, which is otherwise asymptotic.")
+    spread: Literal["cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age"] = Field(
+        "cv_by_length", description="What `spread_young` and `spread_old` are, and along what it changes between them."
+    )
+    added_sd: float = Field(0.0, ge=0, description="It is added to the SD of length at every age.")
+    plus_group_decay: PositiveFloat | None = Field(
+        None, description="The plus group has the mean length of older animals whose numbers fall at this rate."
+    )
+    plus_group_growth: Literal["curve", "linear"] = Field(
+        "curve", description="They follow the curve, or a line that reaches its asymptote at twice max_age."
+    )
+    steps_per_year: int | None = Field(None, ge=1, description="Lengths change only this often; by default, always.")
+    fecundity: Literal[
+        "weight", "per_weight", "power_of_length", "power_of_weight", "linear_in_length", "linear_in_weight"
+    ] = Field("weight", description="What a mature female adds to spawning biomass.")
+
+    @model_validator(mode="after")
+    def _young_first(self) -> Self:
+        if self.old_age is not None and self.old_age <= self.young_age:
+            raise ValueError("old_age must be above young_age")
+        if self.from_age > self.young_age:
+            raise ValueError("from_age cannot be above young_age")
+        return self
+
+
+class Mortality(Settings):
+    at: Rising = Field([], description="M runs in straight lines between these ages, each with a parameter M_at_AGE.")
+    lorenzen_age: int | None = Field(None, ge=0, description="M falls as one over length, and is `M` at this age.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if bool(self.at) == (self.lorenzen_age is not None):
+            raise ValueError("give either at or lorenzen_age")
+        return self
 
 
 class SampleSettings(CompositionFitting):
@@ -27,10 +79,8 @@ class SampleSettings(CompositionFitting):
 
 class FleetSettings(FleetFishing):
     catch_in: CatchMeasure = Field("weight", description="What the fleet's catch measures.")
-    timing: float | None = Field(
+    timing: Fraction | None = Field(
         None,
-        ge=0,
-        le=1,
         description="The time of year of its samples, of its animals' length and weight, and by default of its "
         "indices. By default a survey has its index's, and other compositions are of the year's catch.",
     )
@@ -62,10 +112,8 @@ class IndexSettings(IndexFitting):
         description="What it follows. Numbers and biomass are those that its fleet selects and retains; effort "
         "follows its F.",
     )
-    timing: float | None = Field(
+    timing: Fraction | None = Field(
         None,
-        ge=0,
-        le=1,
         description="The time of year, from 0 to 1. By default the fraction of a year such as 2001.25, or else its "
         "fleet's timing, or else 0.5.",
     )
@@ -80,8 +128,6 @@ class HighF(Settings):
 
 class Deviations(DeviationSettings):
     initial_ages: bool = Field(False, description="Years up to the first have them too, which shape the first stock.")
-    early_from: int | None = Field(None, description="The start of `early_deviations`, which run up to first_year.")
-    late: bool = Field(False, description="`late_deviations` run from after last_year to the last year of catch.")
 
 
 class ReferencePoints(Targets):
@@ -133,18 +179,14 @@ class AgeStructuredSettings(Settings):
         None, ge=0, le=100, description="Years from spawning to recruitment; by default min_age."
     )
     recruitment_deviations: Deviations | bool = Field(False, description="true, or the years that have one.")
-    catch_weight_offset: float | None = Field(
+    catch_weight_offset: Fraction | None = Field(
         None,
-        ge=0,
-        le=1,
         description="Animals are caught at the length and weight that they have when this share of the year, or of the "
         "season, has passed; by default at their fleet's timing, or as it begins.",
     )
     spawning_weight_offset: float = Field(0.0, ge=0, le=1, description="Spawners weigh as at their age plus this.")
-    at_age_timing: float | None = Field(
+    at_age_timing: Fraction | None = Field(
         None,
-        ge=0,
-        le=1,
         description="The time of year at which the length and weight of at_age hold. Other times are then "
         "interpolated between ages; by default they hold all year.",
     )

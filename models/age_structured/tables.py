@@ -5,7 +5,7 @@ from dataclasses import replace
 from assess import Integer, Number, Sex, Table, Text, Year
 
 from ..common.observations.compositions import COUNTS
-from ..common.observations.index_errors import ERRORS
+from ..common.observations.indices import ERRORS
 from ..common.time_varying import COVARIATES
 from .settings import AgeStructuredSettings
 

@@ -17,6 +17,7 @@ from .messages import listed
 
 T = TypeVar("T")
 Array = jax.Array | np.ndarray
+Numbers = Array | float
 Values = Mapping[str, Any]
 """The values of the parameters, by name."""
 Years = Callable[[Any], Any]
@@ -79,6 +80,8 @@ def column(table: Data, name: str, absent: str | float = "") -> np.ndarray:
 
 def positions(table: Data, name: str, known: Sequence[str], default: np.ndarray | str = "") -> np.ndarray:
     """Where each row's label stands in `known`. A blank takes the default, or the only label that there is."""
+    if name not in table and len(known) > 1 and np.all(default == "") and "" not in known:
+        raise InputError(f"{table.source}: a {name} column is needed, as the model has {listed(known, 24)}.")
     labels = column(table, name)
     labels = np.where(labels == "", known[0] if len(known) == 1 else default, labels)
     found = pd.Index(known).get_indexer(pd.Index(labels))
@@ -115,6 +118,29 @@ def rule_in_force(rules: pd.DataFrame, cells: pd.DataFrame, labels: Sequence[str
     for rule in np.lexsort(((of_rules != "").sum(1), starts)):
         found[((of_cells == of_rules[rule]) | (of_rules[rule] == "")).all(1) & (years >= starts[rule])] = rule
     return found
+
+
+def rules_of(table: Data, keys: Sequence[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    """The distinct combinations of those `keys` that a long table has, and the position of each row's among them."""
+    frame = pd.DataFrame({"every": np.zeros(len(table)), **{key: table[key] for key in keys if key in table}})
+    return frame.drop_duplicates(), frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
+
+
+def needed_rules(table: Data, rules: pd.DataFrame, cells: pd.DataFrame, what: str) -> np.ndarray:
+    """`rule_in_force`, where every cell needs one."""
+    labels = [label for label in cells if label in rules and label != "year"]
+    found = rule_in_force(rules, cells, labels)
+    if (found < 0).any():
+        where = ", ".join(f"{label} {cells[label][found < 0].iloc[0]}" for label in (*labels, "year"))
+        raise InputError(f"{table.source}: there is no {what} for {where}, or for an earlier year.")
+    return found
+
+
+def classes_of(table: Data, name: str, edges: np.ndarray) -> np.ndarray:
+    """The position of the class whose lower edge each row gives."""
+    place = np.abs(table[name][:, None] - edges).argmin(1)
+    table.refuse(~np.isclose(table[name], edges[place]), name, "no class of settings.classes begins there.")
+    return place
 
 
 def every_year(array: T) -> T:

@@ -36,3 +36,11 @@ def warn_of_penalised_sd(fit: Estimates, sd: str, deviations: str, out: Findings
             f"{sd} is estimated with the deviations as ordinary parameters, which drives it towards zero. "
             f"Fix it, or set parameters.{deviations}.random to true."
         )
+
+
+def remark(out: Findings, notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    """Pass on what a model found as it read its tables."""
+    for note in notes:
+        out.note(note)
+    for warning in warnings:
+        out.warn(warning)

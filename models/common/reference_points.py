@@ -5,13 +5,14 @@ implicit function theorem would. The search is in ln F, and separate stocks are 
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from pydantic import Field
 
-from assess import Estimates, Findings
+from assess import Chart, Estimates, Findings, Layer
 
 from .released_keys import RenamedSettings
 
@@ -126,3 +127,31 @@ def warn_of_limits(fit: Estimates, max_f: float, out: Findings) -> None:
                 f"No F up to {max_f:g} reaches the {target} target, so {name} and what follows from it are the values "
                 f"at that limit. Check which animals count as spawners, or raise settings.reference_points.{target}."
             )
+
+
+def curve_layer(fit: Estimates, name: str, x: str) -> Layer:
+    """A derived quantity against its label `x`, with its interval, and a line for each of its other labels."""
+    group = [label for label in fit.table(name) if label not in (x, "value", "se", "lower", "upper")]
+    return Layer("estimates", x, "value", lower="lower", upper="upper", group=group, where={"name": name})
+
+
+def chart_equilibrium(fit: Estimates, unit: str, marked: str, log_x: bool, out: Findings) -> None:
+    """The equilibrium curves against F that the model derives, with a line at the F called `marked`."""
+    lines = [float(f) for f in fit.value(marked).ravel() if np.isfinite(f)]
+    caption = f"The dotted line is {marked.upper()}. The band is the 95% interval."
+    for name, title, label in (
+        ("equilibrium_yield", "Equilibrium yield", f"yield ({unit} per year)"),
+        ("yield_per_recruit", "Yield per recruit", f"yield per recruit ({unit})"),
+        ("equilibrium_spr", "Spawning potential ratio against F", "SPR"),
+        ("eggs_per_recruit", "Eggs per recruit", "eggs"),
+    ):
+        if name not in fit:
+            continue
+        layer = curve_layer(fit, name, "F")
+        if name == "equilibrium_yield":
+            # An interval on the log scale grows without limit as the yield falls to zero, so this one is symmetric.
+            curve = fit.table(name, scale="linear")
+            out.table("yield_curve", curve.assign(lower=curve["lower"].clip(lower=0)))
+            layer = replace(layer, table="yield_curve", where={})
+        chart = Chart(title, [layer], x_label="F (per year)", y_label=label, from_zero=True, log_x=log_x)
+        out.chart(replace(chart, x_lines=lines, caption=caption))

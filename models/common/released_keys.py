@@ -12,6 +12,7 @@ _FORMER_NAMES = {
     "discard_mortality": "handling_mortality",
     "effect": "deviation_effect",
 }
+FORMER_DEVIATIONS: dict[str, Any] = {"deprecated": True, "description": "The earlier form of `recruitment_deviations`."}
 
 
 def _names(key: str) -> AliasChoices | str:
@@ -21,12 +22,13 @@ def _names(key: str) -> AliasChoices | str:
 def _list_former_names(schema: dict[str, Any]) -> None:
     """So that an editor still accepts a released config."""
     keys = schema["properties"]
-    former = {old: keys[new] for new, old in _FORMER_NAMES.items() if new in keys}
+    former = {old: (new, keys[new]) for new, old in _FORMER_NAMES.items() if new in keys}
     if "effect" in keys:
-        former["deviation_effect"] = {"type": "string", "enum": [*keys["effect"]["enum"], "random_walk"]}
+        former["deviation_effect"] = "effect and process", {"enum": [*keys["effect"]["enum"], "random_walk"]}
     if "sigma_of" in keys:
-        former["added_sd"] = {"type": "boolean"}
-    keys |= {old: {**about, "deprecated": True} for old, about in former.items()}
+        former["added_sd"] = "sigma: given_plus_estimated", {"type": "boolean"}
+    for old, (new, about) in former.items():
+        keys[old] = {**about, "deprecated": True, "description": f"The earlier form of `{new}`."}
 
 
 class RenamedSettings(Settings):

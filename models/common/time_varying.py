@@ -101,8 +101,11 @@ class Variation:
         zeros = np.zeros(self.elements.shape)
         change = Parameter(zeros, by=by, phase=2, description=f"The change in {name} in a time block")
         if self.blocks and self.settings.block_effect == "replace":
-            arrays = {key: getattr(base, key) for key in ("value", "fixed") if np.ndim(getattr(base, key))}
-            change = replace(base, by=by, **{key: np.ravel(array)[self.elements] for key, array in arrays.items()})
+            own = (np.broadcast_to(np.array(one, float), base.shape).ravel() for one in (base.value, base.fixed))
+            value, fixed = (array[self.elements] for array in own)
+            # Several labels on one axis hide the shape, so then even a missing start needs an array.
+            value = None if base.value is None and len(self.labels) < 2 else value
+            change = replace(base, by=by, value=value, fixed=fixed > 0 if np.ndim(base.fixed) else base.fixed)
         declared = dict.fromkeys(self.blocks, change)
         declared |= dict.fromkeys(self.slopes, Parameter(zeros, by=by, phase=2, description=f"A slope of {name}"))
         if self.deviating.size:

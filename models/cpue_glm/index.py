@@ -10,7 +10,7 @@ import pandas as pd
 from assess import Data, Estimates, Findings, InputError, Output
 
 from ..common.messages import listed
-from ..common.observations.index_errors import ERRORS, standard_errors, warn_of_wrong_scale
+from ..common.observations.indices import ERRORS, standard_errors, warn_of_wrong_scale
 from ..common.survey_results import index_table
 from .design import Aliases, Design, Levels, level_text
 from .records import Records

@@ -8,7 +8,7 @@ import numpy as np
 
 from assess import Estimates, Findings, InputError, Model, Output, Parameter
 
-from ..common.messages import listed
+from ..common.messages import listed, remark
 from .design import Design, LinearPredictor, find_aliases
 from .families import DISTRIBUTIONS, deviance, dispersion_parameter, starting_coefficients
 from .index import YearlyIndex
@@ -98,10 +98,7 @@ class CpueGlm(Model):
         factors = self.settings.parsed.factors.items()
         if slopes := [name for name, f in factors if f.kind == "column" and name not in records.categorical]:
             out.note(f"Fitted as a slope: {listed(slopes)}. For an effect of each level, write C({slopes[0]}).")
-        for note in records.notes:
-            out.note(note)
-        for warning in records.warnings + (self.index.warnings if self.index else []):
-            out.warn(warning)
+        remark(out, records.notes, records.warnings + (self.index.warnings if self.index else []))
 
     def _report_coefficients(self, fit: Estimates, out: Findings) -> None:
         kept = self.aliases.kept

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from assess import Number, Settings, Table, Text, Year
 
 from ..common.messages import listed
-from ..common.observations.index_errors import ERRORS
+from ..common.observations.indices import ERRORS
 from .formula import Formula, parse_formula
 
 

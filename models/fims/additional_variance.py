@@ -24,7 +24,7 @@ from assess import (
 )
 
 from ..common.messages import rows_of
-from ..common.observations.index_errors import ERRORS, standard_errors, warn_of_wrong_scale
+from ..common.observations.indices import ERRORS, standard_errors, warn_of_wrong_scale
 from ..common.survey_results import described, index_table, labels, located, report, report_near_zero, tidy, with_zone
 
 _SIGMA_ADD = "SD of ln(catchability) between legs"

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from assess import Data, Estimator, Findings, InputError, Integer, Number, Settings, Table, Text, Year
 
-from ..common.messages import listed, rows_of
+from ..common.messages import listed, remark, rows_of
 from ..common.survey_results import described, found_in, index_table, report, tidy, with_zone
 
 _CELL = ["zone", "year", "leg", "stratum"]
@@ -154,8 +154,7 @@ class FimsIndex(Estimator):
         out.table("legs", tidy(legs), title="Index by leg")
         out.table("strata", tidy(strata))
         out.table("strata_by_leg", tidy(cells[[*_CELL, "value", "se", "sd", "stations", "borrowed"]]))
-        for note in self.notes:
-            out.note(note)
+        remark(out, self.notes)
         for kind in ("sd", "cv"):
             if (lone := cells[cells["borrowed"] == kind]).size:
                 out.warn(f"One station only, so the stratum's mean {kind.upper()} stands in: {described(lone, _CELL)}.")

@@ -20,7 +20,7 @@ from jax.scipy.special import gammaln, log_ndtr, logsumexp
 
 from assess import Distribution, Normal
 
-from .arrays import Array, Numbers
+from ..common.dimensions import Array, Numbers
 from .likelihoods import WithOutliers
 
 _BELOW, _ABOVE = 16.0, 8.0

@@ -10,7 +10,7 @@ import scipy
 
 from assess import Distribution, Multinomial, Normal
 
-from .arrays import Numbers
+from ..common.dimensions import Numbers
 
 
 @dataclass(frozen=True)

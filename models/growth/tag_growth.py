@@ -9,8 +9,8 @@ import numpy as np
 
 from assess import Distribution, Estimates, Findings, Normal, Output, Parameter
 
+from ..common.dimensions import Array, Numbers
 from . import tag_summary
-from .arrays import Array, Numbers
 from .laslett import LaslettIncrement, LaslettIncrementWithOutliers, ReleaseLength, recruits_linf
 from .likelihoods import NormalWithOutliers
 from .tag_inputs import FittedReturns, TagGrowthSettings, declare_parameters

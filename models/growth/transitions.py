@@ -10,7 +10,7 @@ from numpy.polynomial.polynomial import polyvander
 
 from assess import gamma_cdf
 
-from .arrays import Array
+from ..common.dimensions import Array
 from .moult_inputs import MoultHistories, MoultSamples
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from .arrays import Array, Numbers
+from ..common.dimensions import Array, Numbers
 
 
 class AnnualGrowth(NamedTuple):

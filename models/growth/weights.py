@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from assess import InputError, Settings
 
 from ..common.curves.equations import weight_at_length
-from .arrays import Array
+from ..common.dimensions import Array
 from .tags import Tags, moult_times, time_of_year
 from .von_bertalanffy import AnnualGrowth
 

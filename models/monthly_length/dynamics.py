@@ -15,8 +15,7 @@ from ..common.fishing import mean_survival
 from ..common.recruitment.stock_recruit import survivorship
 from ..common.units import weight_factor
 from .fishery import Fishery
-from .grid import Grid
-from .growth import increments, share_above
+from .growth import Grid, increments, share_above
 
 
 class History(NamedTuple):

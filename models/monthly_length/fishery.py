@@ -7,6 +7,7 @@ import numpy as np
 
 from assess import Data, InputError
 
+from ..common.dimensions import column, holding, positions
 from .settings import MonthlyLengthSettings
 
 _MOST_REGIONS = 50
@@ -27,10 +28,7 @@ class Fishery:
             raise InputError(f"{table.source}: the limits are {_MOST_REGIONS} regions and {_MOST_YEARS} years.")
         self.years = np.arange(first, last + 1)
         region, year, step = self.places(table)
-        weight, number, effort = (
-            table[name] if name in table else np.full(len(table), np.nan)
-            for name in ("catch_weight", "catch_number", "effort")
-        )
+        weight, number, effort = (column(table, name, np.nan) for name in ("catch_weight", "catch_number", "effort"))
         fished = self._fished_rows(table, weight, number, effort)
         self._check_regions(table, region, year, fished)
 
@@ -71,7 +69,7 @@ class Fishery:
         if "month" not in table and self.settings.fishing_month is None:
             raise InputError(f"{table.source}: a month column is needed, or else settings.fishing_month.")
         month = table["month"] if "month" in table else np.full(len(table), self.settings.fishing_month)
-        return positions(table, "region", self.regions), table["year"] - first, self.step_of(month)
+        return positions(table, "region", list(self.regions)), table["year"] - first, self.step_of(month)
 
     def labels(self, chosen: np.ndarray) -> dict[str, np.ndarray]:
         """Of the true elements of a mask."""
@@ -116,22 +114,9 @@ class Fishery:
         given = self.settings.legal_size
         if not isinstance(given, dict):
             return np.full(len(self.years), given)
-        starts = sorted(given)
-        if not starts or starts[0] > self.years[0]:
+        if not given or min(given) > self.years[0]:
             raise InputError(f"settings.legal_size: give the size in force in the first year, {self.years[0]}.")
-        return np.array([given[start] for start in starts])[np.searchsorted(starts, self.years, side="right") - 1]
-
-
-def positions(table: Data, column: str, names: Any) -> np.ndarray:
-    """Where each row's label stands in `names`. The column may be absent if there is only one."""
-    choices = ", ".join(names)
-    if column not in table:
-        if len(names) > 1:
-            raise InputError(f"{table.source}: a {column} column is needed, as the model has {choices}.")
-        return np.zeros(len(table), dtype=int)
-    match = table[column][:, None] == np.asarray(names, dtype=object)
-    table.refuse(~match.any(axis=1), column, f"not in the model, which has {choices}. Choose rows with `where`.")
-    return match.argmax(axis=1)
+        return holding(given, self.years, np.nan)
 
 
 def _spread(values: Any, chosen: np.ndarray) -> Any:

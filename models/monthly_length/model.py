@@ -9,12 +9,12 @@ import numpy as np
 
 from assess import Estimates, Findings, Lognormal, Model, Normal, OperatingModel, Output, Parameter
 
-from ..common.recruitment.bias_ramp import corrected_shares, review_correction
-from . import derived, parameters, projection, summary
+from ..common.messages import remark
+from ..common.recruitment.deviations import corrected_shares, review_correction
+from . import parameters, projection, reporting
 from .dynamics import History, Stock
 from .fishery import Fishery
-from .grid import COHORTS, Grid
-from .growth import Growth
+from .growth import COHORTS, Grid, Growth
 from .samples import Samples
 from .settings import TABLES, MonthlyLengthSettings
 
@@ -65,27 +65,26 @@ class MonthlyLength(Model):
             out.penalise("effort", -Normal(0.0, p["sigma_f"]).log_density(p["f_deviations"]))
         self.growth.penalise(p, out)
 
-        derived.derive_years(stock, history, number, fishery.years[0], out)
-        derived.derive_catch(weight, "catch", settings.catch_unit, fishery.years[0], out)
+        reporting.derive_years(stock, history, number, fishery.years[0], out)
+        reporting.derive_catch(weight, "catch", settings.catch_unit, fishery.years[0], out)
         by = {"region": fishery.regions, "year": fishery.years, "cohort": COHORTS}
         out.derive("recruits", recruits, by=by, scale="log", unit="animals", description="Size of each cohort")
-        derived.derive_schedules(stock, history, out)
+        reporting.derive_schedules(stock, history, out)
 
     def operating_model(self, p: Mapping[str, Any], key: jax.Array, years: int) -> OperatingModel:
         """A catch is what is landed in all regions; an F is the mean over regions of the yearly F."""
         return projection.operating_model(*self._history(p), key, years)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        for note in self.fishery.notes + (self.samples.notes if self.samples else []):
-            out.note(note)
-        for warning in self.samples.bins.warnings if self.samples else []:
-            out.warn(warning)
-        summary.warn(fit, self.grid, out)
-        summary.warn_of_later_sizes(self.fishery, out)
+        remark(out, self.fishery.notes)
+        if self.samples:
+            remark(out, self.samples.notes, self.samples.bins.warnings)
+        reporting.warn(fit, self.grid, out)
+        reporting.warn_of_later_sizes(self.fishery, out)
         review_correction(fit, self.settings.bias_correction, "settings.bias_correction", out)
-        summary.note_growth(fit, out)
+        reporting.note_growth(fit, out)
         if self.samples and self.samples.sampled.any():
-            summary.chart_lengths(self.samples, self.fishery, out)
+            reporting.chart_lengths(self.samples, self.fishery, out)
 
     def _history(self, p: Mapping[str, Any]) -> tuple[Stock, History, Any]:
         fishery = self.fishery

@@ -8,7 +8,7 @@ from assess import Parameter
 
 from ..common.units import weight_factor
 from .fishery import Fishery
-from .grid import COHORTS
+from .growth import COHORTS
 
 _START_F = 0.3
 """Per year."""

@@ -11,7 +11,7 @@ from assess import OperatingModel, Output, Step
 
 from ..common.fishing import Exposure, solve_f
 from ..common.observations.indices import catch_rates
-from . import derived
+from . import reporting
 from .dynamics import History, Stock
 from .growth import increments
 
@@ -48,10 +48,10 @@ def operating_model(stock: Stock, past: History, recruits: jax.Array, key: jax.A
         # The catch for each unit of F, which even a closed year has.
         per_f = history._replace(f=pattern[:, None])
         retained, *landed = stock.landed(per_f, stock.catch_at_length(per_f))
-        derived.derive_years(stock, history, f * landed[1], first_year, out)
+        reporting.derive_years(stock, history, f * landed[1], first_year, out)
         for measure, unit, taken in zip(("weight", "numbers"), (settings.catch_unit, "numbers"), landed, strict=True):
             name = "catch" if measure == fishery.projected_in else f"catch_{measure}"
-            derived.derive_catch(f * taken, name, unit, first_year, out)
+            reporting.derive_catch(f * taken, name, unit, first_year, out)
         out.derive("index_cpue", landed[in_numbers].sum())
         out.derive("mean_length", (retained * grid.centres).sum() / retained.sum(), unit=settings.length_unit)
         return stock.left_by(history)
@@ -65,6 +65,6 @@ def operating_model(stock: Stock, past: History, recruits: jax.Array, key: jax.A
         fishery.years,
         jnp.where(np.isnan(observed), fitted, observed).sum((0, 2)),
         indices=catch_rates("cpue", fishery.years, by_year, effort, fitted.sum((0, 2)), past.f.sum(2).mean(0)),
-        stock_measures=derived.STOCK_MEASURES,
+        stock_measures=reporting.STOCK_MEASURES,
         only_for_rules=["index_cpue", "mean_length"],
     )

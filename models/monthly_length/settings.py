@@ -6,9 +6,9 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from assess import Integer, Number, Settings, Sex, Table, Text, Year
 
-from ..common.observations.bin_labels import TrailingBlanks
 from ..common.observations.compositions import COUNTS, TRAILING_BLANKS
-from ..common.recruitment.bias_ramp import Ramp
+from ..common.observations.sample_bins import TrailingBlanks
+from ..common.recruitment.deviations import Ramp
 from ..common.units import CatchMeasure, WeightUnit
 
 Month = Annotated[int, Field(ge=1, le=12)]

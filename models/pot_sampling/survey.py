@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from assess import Chart, Estimator, Findings, InputError, Integer, Layer, Number, Settings, Sex, Table, Text, Year
 
-from ..common.messages import rows_of
+from ..common.messages import remark, rows_of
 from ..common.survey_results import described, found_in, located, report
 from .ratio_estimator import ThreeStageSample, Totals, estimate_totals
 
@@ -183,8 +183,7 @@ class PotSurvey(Estimator):
         out.table("catch", catch, title="Catch in numbers")
         if self.edges.size:
             self._report_lengths(out)
-        for note in self.notes:
-            out.note(note)
+        remark(out, self.notes)
 
     def _catch(self, survey: Survey, out: Findings) -> dict[str, object]:
         sample = survey.sample

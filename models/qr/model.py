@@ -23,11 +23,11 @@ from assess import (
     Table,
 )
 
-from . import overlays, remarks
+from . import reporting
 from .dynamics import DelayDifference, NumbersAtAge, Population
 from .inputs import Inputs
+from .series import DEFAULT_M, growth_line, steady_states
 from .settings import QRSettings, tables
-from .starts import DEFAULT_M, growth_line, steady_states
 
 _STOCK_MEASURES = ("recruitment", "exploitable_biomass", "numbers", "egg_production")
 
@@ -50,7 +50,7 @@ class QR(Model):
     def prepare(self) -> None:
         settings = self.settings
         self.inputs = Inputs(settings, self.data)
-        overlays.check(self.data)
+        reporting.check(self.data)
         if "truth" in self.data:
             self.data["truth"].require_unit("biomass", settings.catch_unit, "catch_unit")
 
@@ -139,8 +139,8 @@ class QR(Model):
         return OperatingModel(step, first, catches.years, landed, indices=indices, stock_measures=_STOCK_MEASURES)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        remarks.explain(self.inputs, fit, out)
-        overlays.draw(self.settings, self.data, self.inputs.catches, fit, out)
+        reporting.explain(self.inputs, fit, out)
+        reporting.draw(self.settings, self.data, self.inputs.catches, fit, out)
 
     def _population(self, p: Mapping[str, Any]) -> Population:
         return DelayDifference(p) if self.settings.form == "delay_difference" else self._by_age(p)

@@ -9,9 +9,8 @@ import pandas as pd
 from assess import Data, InputError
 
 from ..common.bins import bin_of, midpoints
-from ..common.curves.curve import CurveContext, CurveSettings
 from ..common.curves.forms import Axis
-from ..common.curves.library import CurveLibrary, Lookup, Use
+from ..common.curves.library import CurveContext, CurveLibrary, CurveSettings, Lookup, Use
 from ..common.dimensions import column, compact, named, refuse_repeats, season_names
 from ..common.messages import listed
 from .settings import EvenClasses, SexName, SizeStructuredSettings

@@ -6,12 +6,12 @@ from assess import Estimates, Findings, Model, OperatingModel, Output, Parameter
 
 from ..common.curves.library import beside_curves
 from ..common.dimensions import Values
+from ..common.messages import remark
 from ..common.time_varying import TimeVarying
-from . import summary
-from .indices import Indices
-from .measures import Measures, Weights
-from .predictions import State
+from . import reporting
+from .predictions import Indices, State
 from .projection import Future
+from .reporting import Measures, Weights
 from .settings import SizeStructuredSettings
 from .sizes import Sizes
 from .stock import Stock
@@ -63,7 +63,7 @@ class SizeStructured(Model):
             self.tags.observe(p, out)
         stock.penalise(p, state, out)
         self.varying.record(p, out)
-        summary.derive_details(stock, p, state, past, out)
+        reporting.derive_details(stock, p, state, past, out)
         Future(stock, p, state, past).derive_reference_points(out)
 
     def operating_model(self, p: Values, key: jax.Array, years: int) -> OperatingModel:
@@ -72,17 +72,15 @@ class SizeStructured(Model):
         return Future(self.stock, p, *self._past(p)).operating_model(key, years, self.indices)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        for note in self.stock.catches.notes() + (self.sizes.notes if self.sizes else []):
-            out.note(note)
-        for warning in self.sizes.warnings if self.sizes else ():
-            out.warn(warning)
-        if self.indices:
-            self.indices.summarise(out)
+        remark(out, self.stock.catches.notes())
+        for part in (self.sizes, self.indices):
+            if part:
+                part.summarise(out)
         self.varying.summarise(fit, out)
         if self.tags:
             self.tags.report(out)
-        summary.warn(self.stock, fit, out)
-        summary.chart(self.stock, fit, out)
+        reporting.warn(self.stock, fit, out)
+        reporting.chart(self.stock, fit, out)
 
     def _past(self, p: Values) -> tuple[State, Measures]:
         state = self.stock.state(p)

@@ -11,11 +11,9 @@ from assess import Index, OperatingModel, Output, Step
 from ..common import reference_points as search
 from ..common.dimensions import Array, Values, of_year
 from ..common.observations.indices import catch_rates
-from .dynamics import Population, Rates, Targets
-from .equilibrium import equilibrium
-from .indices import Indices
-from .measures import STOCK_MEASURES, Measures, Weights
-from .predictions import State
+from .dynamics import Population, Rates, Targets, equilibrium
+from .predictions import Indices, State
+from .reporting import STOCK_MEASURES, Measures, Weights
 from .stock import Stock
 
 CURVE_F = np.array([0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0])
@@ -70,11 +68,8 @@ class Future:
 
     def derive_reference_points(self, out: Output) -> None:
         stock, past, regions = self.stock, self.past, self.stock.grid.region_label
-        options, unit, has_curve = (
-            stock.settings.reference_points,
-            stock.settings.catch_unit,
-            bool(stock.recruits.curve),
-        )
+        options, unit = stock.settings.reference_points, stock.settings.catch_unit
+        has_curve = stock.recruits.curve is not None
         other_f = jnp.vstack([past.f[-options.recent_years :].mean(0), np.outer(CURVE_F, np.ones(past.f.shape[1]))])
         targets = options.targets()
         points, other = search.reference_points(self._equilibrium, targets, has_curve, stock.settings.max_f, other_f)
@@ -114,18 +109,15 @@ class Future:
         indices |= {name: index for name, (index, _) in cpue.items()}
 
         def step(population: Population, year: Step, out: Output) -> Population:
-            rates, targets = (
-                self.fishing(year.amount * (year.kind == "F") * np.ones((1, len(stock.grid.regions)))),
-                None,
-            )
+            rates = self.fishing(year.amount * (year.kind == "F") * np.ones((1, len(stock.grid.regions))))
+            targets = None
             if year.kind == "catch":
                 shares = (self.past.landings * self._open_years[:, None, None]).sum(0, keepdims=True)
                 counted = self._kept * self.weights.caught[:, :, None]
                 targets = Targets(stock.directed, year.amount * shares / shares.sum(), counted, stock.settings.max_f)
             recruits = year.recruitment * drawn[year.number][None]
-            history = stock.cycle.run(
-                population, rates._replace(changes=rates.changes._replace(recruits=recruits)), targets
-            )
+            changes = rates.changes._replace(recruits=recruits)
+            history = stock.cycle.run(population, rates._replace(changes=changes), targets)
             Measures.of(stock, history, rates.gear, self.weights).derive(stock, stock.grid.years[-1:] + 1, out)
             for _, index, abundance in watched:
                 out.derive(index.follows, abundance(State(history, *latest, recruits))[0])

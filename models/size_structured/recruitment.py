@@ -109,10 +109,8 @@ class Recruits:
         grid, own, classes = self.grid, self.settings, np.arange(len(self.grid.edges))
         if own.sizes == "first_class":
             return 1.0 * (classes == 0)
-        mean, edges = (
-            self._read(p, "recruit_mean")[..., None],
-            np.append(grid.edges, 2 * grid.sizes[-1] - grid.edges[-1]),
-        )
+        mean = self._read(p, "recruit_mean")[..., None]
+        edges = np.append(grid.edges, 2 * grid.sizes[-1] - grid.edges[-1])
         if own.sizes == "gamma":
             scale = self._read(p, "recruit_scale")[..., None]
             above = gamma_cdf(edges, mean / scale, scale, upper=True)

@@ -6,17 +6,16 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from assess import Settings
 
-from ..common.curves.curve import CurveSettings
-from ..common.curves.library import Use
+from ..common.curves.library import CurveSettings, Use
 from ..common.dimensions import Fraction, Seasons
 from ..common.fishing import FleetFishing
-from ..common.observations.bin_labels import TrailingBlanks
 from ..common.observations.compositions import TRAILING_BLANKS, CompositionFitting, CompositionName
 from ..common.observations.indices import IndexFitting
+from ..common.observations.sample_bins import TrailingBlanks
 from ..common.recruitment.deviations import DeviationSettings
 from ..common.recruitment.stock_recruit import CurveName
 from ..common.reference_points import Targets
-from ..common.released_keys import RenamedSettings
+from ..common.released_keys import FORMER_DEVIATIONS, RenamedSettings
 from ..common.time_varying import Varying
 from ..common.units import WeightUnit
 
@@ -60,7 +59,7 @@ class Recruitment(Settings):
     seasons: list[str] | None = Field(None, min_length=1, description="They join as these end; by default the last.")
     sizes: Literal["first_class", "gamma", "normal"] = Field("first_class", description="How they spread over sizes.")
     largest_size: float | dict[SexName, float] | None = Field(None, description="None joins a class above this size's.")
-    deviations: Deviations | bool = Field(True, exclude=True, json_schema_extra={"deprecated": True})
+    deviations: Deviations | bool = Field(True, exclude=True, json_schema_extra=FORMER_DEVIATIONS)
     sex_ratio: SexRatio | None = Field(None, description="Lets the sex ratio deviate in those years.")
 
 

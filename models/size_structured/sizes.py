@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from assess import Data, InputError, Output, Parameter
+from assess import Data, Findings, InputError, Output, Parameter
 
 from ..common.bins import bin_of, shares_in_cells
 from ..common.dimensions import Values, column, distinguishing_labels, positions
-from ..common.messages import listed, rows_of
+from ..common.messages import listed, remark, rows_of
 from ..common.observations.compositions import CompositionLikelihood
 from ..common.observations.sample_bins import SampleBins
 from ..common.time_varying import in_rows
@@ -133,9 +133,9 @@ class Sizes:
         for composition in self.compositions:
             composition.observe(p, seen, out)
 
-    @property
-    def warnings(self) -> list[str]:
-        return [warning for one in self.compositions for part in one.parts for warning in part.bins.warnings]
+    def summarise(self, out: Findings) -> None:
+        parts = (part for one in self.compositions for part in one.parts)
+        remark(out, self.notes, [warning for part in parts for warning in part.bins.warnings])
 
 
 def _class_shares(grid: Grid, cells: np.ndarray, top: float) -> np.ndarray:

@@ -14,8 +14,7 @@ from ..common.recruitment.stock_recruit import FEWEST_RECRUITS
 from ..common.time_varying import by_year
 from .biology import Biology
 from .catches import Catches
-from .dynamics import Cycle, Gear, Population, Rates
-from .equilibrium import equilibrium
+from .dynamics import Cycle, Gear, Population, Rates, equilibrium
 from .fleets import Fleets
 from .grid import Grid
 from .predictions import State

@@ -3,7 +3,7 @@
 from assess import Date, Integer, Number, Sex, Table, Text, Year
 
 from ..common.observations.compositions import COUNTS
-from ..common.observations.index_errors import ERRORS
+from ..common.observations.indices import ERRORS
 from ..common.time_varying import COVARIATES
 
 _REGION = {"region": Text("Blank means all.", optional=True, missing=True)}

@@ -42,10 +42,8 @@ class Tags:
         if not keep.any():
             causes = listed(case for case, count in self.account.items() if count)
             raise InputError(f"{table.source}: no return can be used ({causes}).")
-        table, (first, moults, year, members, start, end) = (
-            table.select(keep),
-            (array[keep] for array in (first, moults, year, members, start, end)),
-        )
+        table = table.select(keep)
+        first, moults, year, members, start, end = (rows[keep] for rows in (first, moults, year, members, start, end))
         table.refuse(moults > _MOST_MOULTS, "recapture_size", f"it passed over {_MOST_MOULTS} moults. Check the unit.")
 
         paths = self._paths(table, first, moults, members)

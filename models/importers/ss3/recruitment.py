@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from assess import InputError
 
-from ...common.recruitment.bias_ramp import Ramp, corrected_shares
+from ...common.recruitment.deviations import Ramp, corrected_shares
 from ..common.config_writer import Entry
 from .control_file import ControlFile
 from .data_file import DataFile

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from assess import Data, Estimates, Findings
-from assess_models.age_structured.summary import compare
+from assess_models.age_structured.reporting import compare
 
 
 def test_the_largest_differences_are_given_first():

@@ -132,6 +132,6 @@ def test_the_catchs_offset_leaves_the_stocks_weights_alone():
 
 def test_years_that_can_have_no_deviation_are_pointed_out():
     deviations = load_study(config(recruitment_deviations={"first_year": 1950, "last_year": 2030})).model.deviations
-    deviations.summarise(Estimates({}, True, 0.0), out := Findings())
-    assert "first_year is 1950, but only 2001-2006" in out._warnings[0]
+    deviations.summarise(Estimates({}, True, 0.0), out := Findings(), "Start earlier")
+    assert "first_year is 1950, but none is before 2001" in out._warnings[0]
     assert "last_year is 2030" in out._warnings[1]

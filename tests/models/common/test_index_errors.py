@@ -6,7 +6,7 @@ from assess import Findings, Number, Table
 from assess.inputs.reader import read_table
 from assess.inputs.schema import Source
 from assess.inputs.study import load_study
-from assess_models.common.observations.index_errors import ERRORS, log_variances, standard_errors, warn_of_wrong_scale
+from assess_models.common.observations.indices import ERRORS, log_variances, standard_errors, warn_of_wrong_scale
 
 VALUES = np.array([2.0, 3, 4, 5, 6])
 

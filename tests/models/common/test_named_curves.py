@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 from assess import InputError
-from assess_models.common.curves.curve import CurveContext, CurveSettings
 from assess_models.common.curves.forms import Axis
-from assess_models.common.curves.library import CurveLibrary
+from assess_models.common.curves.library import CurveContext, CurveLibrary, CurveSettings
 from assess_models.common.dimensions import periods, rule_in_force
 
 X = np.array([15.0, 25, 35, 45])

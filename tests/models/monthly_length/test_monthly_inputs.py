@@ -9,7 +9,7 @@ from scipy.stats import multivariate_normal, norm
 
 import assess
 from assess.inputs.study import load_study
-from assess_models.monthly_length.moments import Moments, sample_moments
+from assess_models.monthly_length.samples import Moments, sample_moments
 
 
 def model_of(config):

@@ -1,4 +1,4 @@
-"""Length and age compositions (equations 13-16 of Müller et al.)."""
+"""Samples of the catch: length and age compositions (equations 13-16 of Müller et al.), mean sizes and discards."""
 
 from collections.abc import Mapping
 
@@ -6,21 +6,47 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Data, Estimates, Findings, InputError, Output
+from assess import Data, Distribution, Estimates, Findings, InputError, Lognormal, Normal, Output, StudentT
 
-from ..common.bins import shares_between, shares_in_cells
+from ..common.bins import bin_of, shares_between, shares_in_cells
 from ..common.curves.equations import length_shares
 from ..common.dimensions import column, pick
-from ..common.messages import rows_of
+from ..common.messages import remark, rows_of
 from ..common.observations.compositions import CompositionLikelihood
+from ..common.observations.indices import log_variances, standard_errors
 from ..common.observations.sample_bins import SampleBins
 from ..common.time_varying import by_year
-from .ageing import Ageing
+from .biology import Schedules
 from .fishery import Fishery
 from .predictions import Run, by_fleet, distinct, read_rows, sex_shares
-from .schedules import Schedules
 
 _SAMPLE = ("part", "sample", "ageing", "length_from", "length_below")
+# It keeps a mean finite in a bin that holds no animals.
+_FEW = 1e-100
+
+
+class Ageing:
+    def __init__(self, table: Data | None, schedules: Schedules) -> None:
+        self.table, self.schedules = table, schedules
+
+    def keys(self, samples: Data, first: np.ndarray, edges: np.ndarray) -> np.ndarray:
+        """By sample, true age and bin. `first` holds a row of each sample; one key serves if all are alike."""
+        table = self.table
+        names = column(samples, "ageing")
+        known = table["ageing"] if table and "ageing" in table else np.zeros(0)
+        samples.refuse(~np.isin(names, ["", *known]), "ageing", "data.ageing_error has no such name.")
+        used, place = np.unique(names[first], return_inverse=True)
+        keys = np.array([self._key(name, edges) for name in used])
+        return keys if len(keys) == 1 else keys[place]
+
+    def _key(self, name: str, edges: np.ndarray) -> np.ndarray:
+        table, ages = self.table, self.schedules.ages
+        if table is None or ("ageing" in table and not name):
+            return np.eye(len(edges))[bin_of(ages, edges)]
+        rows = table.select(table["ageing"] == name) if name else table
+        mean = self.schedules.by_age(rows, "mean") if "mean" in rows else ages + 0.5
+        below = Normal(mean[:, None], self.schedules.by_age(rows, "sd")[:, None]).cdf(edges[1:])
+        return np.diff(below, prepend=0.0, append=1.0)
 
 
 class Samples:
@@ -115,10 +141,7 @@ class Samples:
         return jnp.einsum("rsa,rsac->rsc", self.rows.by_age(run), key)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        for note in self.notes:
-            out.note(note)
-        for warning in self.bins.warnings:
-            out.warn(warning)
+        remark(out, self.notes, self.bins.warnings)
         if self.kind == "length":
             self._review_time(out)
             self._warn_of_other_unit(fit, out)
@@ -154,4 +177,89 @@ def read_samples(data: Mapping[str, Data], fishery: Fishery, schedules: Schedule
         Samples(name, kind, rows, fleet, fishery, schedules, ageing)
         for kind in ("length", "age")
         for name, rows, fleet in by_fleet(data, f"{kind}s", fishery)
+    ]
+
+
+class Discards:
+    def __init__(self, name: str, table: Data, fleet: int, fishery: Fishery) -> None:
+        self.name, self.table, self.fleet, self.options = name, table, fleet, fishery.options[fleet]
+        if self.options.retention is None or fleet >= len(fishery.fishing):
+            raise InputError(
+                f"{table.source}: '{fishery.fleets[fleet]}' needs a catch and a retention to have discards."
+            )
+        self.positions = fishery.year_positions(table)
+        table.refuse(~fishery.catch[self.positions, :, fleet].any(1), "year", "the fleet has no catch in this year.")
+        self.sd = (
+            np.sqrt(log_variances(table)) if self.options.discard_errors == "lognormal" else standard_errors(table)
+        )
+        table.refuse(~(self.sd > 0), "value", "it needs an se, cv or se_log above zero.")
+
+    def observe(self, run: Run, out: Output) -> None:
+        measure, errors = self.options.discards_in, self.options.discard_errors
+        per_f = getattr(run.gear, self.options.catch_in if measure == "fraction" else measure)
+        by_year = (run.history.catch(part).sum(1) for part in (per_f.caught, per_f.kept))
+        caught, kept = (amount[self.positions, self.fleet] for amount in by_year)
+        mean = 1 - kept / caught if measure == "fraction" else caught - kept
+        distribution: Distribution = (
+            Lognormal(mean, self.sd)
+            if errors == "lognormal"
+            else _around(mean, self.sd, None if errors == "normal" else errors)
+        )
+        out.observe(self.name, self.table["value"], distribution, by={"year": self.table["year"]})
+
+
+def _around(mean: jax.Array, sd: np.ndarray, df: float | None) -> Distribution:
+    return Normal(mean, sd) if df is None else StudentT(mean, sd, df)
+
+
+class Sizes:
+    """The mean length or weight of one fleet's samples: of each whole sample, or of its ages if `ageing` is given."""
+
+    def __init__(
+        self, name: str, table: Data, fleet: int, fishery: Fishery, schedules: Schedules, ageing: Ageing | None
+    ) -> None:
+        if not schedules.classes:
+            raise InputError(f"{table.source}: mean sizes need settings.growth.")
+        table.refuse(~np.isin(table["measure"], ["length", "weight"]), "measure", "write length or weight.")
+        self.name, self.table, self.classes, self.by_age = name, table, schedules.classes, ageing is not None
+        keys, timing = ("part", "sample", "measure", "ageing"), fishery.timing[fleet]
+        first, self.sample, _ = distinct(table, timing, keys)
+        self.rows, self.weighed = read_rows(table, first, fleet, fishery), table["measure"][first] == "weight"
+        _, place, labels = distinct(table, timing, (*keys, "sex", "age"))
+        self.labels = {label: values[place] for label, values in labels.items()}
+        self.sexes = sex_shares(table, column(table, "sex"), schedules)
+        self.ages = np.ones((len(table), len(schedules.ages)))
+        """By row, the share of each true age that it holds."""
+        if ageing:
+            table.refuse(np.isnan(table["sample_size"]) & ~np.isnan(table["mean"]), "sample_size", "a mean needs one.")
+            edges, bins = np.unique(table["age"], return_inverse=True)
+            read_as = ageing.keys(table, first, edges)
+            self.ages = read_as[np.minimum(self.sample, len(read_as) - 1), :, bins]
+
+    def observe(self, run: Run, out: Output) -> None:
+        def total(size: jax.Array | np.ndarray | None) -> jax.Array:
+            return (self.rows.by_age(run, size)[self.sample] * (self.sexes[:, :, None] * self.ages[:, None])).sum(
+                (1, 2)
+            )
+
+        table, size = self.table, jnp.asarray(self.classes.middle[None, None])
+        if self.weighed.any():
+            size = jnp.where(self.weighed[:, None, None], self.classes.weight(self.rows.biology(run).p), size)
+        number = total(None) + _FEW
+        mean = total(size) / number
+        if self.by_age:
+            variance = jnp.maximum(total(size**2) / number - mean**2, _FEW)
+            distribution: Distribution = Normal(mean, jnp.sqrt(variance / np.nan_to_num(table["sample_size"], nan=1.0)))
+        else:
+            distribution = _around(mean, table["cv"] * table["mean"], run.biology.schedules.settings.mean_size_df)
+        out.observe(self.name, table["mean"], distribution, by=self.labels)
+
+
+def read_measurements(
+    data: Mapping[str, Data], fishery: Fishery, schedules: Schedules, ageing: Ageing
+) -> list[Discards | Sizes]:
+    return [
+        *(Discards(*own, fishery) for own in by_fleet(data, "discards", fishery)),
+        *(Sizes(*own, fishery, schedules, None) for own in by_fleet(data, "mean_sizes", fishery)),
+        *(Sizes(*own, fishery, schedules, ageing) for own in by_fleet(data, "sizes_at_age", fishery)),
     ]

@@ -1,20 +1,22 @@
-"""What `age_structured` reports."""
+"""The derived quantities, warnings and charts of `age_structured`."""
 
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 
-from assess import Output
+from assess import Chart, Data, Estimates, Findings, Layer, Output
 
-from ..common.dimensions import Array, Years, in_years
-from ..common.reference_points import Measures, named_points, reference_points
+from ..common.dimensions import Array, Years, column, in_years
+from ..common.reference_points import Measures, chart_equilibrium, named_points, reference_points, warn_of_limits
 from .biology import Factors
-from .dynamics import Stock, total
+from .dimensions import Dimensions
+from .dynamics import Pattern, Stock, total
 from .fishery import Fishery
-from .forecast_assumptions import Pattern
 from .predictions import Run
+from .settings import AgeStructuredSettings
 
 # Two significant figures, evenly spaced in logs, so that slow and fast stocks both get a smooth curve.
 _CURVE_F = np.array([float(f"{f:.2g}") for f in np.geomspace(0.005, 2.0, 34)])
@@ -150,3 +152,59 @@ def derive_catches(run: Run, taken: jax.Array, fishery: Fishery, out: Output) ->
         by = {**by, "fleet": np.array(fishery.fishing)}
         out.derive("fleet_F", history.f.sum(1), by=by, scale="log", unit="per year", description="F by fleet")
     out.derive("predicted_catch", taken if "fleet" in by else taken[:, 0], by=by, unit=unit, description="Catch")
+
+
+def summarise(fit: Estimates, settings: AgeStructuredSettings, out: Findings) -> None:
+    warn_of_limits(fit, settings.max_f, out)
+    chart_equilibrium(fit, settings.catch_unit, "f_msy", True, out)
+    if "msy_numbers" in fit:
+        out.note(
+            f"msy and the yield curves are weights, in {settings.catch_unit}. That MSY is "
+            f"{float(fit.value('msy_numbers')):,.0f} animals (msy_numbers)."
+        )
+    if (fit.value("spawning_biomass") > fit.value("biomass") * (1 + 1e-9)).any():
+        out.note("Spawning biomass passes total biomass in some years, since spawners have weights of their own.")
+
+
+def status_measures(dimensions: Dimensions) -> list[str]:
+    """An unfished area keeps the whole stock high, however little is left in a fished one."""
+    by_area = [f"{dimensions.area_word}_spawning_biomass"] if len(dimensions.areas) > 1 else []
+    stock = ["spawning_biomass", *by_area, "depletion_spawning_biomass"]
+    return [*stock, "spawning_over_spawning_msy", "F", "f_over_f_msy", "msy"]
+
+
+def tabulate_catch(fishery: Fishery, out: Findings) -> None:
+    fleets = zip(fishery.fishing, fishery.catch.sum(1).T, fishery.units, strict=True)
+    rows = [{"fleet": name, "year": fishery.years, "catch": catch, "unit": unit} for name, catch, unit in fleets]
+    out.table("catch_history", pd.concat(map(pd.DataFrame, rows)))
+
+
+def compare(fit: Estimates, other: Data, out: Findings) -> None:
+    """Set another program's results beside these."""
+    year = column(other, "year", np.nan).astype(float)
+    theirs = pd.DataFrame({"quantity": other["quantity"], "year": year, "other": other["value"]})
+    theirs["other_se"] = column(other, "se", np.nan)
+    ours = [fit.table(name).assign(quantity=name) for name in dict.fromkeys(other["quantity"]) if name in fit]
+    ours = [table for table in ours if set(table) <= {"quantity", "year", "value", "se", "lower", "upper"}]
+    if unknown := sorted(set(other["quantity"]) - {table["quantity"].iloc[0] for table in ours}):
+        out.warn(f"{other.source}: this fit has no {', '.join(unknown)}, as one number or by year.")
+    if not ours:
+        return
+    found = pd.concat(ours).reindex(columns=["quantity", "year", "value", "se"]).astype({"year": float})
+    both = theirs.merge(found).astype({"year": "Int64"})
+    both = both.assign(ratio=both["value"] / both["other"], se_ratio=both["se"] / both["other_se"].replace(0, np.nan))
+    gaps = 100 * (both[["ratio", "se_ratio"]] - 1).abs().set_axis(["percent", "se_percent"], axis=1)
+    largest = gaps.groupby(both["quantity"], sort=False).max().round(4).reset_index()
+    out.table("other_differences", largest, title="The largest differences from the other program")
+    out.table("other_results", both, title="Beside the other program's results")
+    if largest["percent"].count():
+        worst = largest.sort_values("percent", ascending=False).iloc[0]
+        out.note(f"This fit differs from {other.source} by at most {worst['percent']:g}%, in {worst['quantity']}.")
+    for name in both.loc[both["year"].notna(), "quantity"].unique():
+        where, words = {"quantity": name}, name.replace("_", " ")
+        layers = [
+            Layer("other_results", "year", "value", where=where, label="this fit"),
+            Layer("other_results", "year", "other", kind="points", where=where, label="the other program"),
+        ]
+        title, caption = f"Both programs: {words}", f"The points are from {other.source}."
+        out.chart(Chart(title, layers, x_label="year", y_label=words, from_zero=True, caption=caption))
