@@ -14,7 +14,7 @@ RISES = {0.04: -5.998386 + 6.114223, 0.067: -6.071528 + 6.114223}
 def test_the_reference_points():
     results = assess.profile(DELAGOAE, "M", grid=[0.005, *RISES], overrides=QUICK)
     rises = results.tables["profile"]["objective"] - results.objective
-    assert list(rises[1:]) == pytest.approx(list(RISES.values()), abs=1e-5)
+    assert list(rises[1:]) == pytest.approx(list(RISES.values()), abs=1e-6)
     assert rises[0] == pytest.approx(1.3, abs=0.05)
 
 

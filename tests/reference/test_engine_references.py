@@ -9,6 +9,8 @@ from helpers import CONFIGS, ROOT, outside_data
 
 import assess
 
+pytestmark = pytest.mark.outside
+
 MODELS = Path(__file__).parent / "models"
 
 
@@ -23,8 +25,8 @@ def test_catage_matches_admb():
     reference = pd.read_csv(folder / "reference.csv")
     # pred_B needs weights at age, which the data do not include.
     for name, expected in reference[reference["name"] != "pred_B"].groupby("name"):
-        assert fit.table(name)["value"].to_numpy() == pytest.approx(expected["estimate"].to_numpy(), 5e-3, 1e-3)
-        assert fit.table(name)["se"].to_numpy() == pytest.approx(expected["se"].to_numpy(), 5e-3, 1e-3)
+        np.testing.assert_allclose(fit.table(name)["value"], expected["estimate"], rtol=5e-5, err_msg=name)
+        np.testing.assert_allclose(fit.table(name)["se"], expected["se"], rtol=5e-3, err_msg=name)
 
 
 def test_nz_lobster_matches_with_the_shipped_schaefer_model():

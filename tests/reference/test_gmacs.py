@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from crab_stocks import bristol_bay, read, st_matthew
+from helpers import derived_errors_at, problem_of
 from size_models import evaluated, model_and_start
 
 import assess
+
+pytestmark = pytest.mark.outside
 
 ST_MATTHEW, BRISTOL_BAY = "st_matthew_gmacs", "bristol_bay_gmacs"
 
@@ -109,13 +112,31 @@ def test_the_stored_run_at_its_own_estimates(stock, config, estimates):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("stock", "config", "tolerance"), [(ST_MATTHEW, st_matthew, 0.005), (BRISTOL_BAY, bristol_bay, 0.01)]
+    ("stock", "config", "estimates"),
+    [(ST_MATTHEW, st_matthew, st_matthew_estimates), (BRISTOL_BAY, bristol_bay, bristol_bay_estimates)],
+)
+def test_standard_errors_at_its_estimates(stock, config, estimates):
+    problem = problem_of(config())
+    layout, stored = problem.layout, {}
+    for name, values in estimates(problem.model.parameters()).items():
+        stored |= zip(layout.names[layout.slices[name]], np.ravel(values), strict=True)
+    x = layout.starting_from(stored)
+    # In each run one estimate rests on a bound, which ADMB's transformation only approaches.
+    at_bound = layout.estimated & (np.minimum(layout.upper - x, x - layout.lower) < 1e-3)
+    assert at_bound.sum() == 1
+    errors = derived_errors_at(problem, x, hold=at_bound)["spawning_biomass"]
+    np.testing.assert_allclose(errors, read(stock, "reference_timeseries")["se_mmb_t"], rtol=5e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("stock", "config", "tolerance"), [(ST_MATTHEW, st_matthew, 1e-4), (BRISTOL_BAY, bristol_bay, 2e-5)]
 )
 def test_a_fit_from_ordinary_starts(stock, config, tolerance):
     results = assess.fit(config())
     ours, theirs = results.estimates.query("name == 'spawning_biomass'"), read(stock, "reference_timeseries")
     value, se = (ours[a].to_numpy() / theirs[b].to_numpy() - 1 for a, b in (("value", "mmb_t"), ("se", "se_mmb_t")))
-    print(f"{stock}: largest differences of {np.abs(value).max():.3%} in biomass and {np.abs(se).max():.2%} in its SE")
+    print(f"{stock}: largest differences of {np.abs(value).max():.1e} in biomass and {np.abs(se).max():.1e} in its SE")
     assert results.converged
     assert np.abs(value).max() < tolerance
-    assert np.abs(se).max() < 0.05
+    assert np.abs(se).max() < tolerance

@@ -8,15 +8,17 @@ from tag_returns import config
 import assess
 
 
+@pytest.mark.outside
 def test_abalone_matches_fabens():
     """Collected by IMAS, University of Tasmania."""
     results = assess.fit(config("tag_growth", str(outside_data("abalone/tags.csv")), method="fabens"))
     assert results.converged
-    assert results.objective == pytest.approx(291.1691, abs=1e-4)
+    assert results.objective == pytest.approx(291.1691, abs=5e-5)
     estimates = [results.value(name) for name in ("linf", "kappa", "sigma")]
-    assert estimates == pytest.approx([173.968, 0.265300, 3.58612], rel=1e-5)
+    assert estimates == pytest.approx([173.968, 0.265300, 3.58612], rel=2e-6)
 
 
+@pytest.mark.outside
 def test_rig_matches_grotag():
     """Francis and Francis (1992)."""
     results = assess.fit(config("tag_growth", str(outside_data("rig/tags.csv")), reference_lengths=[70, 100]))
@@ -24,7 +26,7 @@ def test_rig_matches_grotag():
     assert results.objective == pytest.approx(256.0591, abs=1e-4)
     growth = [results.value(name, sex=sex) for name in ("g_alpha", "g_beta") for sex in ("female", "male")]
     published = [5.87, 3.67, 2.52, 1.73, 1.57, 0.58]
-    assert [*growth, results.value("s"), results.value("nu")] == pytest.approx(published, rel=0.01)
+    assert [*growth, results.value("s"), results.value("nu")] == pytest.approx(published, rel=0.007)
     assert results.quantities["linf"]["unit"] == "cm"
 
 

@@ -1,6 +1,7 @@
 """qR on two Alaskan king crab fisheries (ADF&G and NMFS), beside the mature male biomass of GMACS.
 
-GMACS is another model fitted to more data, so there is no answer to match. `pytest -s` prints the comparison.
+GMACS is another model fitted to more data, so there is no answer to match. The figures are those of the comparison in
+docs/validation.md, which `pytest -s` prints.
 """
 
 import numpy as np
@@ -10,7 +11,13 @@ from helpers import outside_data
 
 import assess
 
+pytestmark = pytest.mark.outside
+
 TONNES_PER_POUND = 0.45359237e-3
+SMOOTHED = {
+    "bristol_bay_crab": {"correlation": 0.88, "median": 0.91, "last": 0.31},
+    "st_matthew_crab": {"correlation": 0.37, "fished": 0.55, "median": 0.44, "last": 5.96},
+}
 
 
 def male_weight_at_length(stock):
@@ -61,30 +68,35 @@ def compared(stock, last_year=9999, **settings):
         *results.warnings,
         sep="\n  ",
     )
-    return results, correlation
+    return results, {"correlation": correlation, "fished": fished, "median": ratio.median(), "last": ratio.iloc[-1]}
+
+
+def assert_as_documented(found, **documented):
+    assert {name: found[name] for name in documented} == pytest.approx(documented, abs=0.01)
 
 
 def test_bristol_bay_follows_the_gmacs_trend():
-    results, correlation = compared("bristol_bay_crab")
+    results, found = compared("bristol_bay_crab")
     assert results.converged
-    assert correlation > 0.8
+    assert_as_documented(found, **SMOOTHED["bristol_bay_crab"])
     assert any("Biomass in 2020" in warning for warning in results.warnings)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("year", [2004, 2008, 2012, 2016])
-def test_a_last_year_that_later_catches_revise_gets_a_warning(year):
+@pytest.mark.parametrize(("year", "documented"), [(2004, 1.42), (2008, 2.04), (2012, 0.57), (2016, 1.53)])
+def test_a_last_year_that_later_catches_revise_gets_a_warning(year, documented):
     whole, cut = (compared("bristol_bay_crab", last_year)[0] for last_year in (2020, year))
     ratio = cut.value("biomass", year=year) / whole.value("biomass", year=year)
     print(f"Biomass in {year} is {ratio:.2f} of its estimate from the whole series")
-    assert abs(np.log(ratio)) > 0.3
+    assert ratio == pytest.approx(documented, abs=0.01)
     assert any(f"Biomass in {year}" in warning for warning in cut.warnings)
 
 
 def test_st_matthew_converges_and_says_what_rests_on_assumption():
-    results, _ = compared("st_matthew_crab")
+    results, found = compared("st_matthew_crab")
     rates = results.table("exploitation_rate").set_index("year")["value"]
     assert results.converged
+    assert_as_documented(found, **SMOOTHED["st_matthew_crab"])
     assert (rates.loc[1999:2008] == 0).all()
     assert 0 < rates[1980] < 1
     assert any("No catch is fitted after 2015" in warning for warning in results.warnings)
@@ -104,5 +116,9 @@ def test_st_matthew_converges_and_says_what_rests_on_assumption():
     ],
 )
 def test_the_other_forms_converge_or_name_what_is_not_identified(stock, settings):
-    results, _ = compared(stock, **settings)
+    results, found = compared(stock, **settings)
     assert results.converged or results.sections["fit"].summary["unidentified"]
+    if settings == {"form": "delay_difference"}:
+        assert_as_documented(found, **SMOOTHED[stock])
+    elif (stock, settings) == ("bristol_bay_crab", {"form": "steady_state"}):
+        assert_as_documented(found, correlation=-0.39)

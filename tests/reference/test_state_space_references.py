@@ -9,7 +9,7 @@ from helpers import CONFIGS, outside_data
 
 import assess
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.outside]
 
 FILES = {"catch": "cn", "catch_weight": "cw", "weight": "sw", "maturity": "mo", "M": "nm"}
 FILES |= {"F_before_spawning": "pf", "M_before_spawning": "pm"}

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import outside_data, problem_of
+from helpers import derived_errors_at, outside_data, problem_of
 from ruamel.yaml import YAML
 from scipy.special import gammaln, xlogy
 
@@ -13,6 +13,8 @@ from assess.inference.problem import Problem
 from assess.programs.priors import prior_log_density
 from assess_models.common.recruitment.deviations import corrected_shares
 from assess_models.importers.ss3.run_files import read_summary
+
+pytestmark = pytest.mark.outside
 
 HALF_LOG_2PI = np.log(2 * np.pi) / 2
 STOCKS = ["empirical", "hake", "simple", "discard"]
@@ -24,11 +26,37 @@ GROUPS = {
     "Age_comp": "ages",
     "Size_at_age": "sizes_at_age",
 }
+# The relative differences that docs/validation.md gives, for a value and for its SE.
+AT_THEIR_ESTIMATES = {
+    "spawning_biomass": (2e-5, 4e-5),
+    "unfished_spawning_biomass": (2e-5, 4e-5),
+    "recruitment": (3e-5, 2e-4),
+    "msy": (6e-6, 6e-3),
+    "other reference points": (6e-6, 6e-3),
+}
+FITTED = {
+    "spawning_biomass": (2e-5, 2e-5),
+    "unfished_spawning_biomass": (2e-5, 2e-5),
+    "recruitment": (2e-4, 4e-4),
+    "msy": (6e-6, 6e-3),
+    "other reference points": (2e-5, 6e-3),
+}
 
 
 def imported(stock, folder, estimates):
     assess.import_model("ss3", outside_data(f"ss3_{stock}"), folder, estimates=estimates)
     return folder / "assessment.yaml"
+
+
+def assert_agree(ours, folder, column, limits):
+    """`ours` gives a quantity's values or SEs by its name. A series of ours may run on past theirs."""
+    theirs = pd.read_csv(folder / "data/other_results.csv")
+    assert {"spawning_biomass", "recruitment", "msy"} <= set(theirs["quantity"])
+    for name, rows in theirs.groupby("quantity"):
+        limit = limits.get(name, limits["other reference points"])[column == "se"]
+        found = np.asarray(ours(name))[: len(rows)]
+        print(f"{name} {column}: {np.abs(found / rows[column] - 1).max():.2e}")
+        np.testing.assert_allclose(found, rows[column], rtol=limit, equal_nan=False, err_msg=f"{column} of {name}")
 
 
 def constant(observation, problem: Problem):
@@ -76,8 +104,7 @@ def test_at_their_estimates(stock, tmp_path):
     found = jax.jit(trace.evaluate)(problem.layout.start, trace.inputs)
     ends = np.cumsum([quantity.size for quantity in trace.quantities.values()])
     derived = dict(zip(trace.quantities, np.split(np.asarray(found.derived), ends[:-1]), strict=True))
-    for name, rows in pd.read_csv(tmp_path / "data/other_results.csv").groupby("quantity"):
-        np.testing.assert_allclose(derived[name][: len(rows)], rows["value"], rtol=1e-4, err_msg=name)
+    assert_agree(derived.get, tmp_path, "value", AT_THEIR_ESTIMATES)
 
     ours, blocks = dict(zip(trace.components, np.asarray(found.components), strict=True)), problem.layout.blocks
     for label, kind in GROUPS.items():
@@ -97,6 +124,13 @@ def test_at_their_estimates(stock, tmp_path):
     priors = sum(ours[f"prior_{name}"] - prior_constant(block.prior) for name, block in blocks.items() if block.prior)
     fixed = fixed_priors(stock)
     assert priors + fixed == pytest.approx(theirs["Parm_priors"][0], abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", STOCKS)
+def test_standard_errors_at_their_estimates(stock, tmp_path):
+    problem = problem_of(imported(stock, tmp_path, estimates=True))
+    assert_agree(derived_errors_at(problem, problem.layout.start).get, tmp_path, "se", AT_THEIR_ESTIMATES)
 
 
 def moved_starts(config):
@@ -120,10 +154,9 @@ def moved_starts(config):
 def test_fitted_from_far_away(stock, tmp_path):
     config = imported(stock, tmp_path, estimates=False)
     results = assess.fit(config, overrides=moved_starts(config), out=tmp_path / "fit")
-    both = results.tables["other_results"].set_index("quantity")
-    misses = (both[["ratio", "se_ratio"]] - 1).abs().groupby("quantity").max()
-    print(stock, misses, *results.warnings, sep="\n")
+    both = results.tables["other_results"].groupby("quantity")
+    print(stock, *results.warnings, sep="\n")
     assert results.converged
-    assert misses.loc[["spawning_biomass", "msy"], "ratio"].max() < 0.01
-    assert misses.loc["spawning_biomass", "se_ratio"] < 0.05
+    for column in ("value", "se"):
+        assert_agree(both[column].get_group, tmp_path, column, FITTED)
     assert not [warning for warning in results.warnings if "no effect" in warning]

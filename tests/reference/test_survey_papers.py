@@ -77,7 +77,7 @@ def test_muller_table_a6_from_tables_a3_to_a5():
     calibrated = results.tables["index"].query("series == 'calibrated'")
     assert list(calibrated["value"].round(1)) == [416.8, 436.0, 176.8, 125.1]
     # 416.9 is printed: 547.4 × 241.7/317.4 is 416.845, and the paper's Table 3 shows that it kept more digits.
-    np.testing.assert_allclose(calibrated["value"], [416.92, 436.06, 176.82, 125.13], rtol=5e-4)
+    np.testing.assert_allclose(calibrated["value"], [416.92, 436.06, 176.82, 125.13], rtol=2e-4)
 
 
 def test_johnston_adjusted_permits():

@@ -7,6 +7,8 @@ from helpers import outside_data
 
 import assess
 
+pytestmark = pytest.mark.outside
+
 
 @pytest.mark.parametrize(("method", "metafor"), [("reml", 0.511462), ("ml", 0.289232)])
 def test_additional_variance(method, metafor):
@@ -45,14 +47,14 @@ def test_lognormal_trawl_cpue():
     assert len(results.table("coefficient")) == 63
     assert results.value("deviance") == pytest.approx(11115.70, abs=0.005)
     reference = pd.read_csv(outside_data("trawl_cpue/reference_year_index.csv"))
-    np.testing.assert_allclose(results.tables["year_effects"]["relative"], reference["plus_DayNight"], atol=6e-5)
+    np.testing.assert_allclose(results.tables["year_effects"]["relative"], reference["plus_DayNight"], atol=5e-5)
 
 
 def test_gamma_trawl_cpue():
     """R 4.2: glm(catch_kg/Effort ~ factor(Year)*factor(Zone) + log(Depth), Gamma("log")), and MASS::gamma.shape."""
     formula = "catch_kg ~ Year * C(Zone) + log(Depth)"
     results = glm("trawl_cpue/records.csv", formula=formula, effort="Effort", family="gamma")
-    assert results.value("deviance") == pytest.approx(10760.386938)
+    assert results.value("deviance") == pytest.approx(10760.386938, abs=5e-4)
     assert results.value("shape") == pytest.approx(1.2179613)
     assert results.value("coefficient", term="log(Depth)") == pytest.approx(-0.3853510)
     assert results.value("coefficient", term="Year:Zone", level="2010:3") == pytest.approx(1.3774510)
@@ -72,7 +74,7 @@ def test_negative_binomial_pot_catches():
     formula = "n_lobsters ~ C(trip) + location"
     results = glm("western_rock_lobster/pots.csv", formula=formula, family="negative_binomial")
     found = [results.value("size"), results.objective, results.value("deviance")]
-    assert found == pytest.approx([0.80670845, 5812.899846, 2411.394181])
+    assert found == pytest.approx([0.80670845, 5812.899846, 2411.394181], rel=1e-7)
     assert results.value("coefficient", term="trip", level="1") == pytest.approx(-0.5935887)
 
 

@@ -9,6 +9,8 @@ from helpers import outside_data, problem_of
 
 import assess
 
+pytestmark = pytest.mark.outside
+
 # TMB's versions leave out the normal's constant, and the Poisson's.
 OFFSETS = {"orange_big": 36757.5413, "spatial": 320.9410}
 
@@ -39,6 +41,7 @@ def test_the_example_matches_tmb(name):
     config, expected = example(name)
     fit = assess.fit(config)
     if name == "spde":
+        assert fit.table("beta")["se"].iloc[3] == pytest.approx(expected["se"][4], rel=5e-3)
         expected.loc[4, "se"] = error_of_the_wbc_effect(config, expected)
     assert fit.converged
     assert fit.objective == pytest.approx(expected["value"][0] + OFFSETS.get(name, 0), abs=1e-4)

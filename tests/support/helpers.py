@@ -1,5 +1,6 @@
 """What many tests share."""
 
+import os
 import textwrap
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 from assess.cli.app import main
+from assess.inference.fit import Fit
 from assess.inference.problem import Problem
 from assess.inputs.study import load_study
 
@@ -22,10 +24,14 @@ from assess import RelativeIndex, Table, Text, Year
 
 
 def outside_data(name):
-    """A path under ../shared/data, which is read in place because it may not be redistributed."""
+    """A path under ../shared/data, which is read in place because it may not be redistributed.
+
+    Without it the test is skipped, or fails if ASSESS_REQUIRE_OUTSIDE_DATA is 1, as it is in `.ci/run`.
+    """
     path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
-        pytest.skip(f"the outside data ../shared/data/{name} is not beside this checkout")
+        stop = pytest.fail if os.environ.get("ASSESS_REQUIRE_OUTSIDE_DATA") == "1" else pytest.skip
+        stop(f"the outside data ../shared/data/{name} is not beside this checkout")
     return path
 
 
@@ -45,6 +51,18 @@ def write_model(folder, source, name="model.py"):
 
 def problem_of(config, overrides=None):
     return Problem(load_study(config, overrides))
+
+
+def derived_errors_at(problem, x, hold=None):
+    """The SEs of each derived quantity at another program's estimates, from which no step is taken.
+
+    A fit would withhold them there, because the gradient need not be small enough for its verdict. The elements
+    in the mask `hold` are taken as known.
+    """
+    fit = Fit(problem, x, hold)
+    assert fit.verdict.factor is not None, fit.verdict.failures
+    tangents = problem.derived_tangents(x, fit.surface.covariance(x, fit.verdict.factor).rows)
+    return {name: np.linalg.norm(tangents[:, place], axis=0) for name, place in problem.trace.slices.items()}
 
 
 def assert_derivatives_match_differences(problem, x, directions=3, seed=0):
