@@ -1,12 +1,16 @@
 """All that a program or a config may rely on, one promise to a line.
 
-To pin a release, run this with that release installed:
+To pin a release, run this in that release's checkout, with it installed:
 
     python tests/support/interface.py > tests/whole_product/released/VERSION.txt
+
+That prints what exists, less the members of classes that the manual does not name, and all that earlier releases
+pinned. Then add its commit to `COMMITS`. Never write over the file of an earlier release.
 """
 
 import dataclasses
 import inspect
+import re
 from importlib.resources import files
 from pathlib import Path
 
@@ -19,10 +23,50 @@ from assess.inputs.schema import Config
 from assess.inputs.study import load_study
 
 NEEDED = " is needed"
+"""Such a line promises nothing. It records what had to be given, so that no later release asks for more."""
+
+COMMITS = {"0.1.0": "88102f4", "0.2.0": "c9a93e7"}
+"""Of each release. The slow tests install it from there."""
+
+_ROOT = Path(__file__).parents[2]
+RELEASES = sorted((_ROOT / "tests" / "whole_product" / "released").glob("*.txt"))
+_BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# Classes have capitals. A field is a member both as an attribute and as an argument of its class.
+_MEMBER = re.compile(r"(?:assess\.[A-Z]\w*|section)[.(](\w+)")
 
 
-def promises():
-    return sorted({*python_names(), *command_line(), *config_keys(), *examples()})
+def existing():
+    """Every line that holds today, documented or not."""
+    return {*python_names(), *command_line(), *config_keys(), *examples()}
+
+
+def pinned(path):
+    return set(path.read_text(encoding="utf-8").splitlines())
+
+
+def manual():
+    return [page.read_text(encoding="utf-8") for page in (_ROOT / "README.md", *(_ROOT / "docs").rglob("*.md"))]
+
+
+def names_in_code(pages):
+    """The names between backticks or in a block of Python. The same word in a sentence documents nothing."""
+    code = []
+    for page in pages:
+        code += [text for kind, text in _BLOCK.findall(page) if kind.startswith("python")]
+        code += re.findall(r"`([^`]+)`", _BLOCK.sub("", page))
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
+def owner(line):
+    """The function, command or key that asks for what this line says is needed."""
+    return re.sub(r"(\(\w+\)| argument \d+| --[\w-]+|\.\w+)$", "", line.removesuffix(NEEDED))
+
+
+def to_pin(today, earlier, documented):
+    """The lines of a new release, from those that hold today, those pinned before, and the names in the manual."""
+    promises = {line for line in today if not (member := _MEMBER.match(line)) or member[1] in documented} | earlier
+    promises = {line for line in promises if not line.endswith(NEEDED)}
+    return promises | {line for line in today if line.endswith(NEEDED) and owner(line) in promises}
 
 
 def python_names():
@@ -117,4 +161,4 @@ def examples():
 
 
 if __name__ == "__main__":
-    print(*promises(), sep="\n")
+    print(*sorted(to_pin(existing(), set().union(*map(pinned, RELEASES)), names_in_code(manual()))), sep="\n")
