@@ -1,19 +1,16 @@
 """What each command of an earlier release saved opens whole. That release is installed from the git history."""
 
-import os
 import pickle
 import shlex
-import subprocess
-import sys
+from functools import partial
 
 import pandas as pd
 import pytest
-from helpers import ROOT
+from interface import COMMITS
 
 import assess
 from assess.report.page import render_report
 
-RELEASES = {"0.1.0": "88102f4"}
 BOUNDED = "schaefer.yaml --set parameters.K.lower=1000 --set parameters.K.upper=100000 --out all"
 COMMANDS = [
     *(f"init {name}" for name in ("schaefer", "delagoae", "fims_index", "simulator")),
@@ -33,6 +30,15 @@ SECTIONS = {
     "delagoae": {"fit", "project"},
     **{name: {name} for name in ("sweep", "compare", "estimate", "simulate")},
 }
+# What 0.2.0 added: harvest rules, SMC, the bootstrap, and the residuals of random effects.
+LATER_COMMANDS = [
+    "init state_space",
+    "fit state_space.yaml --out random",
+    "mse delagoae.yaml --rules delagoae_rules.yaml --draws 50 --out mse",
+    f"sample {BOUNDED} --method smc --out smc",
+    "project schaefer.yaml --catch 0 --years 3 --draws 50 --uncertainty bootstrap --refits 50 --out bootstrap",
+]
+LATER_SECTIONS = {"random": {"fit"}, "mse": {"fit", "mse"}, "smc": {"fit", "sample"}, "bootstrap": {"fit", "project"}}
 CONTENTS = """
 def contents(results):
     names = "model", "converged", "objective", "max_gradient", "components", "warnings", "quantities", "config"
@@ -50,22 +56,16 @@ def contents(results):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", RELEASES)
-def test_the_results_of_every_command_open_as_that_release_opened_them(version, tmp_path):
-    if subprocess.run(["git", "cat-file", "-e", RELEASES[version]], cwd=ROOT).returncode:
-        pytest.skip("the git history is absent")
-
-    def python(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(tmp_path / "old"), "ASSESS_CACHE_DIR": str(tmp_path / "cache")}
-        done = subprocess.run([sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True)
-        assert done.returncode == 0, (arguments, done.stderr.decode()[-2000:])
-        return done.stdout
-
-    python("-m", "pip", "install", "--no-deps", "--target", "old", f"git+{ROOT.as_uri()}@{RELEASES[version]}")
-    for command in COMMANDS:
+@pytest.mark.parametrize("version", COMMITS)
+def test_the_results_of_every_command_open_as_that_release_opened_them(version, installed, tmp_path):
+    python = partial(installed(version).python, cwd=tmp_path)
+    commands, folders = COMMANDS, SECTIONS
+    if version != "0.1.0":
+        commands, folders = commands + LATER_COMMANDS, folders | LATER_SECTIONS
+    for command in commands:
         python("-m", "assess", *shlex.split(command))
     dump = "import assess, pickle, sys; pickle.dump(contents(assess.load(sys.argv[1])), sys.stdout.buffer)"
-    for folder, sections in SECTIONS.items():
+    for folder, sections in folders.items():
         plain, tables = pickle.loads(python("-c", CONTENTS + dump, folder))
         results = assess.load(tmp_path / folder)
         assert results.provenance["versions"]["assess"] == version and sections <= set(results.sections)
