@@ -68,3 +68,11 @@ def test_a_process_on_a_logit_scale_has_its_jacobian(tmp_path):
 def test_a_bad_declaration_is_refused(tmp_path, statement, x, message):
     with pytest.raises(assess.InputError, match=message):
         problem(tmp_path, statement, **x)
+
+
+@pytest.mark.parametrize("x", [{}, {"tie": True}, {"prior": {"normal": {"mean": 0, "sd": 1}}}])
+def test_a_process_in_another_component_is_a_penalty_beside_a_prior_or_a_tie(tmp_path, x):
+    halves = (f"out.process('x', Normal(0, 2), at=np.s_[{at}], component='noise')" for at in (":3", "3:"))
+    made = problem(tmp_path, "; ".join(halves), **x)
+    assert made.trace.components[0] == "noise" and len(made.trace.processes) == (0 if x else 2)
+    assert made.evaluate(made.layout.start).components[0] == pytest.approx(-6 * stats.norm.logpdf(1, 0, 2))

@@ -132,8 +132,8 @@ def test_simulated_stocks_are_recovered():
         results = assess.fit(config)
         assert results.converged
         names = [name for name in TRUTH if name != "steepness"]
-        z = {name: np.log(results.value(name) / TRUTH[name]) * results.value(name) / results.se(name) for name in names}
-        scores.append(np.hstack(list(z.values())))
+        value, se, true = (np.hstack([of(name) for name in names]) for of in (results.value, results.se, TRUTH.get))
+        scores.append(np.log(value / true) * value / se)
         series = [("M_by_year", truth["M_by_year"]), ("area_spawning_biomass", truth["spawning"].ravel())]
         rows = [(results.table(name)[: len(true)], true) for name, true in series]
         held.append([((table["lower"] < true) & (true < table["upper"])).mean() for table, true in rows])

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from age_parts import AGES, CATCH, CLASSES, CURVE, PARTS, config, sexed_with_discards
 from helpers import problem_of
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
+from size_models import evaluated, model_and_start
 
 from assess import InputError, Output, Plan
 
@@ -108,3 +109,16 @@ def test_discarded_ages_at_length_match_plain_numpy():
 def test_parts_that_do_not_fit_together_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         problem_of(config(settings, CURVE))
+
+
+def test_autocorrelated_recruitment_goes_on_from_the_last_deviation():
+    deviations = np.array([0.3, -0.2, 0.1, 0.6, 0.8])
+    values = CURVE | {"sigma_r": 0.5, "rho_r": 0.7, "recruitment_deviations": deviations.tolist()}
+    model, p = model_and_start(config({"recruitment_deviations": {"autocorrelated": True}}, values))
+    covariance = 0.25 * 0.7 ** np.abs(np.subtract.outer(range(5), range(5)))
+    density = multivariate_normal(cov=covariance).logpdf(deviations)
+    assert evaluated(model, p).components["recruitment"] == pytest.approx(-density)
+    keys = jax.random.split(jax.random.key(0), 20_000)
+    drawn = np.log(jax.vmap(lambda key: model.deviations.drawn_multipliers(p, key, 2))(keys))
+    decay = 0.7 ** np.arange(1, 4)
+    np.testing.assert_allclose([drawn.mean(0), drawn.std(0)], [0.8 * decay, 0.5 * np.sqrt(1 - decay**2)], atol=0.012)
