@@ -30,7 +30,7 @@ settings:
     pots:
       selectivity: pots
       legal_size: {1983: 98.5, 1992: 102}
-      handling_mortality: 0.05
+      discard_mortality: 0.05
       f: estimated
       catch_cv: 0.02
       effort: fitted

@@ -86,8 +86,8 @@ class Dimensions:
             about = "recruits to this area over those to the first"
             declared["recruit_area_ratio"] = Parameter(1.0, scale="log", by={"area": areas[1:]}, description=about)
         if self._routes is not None:
-            by = {"from": areas[self._routes[0]], "to": areas[self._routes[1]]}
-            start, about = np.full(len(by["to"]), 0.1), "animals that take this route over those that stay"
+            by = {"from_area": areas[self._routes[0]], "to_area": areas[self._routes[1]]}
+            start, about = np.full(len(by["to_area"]), 0.1), "animals that take this route over those that stay"
             declared["movement_odds"] = Parameter(start, scale="log", by=by, phase=2, description=about)
         return declared
 

@@ -94,7 +94,7 @@ def derive_schedules(run: Run, fishery: Fishery, out: Output) -> None:
     if settings.natural_mortality:
         derive("natural_mortality", schedules.natural(biology.p)[0], ages, "per year")
     if settings.movement:
-        by = {"from": np.array(dimensions.areas), "to": np.array(dimensions.areas)}
+        by = {"from_area": np.array(dimensions.areas), "to_area": np.array(dimensions.areas)}
         about, matrix = "The share that moves between areas, at each move", dimensions.movement_matrix(biology.p)[0]
         out.derive("movement", matrix, by=by, scale="logit", description=about, plot=False)
 

@@ -21,6 +21,7 @@ from assess.cli.app import app
 from assess.inputs.registry import installed_models
 from assess.inputs.schema import Config
 from assess.inputs.study import load_study
+from assess_models import equations
 
 NEEDED = " is needed"
 """Such a line promises nothing. It records what had to be given, so that no later release asks for more."""
@@ -74,6 +75,8 @@ def python_names():
         value = getattr(assess, name)
         yield from signature(f"assess.{name}", value)
         yield from members(f"assess.{name}", value) if inspect.isclass(value) else ()
+    for name in equations.__all__:
+        yield from signature(f"assess_models.equations.{name}", getattr(equations, name))
     # Users read these through `Results.sections`.
     yield from members("section", type(assess.estimate(example_paths()["fims_design"]).sections["estimate"]))
 

@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.optimize import minimize_scalar
@@ -132,13 +133,13 @@ def test_simulated_stocks_are_recovered():
         results = assess.fit(config)
         assert results.converged
         names = [name for name in TRUTH if name != "steepness"]
-        value, se, true = (np.hstack([of(name) for name in names]) for of in (results.value, results.se, TRUTH.get))
-        scores.append(np.log(value / true) * value / se)
+        found = pd.concat(map(results.table, names))
+        scores.append(np.log(found["value"] / np.hstack([TRUTH[n] for n in names])) * found["value"] / found["se"])
         series = [("M_by_year", truth["M_by_year"]), ("area_spawning_biomass", truth["spawning"].ravel())]
         rows = [(results.table(name)[: len(true)], true) for name, true in series]
         held.append([((table["lower"] < true) & (true < table["upper"])).mean() for table, true in rows])
         errors.append([np.sqrt(np.mean(np.log(table["value"] / true) ** 2)) for table, true in rows])
-        print(seed, np.round(scores[-1], 1), np.round(held[-1], 2), np.round(errors[-1], 3), results.warnings)
+        print(seed, scores[-1].round(1).tolist(), np.round(held[-1], 2), np.round(errors[-1], 3), results.warnings)
     print("SD of z", np.std(scores), "mean z", np.mean(scores), "held", np.mean(held, 0), "RMSE", np.mean(errors, 0))
     assert 0.7 < np.std(scores) < 1.3 and abs(np.mean(scores)) < 0.35
     assert np.mean(held, axis=0).min() > 0.85
