@@ -10,7 +10,7 @@ import jax.numpy as jnp
 
 from .common.curves.equations import double_normal, logistic, von_bertalanffy, weight_at_length
 from .common.fishing import Exposure, mean_survival, shortfall_penalty, solve_f
-from .common.recruitment.stock_recruit import beverton_holt, ricker
+from .common.recruitment import beverton_holt, ricker
 
 __all__ = ["baranov_catch", "beverton_holt", "double_normal", "f_from_catch", "logistic", "ricker"]
 __all__ += ["shortfall_penalty", "von_bertalanffy", "weight_at_length"]

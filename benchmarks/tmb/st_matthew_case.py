@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from assess_models.common.recruitment.deviations import corrected_shares
+from assess_models.common.recruitment import corrected_shares
 
 
 def export(problem):

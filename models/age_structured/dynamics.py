@@ -22,7 +22,7 @@ import numpy as np
 
 from ..common.dimensions import Array, scan
 from ..common.fishing import Exposure, mean_survival, solve_f
-from ..common.recruitment.stock_recruit import StockRecruit, inverse, survivorship
+from ..common.recruitment import StockRecruit, inverse, survivorship
 
 
 class Life(NamedTuple):
@@ -39,6 +39,9 @@ class Life(NamedTuple):
     """Beverton-Holt steepness, or Ricker's β."""
     settlement: Array
     """[area, sex]: the animals that begin the year for each recruit."""
+
+    def first_year(self) -> "Life":
+        return jax.tree.map(lambda array: array[0], self)
 
 
 class Fishing(NamedTuple):

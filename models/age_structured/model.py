@@ -1,17 +1,15 @@
 """The `age_structured` model, and the stock with which it starts. Its equations are in dynamics.py."""
 
-from collections.abc import Mapping
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from assess import Estimates, Findings, InputError, Model, OperatingModel, Output, Parameter, Table
+from assess import Estimates, Findings, InputError, Model, OperatingModel, Output, Parameter
 
 from ..common.curves.library import beside_curves
 from ..common.dimensions import Values
-from ..common.recruitment.deviations import RecruitmentDeviations
-from ..common.recruitment.stock_recruit import FEWEST_RECRUITS, STOCK_RECRUIT
+from ..common.messages import remark
+from ..common.recruitment import FEWEST_RECRUITS, STOCK_RECRUIT, RecruitmentDeviations
 from ..common.time_varying import TimeVarying, by_year
 from . import projection, reporting
 from .biology import Biology, Schedules
@@ -34,23 +32,18 @@ class AgeStructured(Model):
     Settings = AgeStructuredSettings
     settings: AgeStructuredSettings
     tables = TABLES
+    tables_for = staticmethod(tables_for)
     self_contained = True
     stock_measure = "depletion_spawning_biomass"
     retrospective_measures = ("spawning_biomass", "F", "recruitment")
     kobe_measures = ("spawning_over_spawning_msy", "f_over_f_msy")
-
-    @classmethod
-    def tables_for(cls, settings: AgeStructuredSettings) -> Mapping[str, Table]:
-        return tables_for(settings)
 
     def prepare(self) -> None:
         settings, data = self.settings, self.data
         self.dimensions = dimensions = Dimensions(settings, data.get("at_age"))
         self.fishery = fishery = Fishery(settings, data["catch"], dimensions)
         if (cells := len(fishery.years) * len(fishery.fleets) * int(np.prod(dimensions.shape))) > _MOST_CELLS:
-            raise InputError(
-                f"Years × fleets × seasons × classes of animal is {cells:,}; the limit is {_MOST_CELLS:,}."
-            )
+            raise InputError(f"Years × seasons × fleets × classes is {cells:,}; the limit is {_MOST_CELLS:,}.")
         self.schedules = schedules = Schedules(settings, data, fishery)
         self.status_measures = reporting.status_measures(dimensions)
         lag = settings.min_age if settings.recruitment_lag is None else settings.recruitment_lag
@@ -79,6 +72,7 @@ class AgeStructured(Model):
         first, last = beside_curves(biology | self.initial.parameters(), curves), logistic | self._other_parameters()
         constant = beside_curves(first, last)
         self.varying = TimeVarying(settings.varying, constant, fishery.years, data.get("covariates"), ["initial_F"])
+        # A .pin file without names relies on this order.
         self._parameters = first | self.varying.parameters | last
         biology_varies = any(len(table) > 1 for table in schedules.tabled.values()) or biology.keys() & settings.varying
         curves_vary = (curves | logistic).keys() & settings.varying or any(c.blocks for c in settings.curves.values())
@@ -137,13 +131,14 @@ class AgeStructured(Model):
         return projection.operating_model(past, self.future, self.indices, drawn)
 
     def summarise(self, fit: Estimates, out: Findings) -> None:
-        for note in dict.fromkeys(self.fishery.notes):
-            out.note(note)
+        remark(out, dict.fromkeys(self.fishery.notes))
         if self.indices:
             self.indices.summarise(out)
         self.schedules.summarise(out)
-        for part in (*self.samples, self.varying, self.catches):
-            part.summarise(fit, out)
+        for sample in self.samples:
+            sample.summarise(fit, out)
+        self.varying.summarise(fit, out)
+        self.catches.summarise(fit, out)
         if self.deviations:
             advice = "To start earlier, give earlier catches of 0" + ", or set initial_ages" * (not self.initial_ages)
             self.deviations.summarise(fit, out, advice)
@@ -156,7 +151,7 @@ class AgeStructured(Model):
         p, fishery, dynamics = self.varying.values(p), self.fishery, self.dynamics
         biology, curves = Biology(self.schedules, p), self.selectivity.curves(p)
         gear, life = self.selectivity.gear(biology, curves), self._life(biology)
-        stock, counted = dynamics.stock(jax.tree.map(lambda array: array[0], life)), gear.weight.kept
+        stock, counted = dynamics.stock(life.first_year()), gear.weight.kept
         if fishery.in_numbers.any():
             counted = jnp.where(fishery.in_numbers[:, None, None, None], gear.numbers.kept, counted)
         fishing = Fishing(self.catches.amounts(p), gear.numbers.dead, counted)
@@ -181,7 +176,7 @@ class AgeStructured(Model):
         life = Life(natural, dimensions.movement(p), biology.spawning(), scale, steepness, settlement)
         if settings.scale == "R0":
             return life
-        first = jax.tree.map(lambda array: array[0], life)
+        first = life.first_year()
         return life._replace(r0=scale / self.dynamics.per_recruit(first, first.natural)[0].sum())
 
 

@@ -43,7 +43,7 @@ class ForecastAssumptions:
         """B0, and so the stock-recruit curve, stay those of the first year unless they are to be rescaled."""
         if not self.biology_varies:
             return run.stock
-        stock = run.dynamics.stock(jax.tree.map(lambda array: array[0], self.life(run)))
+        stock = run.dynamics.stock(self.life(run).first_year())
         return stock if self.options.rescale_curve else stock._replace(unfished_parents=run.stock.unfished_parents)
 
     def sample(self, fleet: int, timing: np.ndarray, season: np.ndarray) -> Rows:

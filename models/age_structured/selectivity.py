@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from assess import Data, Parameter
+from assess import Data, InputError, Parameter
 
 from ..common.curves.equations import logistic
 from ..common.curves.forms import Axis
@@ -72,7 +72,10 @@ class Selectivity:
         years, sexes = np.append(self.fishery.years, self.fishery.years[-1] + 1), self.schedules.dimensions.sexes
         cells = pd.MultiIndex.from_product([years, sexes], names=["year", "sex"]).to_frame(index=False)
         setting, probability = f"settings.fleets.{fleet}.{key}", key != "selectivity"
-        lookups = (self.library.use(use, cells, setting, probability, over) for over in self.library.axes)
+        lookups = [self.library.use(use, cells, setting, probability, over) for over in self.library.axes]
+        numbers = [factor for product in lookups[0].products for factor, _ in product if not isinstance(factor, str)]
+        if probability and max(numbers, default=0) > 1:
+            raise InputError(f"{setting}: {max(numbers):g} is not a probability.")
         return [replace(lookup, index=compact(lookup.index.reshape(len(years), -1))) for lookup in lookups]
 
     def logistic_parameters(self, sampled: set[str]) -> dict[str, Parameter]:

@@ -12,8 +12,7 @@ from ..common.fishing import FleetFishing
 from ..common.observations.compositions import TRAILING_BLANKS, CompositionFitting, CompositionName
 from ..common.observations.indices import IndexFitting
 from ..common.observations.sample_bins import TrailingBlanks
-from ..common.recruitment.deviations import DeviationSettings
-from ..common.recruitment.stock_recruit import CurveName
+from ..common.recruitment import CurveName, DeviationSettings
 from ..common.reference_points import Targets
 from ..common.time_varying import Varying
 from ..common.units import CatchMeasure, WeightUnit

@@ -11,8 +11,13 @@ from assess import Distribution, Estimates, Findings, Normal, Output, Parameter
 
 from ..common.dimensions import Array, Numbers
 from . import tag_summary
-from .laslett import LaslettIncrement, LaslettIncrementWithOutliers, ReleaseLength, recruits_linf
-from .likelihoods import NormalWithOutliers
+from .likelihoods import (
+    LaslettIncrement,
+    LaslettIncrementWithOutliers,
+    NormalWithOutliers,
+    ReleaseLength,
+    recruits_linf,
+)
 from .tag_inputs import FittedReturns, TagGrowthSettings, declare_parameters
 from .tags import TagModel
 from .von_bertalanffy import AnnualGrowth

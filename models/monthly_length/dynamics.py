@@ -12,7 +12,7 @@ import numpy as np
 
 from ..common.curves.equations import logistic, weight_at_length
 from ..common.fishing import mean_survival
-from ..common.recruitment.stock_recruit import survivorship
+from ..common.recruitment import survivorship
 from ..common.units import weight_factor
 from .fishery import Fishery
 from .growth import Grid, increments, share_above

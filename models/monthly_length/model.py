@@ -10,7 +10,7 @@ import numpy as np
 from assess import Estimates, Findings, Lognormal, Model, Normal, OperatingModel, Output, Parameter
 
 from ..common.messages import remark
-from ..common.recruitment.deviations import corrected_shares, review_correction
+from ..common.recruitment import corrected_shares, review_correction
 from . import parameters, projection, reporting
 from .dynamics import History, Stock
 from .fishery import Fishery

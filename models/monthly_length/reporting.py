@@ -21,50 +21,37 @@ _MOST_BEYOND_GRID = 0.005
 _PENALISED = {"sigma_r": "recruitment_deviations", "sigma_f": "f_deviations"}
 
 
-class Yearly:
-    """Derives each quantity for the whole stock and, if there are several regions, for each."""
-
-    def __init__(self, regions: np.ndarray, first_year: int, out: Output) -> None:
-        self.regions, self.first_year, self.out = regions, first_year, out
-
-    def derive(self, name: str, values: Any, description: str, unit: str, per: Any = None) -> None:
-        """`values` are by region and year. They add over regions, as does `per`, by which they are divided."""
-        by = {"year": self.first_year + np.arange(values.shape[1])}
-        whole = values.sum(0) if per is None else values.sum(0) / per.sum(0)
-        self.out.derive(name, whole, by=by, scale="log", unit=unit, description=description)
-        if len(self.regions) > 1:
-            self.out.derive(
-                f"{name}_by_region",
-                values if per is None else values / per,
-                by={"region": self.regions, **by},
-                scale="log",
-                unit=unit,
-                description=f"{description}, by region",
-            )
-
-
 def derive_years(stock: Stock, history: History, landed: jax.Array, first_year: int, out: Output) -> None:
     """The stock and the fishery in every year of `history`. `landed` is the monthly catch in numbers."""
     fishery, grid, unit = stock.fishery, stock.grid, stock.fishery.settings.catch_unit
-    yearly, opening = Yearly(fishery.regions, first_year, out), fishery.steps[:1]
+    by, opening = {"year": first_year + np.arange(len(history.legal))}, fishery.steps[:1]
+
+    def derive(name: str, values: Any, about: str, unit: str, per: Any = None) -> None:
+        """For the whole stock, and for each region. `values` and their divisor `per` are by region and year."""
+        whole = values.sum(0) if per is None else values.sum(0) / per.sum(0)
+        out.derive(name, whole, by=by, scale="log", unit=unit, description=about)
+        if len(fishery.regions) > 1:
+            parts, labels = values if per is None else values / per, {"region": fishery.regions, **by}
+            out.derive(f"{name}_by_region", parts, by=labels, scale="log", unit=unit, description=f"{about}, by region")
+
     number = landed.sum(-1)
     at_opening, legal = _at_length(stock, history, opening), grid.legal[history.legal]
     numbers, biomass = ((at_opening * legal * each).sum((0, -1)) for each in (1.0, stock.weight[:, None, None]))
     when = f"on 1 {month_name[fishery.months[0]]}"
 
-    yearly.derive("biomass", biomass, f"Legal biomass {when}", unit)
-    yearly.derive("recruitment", _recruitment(stock, history, number), "Recruitment to legal size", "animals")
-    yearly.derive("exploitation_rate", number, "Exploitation rate", "catch / legal numbers", per=numbers)
+    derive("biomass", biomass, f"Legal biomass {when}", unit)
+    derive("recruitment", _recruitment(stock, history, number), "Recruitment to legal size", "animals")
+    derive("exploitation_rate", number, "Exploitation rate", "catch / legal numbers", per=numbers)
     if "female" in fishery.settings.sexes:
         p, month = stock.p, fishery.settings.spawning_month
         spawning = at_opening if month is None else _at_length(stock, history, np.array([fishery.step_of(month)]))
         eggs = weight_at_length(grid.centres, p["fecundity_a"], p["fecundity_b"])
         eggs *= logistic(grid.centres, p["maturity_length"], p["maturity_width"])
         females = spawning[fishery.settings.sexes.index("female")]
-        yearly.derive("egg_production", (females * eggs).sum(-1), "Egg production", "eggs")
-    yearly.derive("legal_numbers", numbers, f"Legal numbers {when}", "animals")
+        derive("egg_production", (females * eggs).sum(-1), "Egg production", "eggs")
+    derive("legal_numbers", numbers, f"Legal numbers {when}", "animals")
     f = history.f.sum(-1)
-    yearly.derive("F", f, "Fishing mortality", "per year", per=np.ones(f.shape))
+    derive("F", f, "Fishing mortality", "per year", per=np.ones(f.shape))
 
 
 def derive_catch(landed: jax.Array, name: str, unit: str, first_year: int, out: Output) -> None:

@@ -8,7 +8,7 @@ from assess import Integer, Number, Settings, Sex, Table, Text, Year
 
 from ..common.observations.compositions import COUNTS, TRAILING_BLANKS
 from ..common.observations.sample_bins import TrailingBlanks
-from ..common.recruitment.deviations import Ramp
+from ..common.recruitment import Ramp
 from ..common.units import CatchMeasure, WeightUnit
 
 Month = Annotated[int, Field(ge=1, le=12)]

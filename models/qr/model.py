@@ -20,7 +20,6 @@ from assess import (
     Output,
     Parameter,
     Step,
-    Table,
 )
 
 from . import reporting
@@ -37,15 +36,12 @@ class QR(Model):
 
     Settings = QRSettings
     settings: QRSettings
+    tables_for = staticmethod(tables)
     tables = tables()
     stock_measure = "biomass"
     retrospective_measures = ("F", "recruitment")
     status_measures = ("biomass", "exploitation_rate", "recruitment")
     self_contained = True
-
-    @classmethod
-    def tables_for(cls, settings: QRSettings) -> Mapping[str, Table]:
-        return tables(settings)
 
     def prepare(self) -> None:
         settings = self.settings

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..common.dimensions import scan
 from ..common.fishing import Exposure, mean_survival, solve_f
-from ..common.recruitment.stock_recruit import StockRecruit, inverse
+from ..common.recruitment import StockRecruit, inverse
 from .grid import Grid
 
 # Keeps (1 - exp(-Z))/Z finite in a season with no mortality.

@@ -129,13 +129,8 @@ class Grid:
 
     def _library(self, settings: SizeStructuredSettings, table: Data | None) -> CurveLibrary:
         given = set() if table is None else set(table["name"])
-        usual = {
-            name: curve
-            for (name, curve), use in zip(
-                _USUAL_CURVES.items(), (settings.natural_mortality, settings.weight), strict=True
-            )
-            if name not in given and name in _names(use)
-        }
+        uses = {"M": settings.natural_mortality, "weight": settings.weight}
+        usual = {name: _USUAL_CURVES[name] for name, use in uses.items() if name not in given and name in _names(use)}
         axes = {"length": Axis("size", self.edges, self.sizes)}
         context = CurveContext(axes, self.years, len(settings.sexes) > 1, settings.varying)
         return CurveLibrary(usual | settings.curves, context, table, [*GROUP_LABELS, "season"])

@@ -12,11 +12,10 @@ from . import reporting
 from .predictions import Indices, State
 from .projection import Future
 from .reporting import Measures, Weights
+from .samples import Sizes, Tags
 from .settings import SizeStructuredSettings
-from .sizes import Sizes
 from .stock import Stock
 from .tables import TABLES
-from .tags import Tags
 
 
 class SizeStructured(Model):

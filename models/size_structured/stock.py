@@ -10,15 +10,14 @@ from assess import Data, InputError, Normal, Output, Parameter
 
 from ..common.dimensions import Values, distinguishing_labels, of_year, pick
 from ..common.messages import listed
-from ..common.recruitment.stock_recruit import FEWEST_RECRUITS
+from ..common.recruitment import FEWEST_RECRUITS
 from ..common.time_varying import by_year
-from .biology import Biology
+from .biology import Biology, Recruits
 from .catches import Catches
 from .dynamics import Cycle, Gear, Population, Rates, equilibrium
 from .fleets import Fleets
 from .grid import Grid
 from .predictions import State
-from .recruitment import Recruits
 from .settings import SizeStructuredSettings
 
 

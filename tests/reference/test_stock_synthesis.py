@@ -11,7 +11,7 @@ from scipy.special import gammaln, xlogy
 import assess
 from assess.inference.problem import Problem
 from assess.programs.priors import prior_log_density
-from assess_models.common.recruitment.deviations import corrected_shares
+from assess_models.common.recruitment import corrected_shares
 from assess_models.importers.ss3.run_files import read_summary
 
 pytestmark = pytest.mark.outside

@@ -74,13 +74,17 @@ class CurveContext(NamedTuple):
     value_suffix: str = ""
     """What follows a curve's name in that of its term `value`."""
 
+    @property
+    def own_axis(self) -> str:
+        return next(iter(self.axes))
+
 
 class Curve:
     """It has parameters for each combination of labels and time block in which it is used."""
 
     def __init__(self, name: str, settings: CurveSettings, context: CurveContext) -> None:
         self.name, self.settings, self.context = name, settings, context
-        self.over = str(settings.over or next(iter(context.axes)))
+        self.over: str = settings.over or context.own_axis
         self._check()
         self.axis = axis = context.axes[self.over]
         self.form = form_of(settings.form, axis, settings.at, list(settings.ends), settings.start)
@@ -243,7 +247,7 @@ class CurveLibrary:
         labels: Sequence[str] = (),
     ) -> None:
         """`table` gives further curves over the model's own classes, which may differ by these `labels`."""
-        self.axes, self._own_axis = context.axes, next(iter(context.axes))
+        self.axes, self._own_axis = context.axes, context.own_axis
         self.declared = {name: Curve(name, settings, context) for name, settings in declared.items()}
         self._curves: dict[str, Curve | GivenCurve] = dict(self.declared)
         self._used: set[str] = set()

@@ -9,12 +9,11 @@ from assess import InputError
 
 from ..common.config_writer import Entry
 from ..common.tokens import Refusals, Unreadable, refusal_messages
-from .biology import Biology
+from .biology import Biology, translate_recruitment
 from .control_file import ControlFile
 from .data_file import DataFile
 from .draft import Draft
 from .observations import THOUSAND, Lambdas, Observations
-from .recruitment import translate_recruitment
 from .run_files import Forecast, Starter, Summary, read_par, read_summary, read_weights
 from .selectivity import Selectivity
 from .tokens import Ss3Tokens

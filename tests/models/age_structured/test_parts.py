@@ -103,6 +103,7 @@ def test_discarded_ages_at_length_match_plain_numpy():
         ({"curves": {"mesh": {"over": "length"}}}, "Length needs settings.growth"),
         ({"varying": {"N": {"blocks": [2003]}}}, "the parameters that can vary by year are R0, M"),
         ({"fleets": {"net": {"retention": 2}}}, "2 is not a probability"),
+        ({"fleets": {"net": {"retention": [0.2, 3]}}}, "3 is not a probability"),
         ({"maturity": "logistic_at_length"}, "needs settings.growth"),
     ],
 )

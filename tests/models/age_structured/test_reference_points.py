@@ -10,7 +10,7 @@ import assess
 from assess.analyses.fit.fitting import fit_study
 from assess.inputs.study import load_study
 from assess_models.age_structured.dynamics import Dynamics, Life, total
-from assess_models.common.recruitment.stock_recruit import STOCK_RECRUIT
+from assess_models.common.recruitment import STOCK_RECRUIT
 from assess_models.common.reference_points import reference_points
 
 AGES = np.arange(51)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from assess_models.common.recruitment.deviations import Ramp, corrected_shares, fitted_ramp
+from assess_models.common.recruitment import Ramp, corrected_shares, fitted_ramp
 
 RAMP = {"none_until": 2000, "full_from": 2002, "full_until": 2003, "none_from": 2005, "maximum": 0.8}
 

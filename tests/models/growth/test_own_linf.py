@@ -9,8 +9,8 @@ from scipy import integrate, stats
 from tag_returns import config, increment_errors, simulated_tags, true_increments
 
 import assess
-from assess_models.growth.laslett import LaslettIncrement, ReleaseLength
 from assess_models.growth.liberty_trend import growth_decline
+from assess_models.growth.likelihoods import LaslettIncrement, ReleaseLength
 
 TRUTH = {"linf": 190.0, "kappa": 0.2, "linf_sd": 35.0, "mean_age": 3.0, "age_cv": 0.7}
 

@@ -1,1 +1,0 @@
-"""Stock-recruit curves, recruitment deviations and their bias correction."""
