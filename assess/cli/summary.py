@@ -24,7 +24,11 @@ def print_summary(results: Results) -> None:
             terms = pd.DataFrame([results.components])
             pairs = (f"{name} {value}" for name, value in zip(terms, cells(terms)[0], strict=True))
             lines += _paragraph("Components: " + ", ".join(pairs))
-        lines += _table(without_ties(key_estimates(results)), _MOST_ESTIMATES, "estimates.csv")
+        estimates = without_ties(key_estimates(results))
+        meanings = [results.quantities[name.partition("[")[0]]["description"] for name in estimates["name"]]
+        lines += _table(
+            estimates.assign(meaning=meanings) if any(meanings) else estimates, _MOST_ESTIMATES, "estimates.csv"
+        )
     for section in filter(lambda section: section.title, results.sections.values()):
         if section is not base:
             lines += ["", _coloured(printable(section.title), section.ok)]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Analysis:
-    """Settings and tables in, results out."""
+    """The base of models, estimators and simulators: it holds the validated `settings` and the tables in `data`."""
 
     Settings: ClassVar[type[_settings.Settings]] = _settings.Settings
     tables: ClassVar[Mapping[str, Table]] = {}
@@ -32,7 +32,7 @@ class Analysis:
 
     @classmethod
     def tables_for(cls, settings: Any) -> Mapping[str, Table]:
-        """Override where the settings decide which tables or columns are needed."""
+        """Return the tables to read. Override it where the settings decide which tables or columns are needed."""
         return cls.tables
 
     def prepare(self) -> None:
@@ -59,11 +59,11 @@ class Model(Analysis):
     retrospective_measures: Sequence[str] = ()
     """Other quantities by year on which the retrospective gives its verdict."""
     status_measures: Sequence[str] = ()
-    """What the report opens with, each in its last year or as 'F[2020]'. By default, the other measures."""
+    """The quantities that the report opens with, each in its last year or as 'F[2020]'. By default, those above."""
     kobe_measures: Sequence[str] = ()
     """Two quantities by year for a Kobe plot: the stock and the fishing, each over its reference point."""
     self_contained: bool = False
-    """It depends only on its settings, its tables and its own package or file, so a rerun may skip tracing it."""
+    """Whether the model reads only its settings, tables and own package or file, so that a rerun may skip tracing."""
 
     def __init_subclass__(cls, **keywords: object) -> None:
         super().__init_subclass__(**keywords)
@@ -111,7 +111,7 @@ class Estimator(Analysis):
 
 
 class Simulator(Analysis):
-    """A maker of simulated tables."""
+    """A simulator, which writes tables of simulated data."""
 
     def simulate(self, rng: np.random.Generator, out: Findings) -> None:
         raise NotImplementedError("a simulator needs a `simulate` method")

@@ -21,7 +21,7 @@ class Parameter:
     """
 
     value: ArrayLike | None
-    """The start; None if the config must give one."""
+    """The starting value, or None if the config must give one."""
     _: KW_ONLY
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
@@ -36,16 +36,16 @@ class Parameter:
     tie: ArrayLike | None = None
     """A group for each element, or True for one group. A group shares one value; an element with None has its own."""
     prior: Mapping[str, Mapping[str, float]] | None = None
-    """As in a config: {"lognormal": {"median": 0.12, "sd": 0.3}}."""
+    """A prior, written as in a config: {"lognormal": {"median": 0.12, "sd": 0.3}}."""
     random: bool = False
-    """Integrate it out by the Laplace approximation."""
+    """Whether it is a random effect, which the Laplace approximation integrates out."""
     mean: bool = False
-    """It describes the mean of the data, so REML integrates it out."""
+    """Whether it is a fixed effect of the mean of the data, which REML integrates out."""
     unit: str = ""
     description: str = ""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of its value; or, where one value stands for all, that of its labels."""
+        """The shape of its value; or, where one value stands for all elements, that of its labels."""
         own = () if self.value is None else np.shape(self.value)
         return own or tuple(map(len, (self.by or {}).values()))

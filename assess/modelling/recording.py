@@ -1,4 +1,4 @@
-"""What a model's pure function writes to."""
+"""`Output`, in which a model records its likelihoods, penalties and derived quantities."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class Observation:
     unit: str
     description: str
     make: Callable[..., Distribution]
-    """Its distribution, from that distribution's `arrays`."""
+    """Builds the data set's distribution again from its `arrays`."""
 
 
 @dataclass(frozen=True)

@@ -252,7 +252,7 @@ class Schedules:
         return von_bertalanffy(times[:, None, None] + self.ages, *terms)
 
     def weight(self, p: Values, times: np.ndarray, purpose: str = "weight") -> Array:
-        """At the mean length, or from at_age. A column for the `purpose`, such as catch_weight, holds all year."""
+        """Weight at the mean length, or from at_age. Its column for a `purpose`, like catch_weight, holds all year."""
         if purpose != "weight" and purpose in self.given:
             return self.unit * self.given[purpose][None, None]
         if "weight" in self.given:
@@ -261,7 +261,7 @@ class Schedules:
         return self.unit * weight_at_length(self.length(p, times), a, b)
 
     def _from_table(self, column: str, times: np.ndarray) -> jax.Array:
-        """In straight lines between ages, carried on below the first. The plus group grows no more."""
+        """A column of at_age at these times, interpolated between ages. The plus group grows no more."""
         values, held = self.given[column], self.settings.at_age_timing
         shift = np.zeros(len(times)) if held is None else times - held
         younger = max(2 * values[0] - values[1], 0.0)
@@ -344,7 +344,7 @@ class Biology:
         return mature.times(Factors(1.0 * (ages >= first))) if first else mature
 
     def spawning(self, times: np.ndarray | None = None) -> Array:
-        """What a spawner adds to spawning biomass. One that has a weight or a time of its own keeps it all year."""
+        """Spawning output per animal. With spawning_time or spawning_weight_offset, `times` is not used."""
         schedules, settings = self.schedules, self.schedules.settings
         own = settings.spawning_weight_offset or settings.spawning_time if schedules.matures else 0.0
         times = np.array([own]) if own or times is None else times

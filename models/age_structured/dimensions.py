@@ -61,7 +61,7 @@ class Dimensions:
         return 1.0 * np.isin(np.arange(len(self.areas)), named(chosen, self.areas, f"fleets.{name}.areas"))
 
     def parameters(self, biology: dict[str, Parameter]) -> dict[str, Parameter]:
-        """Those of `biology` with the males' beside them, the shares of recruits, and movement."""
+        """The parameters of `biology` with the males' beside them, and those of recruit shares and movement."""
         declared, settings, areas = dict(biology), self.settings, np.array(self.areas)
         if males := settings.sexes:
             allowed = [name for name in biology if not name.startswith(("maturity", "fecundity"))]

@@ -60,7 +60,7 @@ class Pattern(NamedTuple):
 
     dead: jax.Array
     weight: jax.Array
-    """What is landed, or what else a yield counts."""
+    """The weight that the yield counts: landings, or all dead catch."""
     numbers: jax.Array
 
 
@@ -94,7 +94,7 @@ class Equilibrium(NamedTuple):
     alive: jax.Array
     """[..., season, area, sex, age]: numbers per recruit as each season begins."""
     exposed: jax.Array
-    """Their mean during the season. Yield per recruit is the sum of F × this × what is landed."""
+    """The mean of those numbers during the season. Yield per recruit is Σ F × this × the weight landed."""
     spr: jax.Array
     recruitment: jax.Array
     """R/R0, which is negative where the stock would die out."""
@@ -191,7 +191,7 @@ class Dynamics:
         return alive * jnp.exp(-passed * mortality[..., season, :, :, :]) if passed else alive
 
     def parents(self, life: Life) -> Array:
-        """As `life.spawning`, but the recruits of the same year cannot be among their own parents."""
+        """`life.spawning` for the stock-recruit curve. With no lag, a year's recruits are not among their parents."""
         return life.spawning if self.lag else life.spawning * (np.arange(self.shape[-1]) > 0)
 
     def pack(self, numbers: Array, earlier: Array) -> jax.Array:
@@ -242,7 +242,7 @@ class Dynamics:
         return Stock(life, unfished[0], *spawning)
 
     def equilibrium(self, stock: Stock, fishing: Array) -> Equilibrium:
-        """Under the fishing mortality Σ F S, by [..., season, area, sex, age]."""
+        """The stock in equilibrium under the fishing mortality Σ F S, by [..., season, area, sex, age]."""
         life, mortality = stock.life, stock.life.natural + fishing
         alive = self.per_recruit(life, mortality)
         spr = self.spawning_biomass(alive, mortality, life.spawning) * life.r0 / stock.unfished_spawning

@@ -116,7 +116,7 @@ class Fishery:
         return positions
 
     def year_positions(self, table: Data, at_start: np.ndarray | bool = False) -> np.ndarray:
-        """What is observed at the very start of a year may come from the year after the last catch."""
+        """The position of each row's year. A row with a timing of 0 may come from the year after the last catch."""
         first, last = self.years[0], self.years[-1]
         outside = (table["year"] < first) | (table["year"] > last + np.asarray(at_start, dtype=int))
         cause = f"outside the model's years, which are those of the catch, {first}-{last}."
@@ -134,7 +134,7 @@ class Fishery:
         return season
 
     def time_labels(self, year: np.ndarray, season: np.ndarray) -> dict[str, np.ndarray]:
-        """From the positions of years and seasons. A model with one season has no label for it."""
+        """Label rows by year and season, given their positions. A model with one season has no label for it."""
         seasons = self.dimensions.seasons
         return {"year": self.years[0] + year} | ({"season": np.array(seasons)[season]} if len(seasons) > 1 else {})
 

@@ -87,7 +87,7 @@ class Rows:
         return numbers
 
     def _shares_sampled(self, run: Run) -> list[Factors]:
-        """Their sum is the chance of being in the sample: discards are those selected less those kept."""
+        """Terms that sum to the share that is sampled. Discards are the animals selected less those kept."""
         curves = run.curves[self.fleet]
         if curves.retention is None:
             return [curves.selectivity.of(self.curve_years)]
@@ -150,7 +150,7 @@ def read_rows(table: Data, first: np.ndarray, fleet: int, fishery: Fishery) -> R
 
 
 def sex_shares(table: Data, sexes: np.ndarray, schedules: Schedules) -> np.ndarray:
-    """For each of `sexes`, which of the model's it holds. A blank holds all."""
+    """By label in `sexes` and sex of the model, 1 where the label covers that sex. A blank covers both."""
     modelled = schedules.dimensions.sexes
     table.refuse(~np.isin(column(table, "sex"), ["", *modelled]), "sex", "samples by sex need settings.sexes.")
     return np.array([[float(sex in ("", own)) for own in modelled] for sex in sexes])
@@ -257,7 +257,7 @@ class Indices:
         self.likelihood.observe(run.biology.p, self._predicted(run), labels, out)
 
     def continued(self, run: Run) -> dict[str, tuple[Index, int]]:
-        """Each index of abundance, and its last row. Of several times within a year, the last row's goes on."""
+        """Each index that continues in the future, with its last row, whose time of year it keeps."""
         years, fitted, found = self.table["year"], self.likelihood.fitted(run.biology.p, self._predicted(run)), {}
         for name in self.options:
             rows = np.flatnonzero(self.labels == name)

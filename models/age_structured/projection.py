@@ -36,7 +36,7 @@ class ForecastAssumptions:
             raise InputError("The years that give the fleets' shares of F have no catch. Give settings.fleet_shares.")
 
     def life(self, run: Run) -> Life:
-        """With a year axis of length 1."""
+        """The assumed biology, with a year axis of length 1."""
         return jax.tree.map(self.biology_years, run.life)
 
     def stock(self, run: Run) -> Stock:

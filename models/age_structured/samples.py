@@ -92,7 +92,7 @@ class Samples:
         self.size = self.likelihood.size
 
     def _of_lengths(self, table: Data, first: np.ndarray) -> np.ndarray | None:
-        """For ages at length: by sample, sex and length class, the share that could be in the sample."""
+        """For conditional ages at length, the share of each length class that is sampled, by [sample, 1, class]."""
         lower, upper = (
             np.nan_to_num(column(table, name, np.nan), nan=end)
             for name, end in (("length_from", -np.inf), ("length_below", np.inf))

@@ -1,4 +1,4 @@
-"""What each fleet selects, keeps and kills."""
+"""The selectivity, retention and discard mortality of each fleet."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,7 +33,7 @@ class FleetCurves(NamedTuple):
 
 
 class PerUnitF(NamedTuple):
-    """What one animal adds for each unit of F, by [year, season, fishing fleet, area, sex, age]."""
+    """An animal's part in the catch for each unit of F, by [year, season, fishing fleet, area, sex, age]."""
 
     caught: jax.Array
     kept: jax.Array
@@ -79,7 +79,7 @@ class Selectivity:
         return [replace(lookup, index=compact(lookup.index.reshape(len(years), -1))) for lookup in lookups]
 
     def logistic_parameters(self, sampled: set[str]) -> dict[str, Parameter]:
-        """For the fleets that have no other selectivity (equation 4). Only those with samples are estimated."""
+        """Logistic selectivity (equation 4) for fleets that have no other. It is estimated if they have samples."""
         if not self.logistic:
             return {}
         by = {"fleet": self.logistic} if len(self.fishery.fleets) > 1 else None
@@ -109,7 +109,7 @@ class Selectivity:
         ]
 
     def gear(self, biology: Biology, curves: list[FleetCurves], years: Years = every_year) -> Gear:
-        """With the curves of `years`."""
+        """Captures, landings and deaths for each unit of F, under the curves of `years`."""
         fishery, (_, *classes) = self.fishery, self.schedules.dimensions.shape
 
         def mean(factors: Factors, fleet: int, weighed: bool) -> jax.Array:

@@ -60,7 +60,7 @@ class Exposure(NamedTuple):
     natural: Any
     """All other mortality: one number, or one for each class."""
     dead_before: Any = None
-    """As `dead`, for a class that the same F has already fished, as in an earlier month."""
+    """The deaths for each unit of F that a class has already suffered from the same F, as in earlier months."""
 
     def mortality(self, f: jax.Array) -> jax.Array:
         return self.natural + (f[:, None] * self.dead).sum(0)

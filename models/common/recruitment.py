@@ -255,7 +255,7 @@ class RecruitmentDeviations:
         return every.at[..., years - self.possible[0]].set(jnp.exp(deviations - correction))
 
     def drawn_multipliers(self, p: Values, key: jax.Array, years: int) -> jax.Array:
-        """For the first future year, unless it has a fitted deviation, and the `years` after it, of one stock.
+        """Draw one stock's multipliers for the first future year, unless it is fitted, and the `years` after it.
 
         A drawn deviation has the whole variance, so it takes the whole correction, whatever the ramp.
         """

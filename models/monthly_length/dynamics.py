@@ -22,15 +22,15 @@ class History(NamedTuple):
     f: Any
     """Fully selected F, by region, year and month."""
     legal: np.ndarray
-    """Which legal size holds in each year."""
+    """The position of each year's legal size among the distinct ones."""
     numbers: Any
-    """At the start of each year, with the cohorts that are yet to recruit in it."""
+    """N by sex, region, year and class as each year begins, with the cohorts that are yet to recruit in it."""
     fished: Any
     """The year's fishing mortality so far, at the start of each month and after the last."""
 
 
 class Stock:
-    """What the parameters make of one year of life, and the years that follow from it."""
+    """Growth, selectivity and mortality within a year, and the stock that they give over the years."""
 
     def __init__(self, p: Mapping[str, Any], fishery: Fishery, grid: Grid) -> None:
         self.p, self.fishery, self.grid, self.natural = p, fishery, grid, p["M"]
@@ -44,7 +44,7 @@ class Stock:
         """The share of F that each class suffers, by sex, region, period, legal size and class."""
 
     def by_class(self, recruits: Any) -> Any:
-        """From region, year and cohort to sex, region, year, growth group and cohort."""
+        """Spread recruits by region, year and cohort over the sexes and the growth groups."""
         sexes, groups = self.fishery.settings.sexes, self.grid.shape[0]
         female = np.array(sexes) == "female"
         share = jnp.where(female, self.p["female_share"], 1 - self.p["female_share"]) if len(sexes) > 1 else np.ones(1)
@@ -62,7 +62,7 @@ class Stock:
         return total.reshape(*total.shape[:-1], *self.grid.shape)
 
     def run(self, first: Any, recruits: Any, f: Any, legal: np.ndarray) -> History:
-        """From the first year's numbers, whose youngest class is ignored, and every year's recruits and F."""
+        """Run the years on from the numbers `first`, whose youngest class is ignored. One year is the yearly step."""
         regions, years, months = f.shape
         periods, sizes = self.killed.shape[2:4]
         # One matrix product both picks each year's legal size and sums over the earlier months.

@@ -72,7 +72,7 @@ class Fishery:
         return positions(table, "region", list(self.regions)), table["year"] - first, self.step_of(month)
 
     def labels(self, chosen: np.ndarray) -> dict[str, np.ndarray]:
-        """Of the true elements of a mask."""
+        """The region, year and month of each true element of a mask."""
         region, year, month = np.nonzero(chosen)
         return {"region": self.regions[region], "year": self.years[year], "month": self.months[month]}
 

@@ -21,7 +21,7 @@ COHORTS = ["summer", "winter"]
 _WIDEST_CELL = 1.1
 """A cell's upper edge over its lower."""
 _LOWEST_EDGE = 0.7
-"""As a share of the least legal size."""
+"""The lowest edge of the cells of length, as a share of the least legal size."""
 _MOST_ELEMENTS = 20_000_000
 _CURVE = ("linf", "kappa")
 
@@ -50,7 +50,7 @@ class Grid:
         sizes = np.hstack([self.age(middles), self.present(middles)])
         changed = np.append(True, np.diff(sizes, axis=0).any(axis=1))
         self.period = np.cumsum(changed) - 1
-        """Of each month of the season. Within a period no animal grows or recruits."""
+        """The growth period of each month of the season. Within a period no animal grows or recruits."""
         self.period_times = middles[changed]
 
         self.max_length, edges = _edges(fishery, bins)

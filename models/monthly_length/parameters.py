@@ -11,11 +11,11 @@ from .fishery import Fishery
 from .growth import COHORTS
 
 _START_F = 0.3
-"""Per year."""
+"""The starting value of F, per year."""
 
 
 def _given(value: float | None, description: str, unit: str = "", **options: Any) -> Parameter:
-    """Fixed unless the config frees it."""
+    """A parameter that is fixed unless the config frees it."""
     return Parameter(value, **{"scale": "log", **options}, fixed=True, unit=unit, description=description)
 
 

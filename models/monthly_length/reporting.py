@@ -27,7 +27,7 @@ def derive_years(stock: Stock, history: History, landed: jax.Array, first_year: 
     by, opening = {"year": first_year + np.arange(len(history.legal))}, fishery.steps[:1]
 
     def derive(name: str, values: Any, about: str, unit: str, per: Any = None) -> None:
-        """For the whole stock, and for each region. `values` and their divisor `per` are by region and year."""
+        """Derive it for the stock and each region. `values` and their divisor `per` are by region and year."""
         whole = values.sum(0) if per is None else values.sum(0) / per.sum(0)
         out.derive(name, whole, by=by, scale="log", unit=unit, description=about)
         if len(fishery.regions) > 1:
@@ -86,7 +86,7 @@ def _at_length(stock: Stock, history: History, step: np.ndarray) -> Any:
 
 
 def _recruitment(stock: Stock, history: History, landed: Any) -> Any:
-    """What joined the legal stock in each year: its increase, plus its deaths."""
+    """Recruitment to the legal stock in each year: its increase, plus its deaths."""
     fishery, sizes = stock.fishery, np.eye(len(stock.fishery.legal_sizes))
     # Lengths are those of mid-month, from the last month of the year before.
     shares = share_above(stock.p, stock.grid, np.arange(-1, 12) + 0.5, fishery.legal_sizes)

@@ -23,7 +23,7 @@ class Population:
         self.recruits_killed = landed + p["release_mortality"] * (p["recruit_vulnerability"] - landed)
         self.first = np.arange(size) == 0
         self.landed = jnp.where(self.first, landed, 1.0)
-        """What part of each element is landed, for each unit of U."""
+        """The share of each element of the state that is landed, for each unit of U."""
         self._killed = jnp.where(self.first, self.recruits_killed, 1.0)
 
     def equilibrium(self, recruits: Any, rate: Any) -> jax.Array:

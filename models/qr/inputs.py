@@ -1,4 +1,4 @@
-"""What `qr` makes of its tables: the years that it models, and the exploitation rate of each."""
+"""The years that `qr` models, and the exploitation rate U of each: zero, a parameter, or from effort."""
 
 from collections.abc import Mapping
 from typing import Any

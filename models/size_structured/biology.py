@@ -115,7 +115,7 @@ class Biology:
         return self.grid.curves.values(self._natural, p)[: len(self.grid.years)] * shares[..., None, None]
 
     def weight(self, p: Values) -> jax.Array:
-        """In the unit of catch."""
+        """The weight of an animal, in the unit of the catch."""
         return self.grid.curves.values(self._weight, p) * self._to_catch_unit
 
     def catch_weight(self, p: Values) -> jax.Array:

@@ -33,14 +33,14 @@ class Gear(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """What happens as seasons end. The season axis holds only the moult seasons, or those of recruitment."""
+    """Moulting and recruitment, which end a season. The season axis holds only the seasons that have them."""
 
     moulting: jax.Array
     growth: jax.Array
-    """From the last axis but one, to the last."""
+    """The growth matrix G, whose last two axes are the classes before and after the moult."""
     maturing: jax.Array | None
     recruits: jax.Array | None
-    """Before any stock-recruit curve scales them."""
+    """The recruits, before any stock-recruit curve scales them."""
     spawning: jax.Array | None = None
     """With a curve, by year, group and size: what one animal adds to its region's B/B0."""
     steepness: jax.Array | None = None
@@ -76,9 +76,9 @@ class Targets(NamedTuple):
 
 class History(NamedTuple):
     numbers: jax.Array
-    """As each season begins."""
+    """N by year, season, group and size, as each season begins."""
     last: Population
-    """As the year after the last begins."""
+    """The state as the year after the last begins."""
     f: jax.Array
     deaths: jax.Array
     """-ln(survival) over the season."""

@@ -1,4 +1,4 @@
-"""What each fleet catches and keeps: selectivity, retention and the regulations."""
+"""The selectivity, retention and discard mortality of each fleet, and the regulations that it fishes under."""
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ TYPE_SHARES = np.array([[0.0, 1.0], [1.0, 0.0], [1.0, -1.0]])
 
 
 class Fleets:
-    """Those with a catch come first, and the surveys after them."""
+    """Fleets with a catch come first, and the surveys after them."""
 
     def __init__(self, settings: SizeStructuredSettings, catch: Data, regulations: Data | None, grid: Grid) -> None:
         declared = list(settings.fleets)

@@ -52,7 +52,7 @@ class Grid:
         self.region = np.repeat(np.arange(len(self.regions)), len(groups) // len(self.regions))
         """The position of each group's region."""
         self.top = self.class_of(settings.largest_size)
-        """Each group's open class."""
+        """The position of each group's plus class, which holds all larger animals."""
         cells = len(self.years) * len(self.seasons) * len(settings.fleets) * len(groups) * len(self.edges)
         if cells > _MOST_CELLS:
             raise InputError(f"Years × seasons × fleets × groups × classes is {cells:,}; the limit is {_MOST_CELLS:,}.")
@@ -102,7 +102,7 @@ class Grid:
         )
 
     def members(self, table: Data) -> np.ndarray:
-        """Which groups each row speaks of."""
+        """By row and group, whether the row's labels cover that group."""
         labels = np.column_stack([column(table, label) for label in GROUP_LABELS]).astype(str)[:, None]
         members = ((labels == "") | (labels == self.groups.to_numpy(str))).all(-1)
         table.refuse(

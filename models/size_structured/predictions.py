@@ -68,7 +68,7 @@ class Rows:
             table.refuse(seen & ~self.possible & (self.kind == kind), name, cause)
 
     def at(self, array: jax.Array) -> jax.Array:
-        """From an array by year, season and group, one by row and its groups."""
+        """Pick each row's groups out of an array by year, season and group."""
         return pick(array, self.year[:, None], self.season[:, None], self.groups)
 
     def numbers(self, state: State) -> jax.Array:

@@ -9,8 +9,9 @@ import numpy as np
 from assess import Index, OperatingModel, Output, Step
 
 from ..common import reference_points as search
-from ..common.dimensions import Array, Values, of_year
+from ..common.dimensions import Array, Values, in_years, of_year
 from ..common.observations.indices import catch_rates
+from ..common.time_varying import for_years
 from .dynamics import Population, Rates, Targets, equilibrium
 from .predictions import Indices, State
 from .reporting import STOCK_MEASURES, Measures, Weights
@@ -24,9 +25,8 @@ class Future:
         self.stock, self.p, self.state, self.past = stock, p, state, past
         recent, last = stock.settings.reference_points.recent_years, len(stock.grid.years) - 1
         gear = stock.fleets.gear(p)
-        rates = stock.rates(p, gear)
-        self.recruits = jnp.asarray(rates.changes.recruits)[stock.recruits.typical]
-        rates, self.weights = of_year((rates, Weights.of(stock, p, gear)), last)
+        self.recruits = stock.recruits.by_year(for_years(p, in_years(np.array([last]))))[stock.recruits.typical]
+        rates, self.weights = of_year((stock.rates(p, gear), Weights.of(stock, p, gear)), last)
         usual = stock.recruits.at_r0(p, last) if stock.recruits.curve else self.recruits.mean(0, keepdims=True)
         self.rates = rates._replace(changes=rates.changes._replace(recruits=usual))
         self.usual_recruits = stock.grid.by_region(usual.sum((0, 1, 3)))
@@ -40,7 +40,7 @@ class Future:
         self.bycatch = state.history.f[-recent:].mean(0) * ~directed
 
     def fishing(self, f: jax.Array, bycatch: Array | float = 1.0) -> Rates:
-        """With the directed F of each year and region."""
+        """The future rates, given the directed F by year and region."""
         return self.rates._replace(f=f[:, None, None] * self.pattern + bycatch * self.bycatch)
 
     def _settled(self, f: jax.Array, bycatch: Array) -> search.Measures:

@@ -20,7 +20,7 @@ STOCK_MEASURES = [
 
 
 class Weights(NamedTuple):
-    """What one animal adds to each measure, by year, season, group and size."""
+    """The mature weight, eggs, legal weight and catch weight of an animal, by year, season, group and size."""
 
     mature: jax.Array
     eggs: jax.Array | None

@@ -31,7 +31,7 @@ class Part(NamedTuple):
     key: np.ndarray
     """The share of each class in each cell of the bins."""
     predicted_row: np.ndarray
-    """For each sample, its row of the Rows."""
+    """The position of each sample among the predicted rows."""
 
 
 class Composition:
@@ -195,7 +195,7 @@ class Tags:
         self.by |= {"release_size": np.tile(grid.edges[:-1], len(cases)), "recapture_size": grid.edges}
 
     def observe(self, p: Values, out: Output) -> None:
-        """With T = diag(1 - m) + diag(m) G at each moult, the chance of b given a is as (T T ...)[a, b] s[b]."""
+        """P(recapture class b | release class a) ∝ (T T ...)[a, b] s[b], with T = diag(1 - m) + diag(m) G a moult."""
         curves, identity = self.grid.curves, np.eye(len(self.grid.edges))
         moulting = curves.distinct(self.biology.moulting, p)[self.transitions[0], :, None]
         each = (1 - moulting) * identity + moulting * self.biology.growth.matrices(p)[self.transitions[1]]
@@ -254,7 +254,7 @@ class Tags:
         return year, year * count + np.searchsorted(offsets, (day - start) % 1300, side="right")
 
     def _paths(self, table: Data, first: np.ndarray, moults: np.ndarray, members: np.ndarray) -> np.ndarray:
-        """For each return, the number of the transition at each of its moults; then -1."""
+        """By return and moult, the position of its growth transition, or -1 after its last moult."""
         biology, steps = self.biology, np.arange(moults.max())
         every = np.stack(np.broadcast_arrays(biology.moulting.index, biology.growth.index))
         self.transitions, numbers = np.unique(every.reshape(2, -1), axis=1, return_inverse=True)

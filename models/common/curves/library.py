@@ -62,7 +62,7 @@ class CurveSettings(RenamedSettings):
 
 
 class CurveContext(NamedTuple):
-    """What a model tells its curves."""
+    """The classes, years and naming rules that a model gives its curves."""
 
     axes: dict[str, Axis]
     """By the value of `over`. The first is the model's own."""
@@ -80,7 +80,7 @@ class CurveContext(NamedTuple):
 
 
 class Curve:
-    """It has parameters for each combination of labels and time block in which it is used."""
+    """One declared curve. It has parameters for each combination of labels and time block in which it is used."""
 
     def __init__(self, name: str, settings: CurveSettings, context: CurveContext) -> None:
         self.name, self.settings, self.context = name, settings, context
@@ -223,7 +223,7 @@ class Lookup:
     over: str
 
     def is_zero(self) -> np.ndarray:
-        """Where it is 0 whatever the parameters."""
+        """The cells in which the product is 0 whatever the parameters."""
         return np.array([(0.0, 0) in product for product in self.products])[self.index]
 
     def is_one(self) -> np.ndarray:

@@ -87,7 +87,7 @@ class Spans:
         return float(steps.min()) if even else 0.0
 
     def _open_before_blanks(self, samples: list[np.ndarray], quiet: bool) -> None:
-        """In a wide table, this is the only way to write an earlier plus group."""
+        """Take the bin before trailing blanks as a plus group, which a wide table has no other way to write."""
         opened = np.zeros(len(self.table), dtype=bool)
         for rows in samples:
             filled = rows[self.filled[rows]]
@@ -102,7 +102,7 @@ class Spans:
             )
 
     def _warn_of_piles(self, last_two: list[np.ndarray], sample: np.ndarray) -> None:
-        """Of samples that stop early, at the same bin, on a heap of animals."""
+        """Warn of samples that stop early, at the same bin, on a large count that may be a plus group."""
         count, piled = self.table["count"], np.zeros(len(self.table), dtype=bool)
         total = np.bincount(sample, np.nan_to_num(count))[sample]
         for before, last in last_two:
@@ -172,7 +172,7 @@ class SampleBins:
         """The lower edge of each column."""
 
     def total(self, in_cells: jax.Array) -> jax.Array:
-        """From sample and cell to sample and column."""
+        """Add up the expected numbers by sample and cell into numbers by sample and column."""
         samples, columns = self.counts.shape
         if (self._column == self._column[0]).all():
             same = np.array_equal(self._column[0], np.arange(columns))
