@@ -89,12 +89,12 @@ def _highest_yield(equilibrium: Equilibrium, limits: np.ndarray) -> jax.Array:
 def _steps_to_root(excess: jax.Array) -> jax.Array:
     below, middle, above = excess
     inside = below * above < 0
-    return jnp.where(inside, 2 * middle / jax.lax.stop_gradient(jnp.where(inside, below - above, 1.0)), 0.0)
+    return jnp.where(inside, 2 * middle / jnp.where(inside, below - above, 1.0), 0.0)
 
 
 def _steps_to_peak(height: jax.Array, inside: jax.Array) -> jax.Array:
     below, middle, above = height
-    bend = jax.lax.stop_gradient(below - 2 * middle + above)
+    bend = below - 2 * middle + above
     inside &= bend < 0
     return jnp.where(inside, (below - above) / 2 / jnp.where(inside, bend, 1.0), 0.0)
 

@@ -107,7 +107,7 @@ def simulate(seed):
 
 
 def config(tables):
-    """With starting values that are far from the truth."""
+    """With starts that are far from the truth. It has one phase, since with no deviations R0 can run to infinity."""
     at_age = pd.DataFrame({"age": AGES, "weight": WEIGHT, "maturity": MATURITY})
     settings = {
         "scale": "R0",
@@ -126,12 +126,13 @@ def config(tables):
         "R0": 3e6,
         "M": 0.15,
         "steepness": {"value": TRUTH["steepness"], "fixed": True},
-        "selectivity_age": 2.5,
-        "selectivity_width": 1.0,
-        "recruitment_deviations": {"random": True, "phase": 3},
-        "M_deviations": {"random": True},
-        "sigma_r": {"value": 0.6, "phase": 4},
-        "M_sd": {"value": 0.15, "phase": 4},
+        "selectivity_age": {"value": 2.5, "phase": 1},
+        "selectivity_width": {"value": 1.0, "phase": 1},
+        "movement_odds": {"phase": 1},
+        "recruitment_deviations": {"random": True, "phase": 1},
+        "M_deviations": {"random": True, "phase": 1},
+        "sigma_r": {"value": 0.6, "phase": 1},
+        "M_sd": {"value": 0.15, "phase": 1},
     }
     data = {name: pd.DataFrame(rows) for name, rows in tables.items()} | {"at_age": at_age}
     return {"model": "age_structured", "data": data, "settings": settings, "parameters": parameters}

@@ -128,7 +128,7 @@ def test_a_sample_of_a_fleet_that_fishes_in_several_seasons_must_say_which():
 @pytest.mark.slow
 def test_simulated_stocks_are_recovered():
     scores, held, errors = [], [], []
-    for seed in range(101, 111):
+    for seed in range(201, 211):
         config, truth = simulate(seed)
         results = assess.fit(config)
         assert results.converged
