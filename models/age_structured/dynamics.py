@@ -146,11 +146,12 @@ class Dynamics:
     max_f: float
 
     def step(
-        self, state: jax.Array, life: Life, fishing: Fishing, solved: np.ndarray, next_life: Life, b0: Array
+        self, state: jax.Array, life: Life, fishing: Fishing, solved: np.ndarray, next_life: Life
     ) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
         """One year: the next state; and by season, the numbers at its start and each fleet's F.
 
-        `solved` marks the fleets whose amount is a catch. `next_life.r0` includes the deviation of recruitment.
+        `solved` marks the fleets whose amount is a catch. Each `spawning` is over B0, and `next_life.r0` includes
+        the deviation of recruitment.
         """
 
         def season(numbers: jax.Array, this: tuple[Array, Array | None, Fishing]) -> tuple[jax.Array, tuple]:
@@ -163,8 +164,8 @@ class Dynamics:
         survivors, (starts, f, z) = scan(season, numbers, (life.natural, life.movement, fishing), self.shape[0])
         older = grow_older(survivors)
         if self.lag:
-            earlier = jnp.append(earlier[1:], self.spawning_biomass(starts, z, life.spawning) / b0)
-        depletion = earlier[0] if self.lag else total(older * next_life.spawning) / b0
+            earlier = jnp.append(earlier[1:], self.spawning_biomass(starts, z, life.spawning))
+        depletion = earlier[0] if self.lag else total(older * next_life.spawning)
         recruits = next_life.r0 * self.curve.recruitment(depletion, next_life.steepness)
         return self.pack(with_recruits(older, recruits, next_life), earlier), (starts, f)
 
@@ -205,12 +206,12 @@ class Dynamics:
         self, state: jax.Array, life: Life, fishing: Fishing, solved: np.ndarray, multipliers: Array, b0: Array
     ) -> History:
         """Take the step in each year of `fishing`. `multipliers` scale the recruits that follow each step."""
-        years = len(fishing.amount)
+        years, life = len(fishing.amount), life._replace(spawning=life.spawning / b0)
         following = jax.tree.map(lambda array: array[1:] if len(array) > 1 else array, life)
         following = following._replace(natural=None, movement=None, r0=following.r0 * multipliers)
 
         def year(state: jax.Array, this: tuple[Life, Fishing, Life]) -> tuple[jax.Array, tuple]:
-            return self.step(state, this[0], this[1], solved, this[2], b0)
+            return self.step(state, this[0], this[1], solved, this[2])
 
         last, (numbers, f) = scan(year, state, (life, fishing, following), years)
         mortality = jnp.einsum("ysf,ysfpxa->yspxa", f, fishing.dead[:years]) + life.natural[:years]

@@ -6,7 +6,7 @@ import numpy as np
 
 from assess import Data, Estimates, Findings, InputError, Lognormal, Output, Parameter
 
-from ..common.dimensions import Array, Values, column, positions
+from ..common.dimensions import Array, Values, column, pick, positions
 from ..common.fishing import catch_log_sd, estimated_f, shortfall_penalty
 from ..common.messages import listed
 from ..common.units import CatchMeasure
@@ -171,13 +171,13 @@ class Catches:
         if settings.high_f:
             excess = jnp.maximum(f.sum((1, 2)) - settings.high_f.above, 0.0)
             out.penalise("high_f", settings.high_f.weight / 2 * excess**2)
-        share = taken[self._exact] / fishery.catch[self._exact]
+        share = pick(taken, *self._exact) / fishery.catch[self._exact]
         if self.penalised:
             # Counted back from the last phase, so that the final weight always applies there.
             step = jnp.maximum(len(settings.catch_penalty) - 1 - (out.phases - out.phase), 0)
             out.penalise("catch", jnp.asarray(settings.catch_penalty)[step] * jnp.log(share) ** 2)
         else:
-            out.penalise("catch_shortfall", shortfall_penalty(share, f[self._exact], settings.max_f))
+            out.penalise("catch_shortfall", shortfall_penalty(share, pick(f, *self._exact), settings.max_f))
         for fleet in np.flatnonzero(self.with_error & fishery.catch.any((0, 1))):
             year, season = np.nonzero(fishery.catch[:, :, fleet])
             sd = catch_log_sd(fishery.table, fishery.table_rows[year, season, fleet], fishery.options[fleet])

@@ -122,7 +122,7 @@ class Variation:
             return np.column_stack(list(columns.values())) @ jnp.stack([jnp.ravel(p[name]) for name in columns])
 
         settings, elements = self.settings, self.elements.ravel()
-        every = jnp.ravel(p[self.name]) * np.ones((len(self.years) + 1, 1))
+        every = jnp.tile(jnp.ravel(p[self.name]), (len(self.years) + 1, 1))
         value = pick(every.T, elements).T
         if self.blocks:
             inside = 1.0 * np.array(list(self.blocks.values()))
