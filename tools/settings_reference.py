@@ -67,7 +67,7 @@ class Reference:
         return {
             "properties": {
                 "settings": {"if": {"type": "object"}, "then": self.references[model.Settings]},
-                "data": {"properties": tables, "additionalProperties": _tables_vary(model)},
+                "data": {"properties": tables, "additionalProperties": False},
             }
         }
 

@@ -85,7 +85,7 @@ def positions(table: Data, name: str, known: Sequence[str], default: np.ndarray 
     labels = column(table, name)
     labels = np.where(labels == "", known[0] if len(known) == 1 else default, labels)
     found = pd.Index(known).get_indexer(pd.Index(labels))
-    table.refuse(found < 0, name, f"it must be one of {listed(known, 24)}.")
+    table.refuse(found < 0, name, f"not in the model, which has {listed(known, 24)}. Choose rows with `where`.")
     return found
 
 

@@ -58,7 +58,7 @@ class CompositionLikelihood:
         self._observed = observed = np.hstack(list(parts.values()))
         total, first = np.nansum(observed, axis=1), np.unique(sample, return_index=True)[1]
         empty = first[(total == 0) & ~np.isnan(observed).all(1)]
-        table.refuse(np.isin(np.arange(len(table)), empty), "year", "this sample is all zero.")
+        table.refuse(np.isin(np.arange(len(table)), empty), "year", "this year's composition is all zero.")
         self.size, self._size_given = sample_sizes(table, sample, total), "sample_size" in table
 
         ends = np.cumsum([counts.shape[1] for counts in parts.values()])

@@ -107,7 +107,7 @@ def test_a_stock_that_was_fished_before_starts_in_its_equilibrium():
         ("settings.fleets.north_trawl.areas", ["east"], "'east' is not one of north, south"),
         ("settings.sectors", {}, "either them or settings.areas"),
         ("settings.season_shares", [0.5, 0.6], "which sum to 1"),
-        ("settings.seasons", ["spring", "winter"], "must be one of spring, winter"),
+        ("settings.seasons", ["summer", "autumn"], "not in the model, which has summer, autumn"),
         ("settings.movement.seasons", ["autumn"], "'autumn' is not one of summer, winter"),
     ],
 )

@@ -126,7 +126,7 @@ def test_the_catchs_offset_leaves_the_stocks_weights_alone():
     p = setup["parameters"]
     schedules = load_study(setup).model.schedules
     np.testing.assert_allclose(schedules.weight(p, np.zeros(1))[0, 0], weight(0))
-    caught = schedules.weight(p, schedules.catch_times, "catch_weight")
+    caught = schedules.weight(p, schedules.catch_times[0], "catch_weight")
     np.testing.assert_allclose(caught[:, 0], [weight(0.5)] * 3)
 
 

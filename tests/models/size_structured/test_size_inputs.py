@@ -23,7 +23,7 @@ def catch_with(**changes):
     ("overrides", "message"),
     [
         ({"data.catch": catch_with(season="d")}, "only a, b, c; see settings.seasons"),
-        ({"data.catch": catch_with(fleet="net")}, "must be one of pot, trawl"),
+        ({"data.catch": catch_with(fleet="net")}, "not in the model, which has pot, trawl"),
         ({"data.catch": catch_with(catch_weight=np.nan)}, "Write 0 for no fishing"),
         ({"data.catch": catch_with(fleet="trawl")}, "no retained catch of these animals"),
         ({"data.catch": catch_with().rename(columns={"catch_weight": "Catch (kg)"})}, "takes it in t"),
