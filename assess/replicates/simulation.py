@@ -21,7 +21,7 @@ from assess.replicates.observation_sources import ObservationSources, with_colum
 from assess.replicates.processes import draw_processes, drawable
 from assess.replicates.write_back import confirm, find_cells, written
 
-_TRIES = 10
+_TRIES = 50
 Noise = Mapping[str, np.ndarray]
 """By data set, what its SD or scale is multiplied by."""
 
@@ -108,10 +108,19 @@ class Simulation:
             x = draw_processes(problem, given, self._drawn, rng) if self._drawn else given
             if x is not None:
                 evaluation = self._with_closed_forms_of(given, problem.evaluate(x))
+                if (evaluation.components[self._barriers] > 0).any():
+                    continue
                 # A process can wander to where its data have no distribution.
                 with suppress(ValueError):
                     return x, evaluation, self._observations(evaluation, rng, noise)
         raise NotApplicable(f"{_TRIES} draws of the random effects in a row left the range that the model allows.")
+
+    @cached_property
+    def _barriers(self) -> np.ndarray:
+        """A mask of the penalties that are 0 at the estimates, such as that on a catch which the stock cannot yield."""
+        trace = self.fit.problem.trace
+        penalties = ~np.isin(trace.components, [*trace.observations, *(one.component for one in trace.processes)])
+        return penalties & (self.fit.evaluation.components == 0)
 
     @cached_property
     def _closed_forms(self) -> list[tuple[str, str, np.ndarray]]:
@@ -144,6 +153,8 @@ class Simulation:
         sentences = [f"Each refit is to new values of {names}, drawn about the fit, and starts from the truth."]
         if self.processes:
             sentences.append(f"Each has its own {listed(self.processes)}, drawn from the declared process.")
+            if barriers := np.array(trace.components)[self._barriers].tolist():
+                sentences.append(f"A draw that incurs the penalty {listed(barriers)} is replaced by another.")
         if fit.layout.integrated.any():
             what = (
                 "Whatever else is integrated out, such as a first state,"

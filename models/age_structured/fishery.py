@@ -162,7 +162,7 @@ class Catches:
 
     def amounts(self, p: Values) -> Array:
         """[year, season, fleet]: the catch where F is solved for, and F elsewhere."""
-        catch = self.fishery.catch
+        catch = self.fishery.catch * self.solved
         return jnp.asarray(catch).at[self._estimated].set(p["free_F"]) if "free_F" in p else catch
 
     def observe(self, taken: jax.Array, f: jax.Array, out: Output) -> None:

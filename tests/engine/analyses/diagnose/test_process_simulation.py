@@ -69,3 +69,17 @@ def test_a_closed_form_sd_is_not_taken_from_the_real_data_about_a_new_process(tm
     simulation = Simulation(fit, ObservationSources(fit))
     for job, truth in map(simulation.replicate, range(5)):
         assert np.std(np.log(job.observed["y"][0]) - np.repeat(truth, 50)) == pytest.approx(0.2, abs=0.07)
+
+
+def test_a_draw_that_incurs_a_penalty_which_was_zero_is_replaced(tmp_path):
+    model = (
+        '{"u": Parameter(0.0)}',
+        "out.process('u', Normal(0.0, 1.0))",
+        "out.penalise('collapse', jnp.minimum(p['u'], 0.0) ** 2)",
+        "out.observe('y', t['y'], Normal(p['u'], 1.0), by=by)",
+    )
+    fit = fit_problem(problem_of(tiny(tmp_path, model, np.linspace(0, 2, 10))))
+    simulation = Simulation(fit, ObservationSources(fit))
+    truths = [simulation.replicate(number).truth[0] for number in range(100)]
+    assert min(truths) >= 0 and stats.kstest(truths, "halfnorm").pvalue > 0.01
+    assert "incurs the penalty collapse is replaced" in simulation.description()
