@@ -75,7 +75,7 @@ def _bisect(equilibrium: Equilibrium, targets: Mapping[str, float], limits: np.n
 
 
 def _highest_yield(equilibrium: Equilibrium, limits: np.ndarray) -> jax.Array:
-    """ln F by stock. A grid that narrows in five rounds is not misled by a second, lower peak."""
+    """ln F by stock. A grid that narrows in six rounds is not misled by a second, lower peak."""
 
     def narrow(_: int, ends: jax.Array) -> jax.Array:
         grid = ends[0] + (ends[1] - ends[0]) * _GRID
@@ -83,7 +83,7 @@ def _highest_yield(equilibrium: Equilibrium, limits: np.ndarray) -> jax.Array:
         top = jnp.argmax(jnp.fmax(equilibrium(jnp.exp(grid))["yield"], 0.0), axis=0)
         return jnp.take_along_axis(grid, jnp.clip(top + np.array([[-1], [1]]), 0, len(grid) - 1), axis=0)
 
-    return jax.lax.fori_loop(0, 5, narrow, limits).mean(0)
+    return jax.lax.fori_loop(0, 6, narrow, limits).mean(0)
 
 
 def _steps_to_root(excess: jax.Array) -> jax.Array:

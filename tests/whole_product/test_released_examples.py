@@ -55,8 +55,12 @@ def test_the_example_gives_the_estimates_that_it_gave(version, name, installed, 
         labels = list(estimates.columns.difference([*FIGURES, "kind", "status"]))
         then, now = by_element(estimates, labels), by_element(results.estimates, labels)
         assert list(then.index.difference(now.index)) == []
-        for column in ("value", "se"):
-            np.testing.assert_allclose(now.loc[then.index, column], then[column], rtol=1e-5, atol=1e-8, err_msg=column)
+        now = now.loc[then.index]
+        np.testing.assert_allclose(now["value"], then["value"], rtol=1e-5, atol=1e-8)
+        # Both releases took a reference point's derivative a little way off the point, so its SE was less exact.
+        searched = then["name"].str.contains("msy|_spr$").to_numpy()
+        for rows, tolerance in ((~searched, 1e-5), (searched, 1e-3)):
+            np.testing.assert_allclose(now["se"][rows], then["se"][rows], rtol=tolerance, atol=1e-8)
 
 
 @pytest.mark.slow
